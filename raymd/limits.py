@@ -1,0 +1,21 @@
+"""Limits on the size of inputs, set above real use so that a slip is refused at once."""
+
+from raymd.errors import InputError
+
+NODES = 1_000_000
+CANDIDATE_BARS = 200_000_000_000
+TABLE_ROWS = 20_000_000
+LOAD_CASES = 1_000
+DISPLACEMENTS = 50_000_000  # nodes x axes x load cases
+CORNERS = 20_000  # of the outline, the holes and the voids together
+NESTING = 32
+PROBLEM_FILE_BYTES = 64 << 20  # TOML and JSON
+DATA_FILE_BYTES = 2 << 30  # tables and MPS files, unpacked
+PACKING_RATIO = 200  # unpacked over packed size, once past PACKING_GRACE_BYTES
+PACKING_GRACE_BYTES = 32 << 20
+
+
+def require_at_most(count: float, limit: int, what: str, advice: str) -> None:
+    if count > limit:
+        figure = f"{int(count):,}" if count < 1e24 else "over 1e24"
+        raise InputError(f"{what}: {figure}, and the limit is {limit:,}; {advice}")
