@@ -1,0 +1,1 @@
+"""Families: many rows of one kind, usable as objective or as constraints."""

@@ -1,0 +1,77 @@
+"""What a family of rows must offer, as a whole and block by block."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from raymd.arrays import Floats, Ints
+from raymd.families.pack import Pack
+from raymd.geometry.base import Geometry
+
+
+class Growth(NamedTuple):
+    """No row rises by more than min(slope |d|_2, slope_l1 |d|_inf) + curvature |d|_2^2 / 2."""
+
+    slope: float = 0.0
+    slope_l1: float = 0.0
+    curvature: float = 0.0
+
+
+class Ranking(NamedTuple):
+    """The largest rows of a block at one point, and a way to have some of them packed."""
+
+    rows: Ints
+    values: Floats
+    growth: Growth
+    take: Callable[[Ints], Pack]
+
+
+class Constants(NamedTuple):
+    """The paper's constants for some rows over a ball; infinity or NaN where unknown."""
+
+    lipschitz: float  # bounds the dual norm of every subgradient
+    smoothness: float  # L
+    convexity: float  # mu
+
+
+class Rows(ABC):
+    """One block of a family, in memory on the shard that owns it."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def ranking(self, x: Floats, count: int) -> Ranking: ...
+
+    @abstractmethod
+    def constants(self, geometry: Geometry, center: Floats, radius: float) -> Constants:
+        """Valid within the Euclidean distance `radius`, maybe infinite, of `center`."""
+
+    def digest(self) -> str:
+        """A hash of the data, where the rows hold any."""
+        return ""
+
+
+class Part(NamedTuple):
+    """A block before it is loaded: its first row in the family, and how to get it."""
+
+    first: int
+    load: Callable[[], Rows]
+
+
+class Family(ABC):
+    """Many rows of one kind. `size` is the range of their ids."""
+
+    size: int
+    dimension: int | None
+    is_callback = False
+    nbytes = 0  # of its data
+
+    @abstractmethod
+    def parts(self) -> Sequence[Part]:
+        """The blocks. The cut depends on the data alone, never on the number of workers."""
+
+
+def loaded(rows: Rows) -> Rows:
+    """The loader of a block that is in memory already."""
+    return rows

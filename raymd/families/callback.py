@@ -1,0 +1,105 @@
+"""Rows computed by the user's own functions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from raymd.arrays import Floats, Ints, as_floats, largest, require_finite
+from raymd.errors import InputError
+from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
+from raymd.families.pack import FROZEN, Pack, SparseRows
+from raymd.geometry.base import Geometry
+
+_BLOCK_ROWS = 4096
+
+
+class Callback(Family):
+    """Convex rows given by value and subgradient. Only the paper's methods take them.
+
+    `Callback(f)` is one row with `f(x) -> (value, subgradient)`, `Callback([f, g])` a row for each.
+    `Callback(f, rows=m)` is m rows with `f(x, indices) -> (values, subgradients)`.
+    `lipschitz` bounds the dual norm of every subgradient on the domain.
+    """
+
+    is_callback = True
+
+    def __init__(
+        self,
+        function: Callable[..., Any] | Sequence[Callable[..., Any]],
+        *,
+        rows: int | None = None,
+        dimension: int | None = None,
+        lipschitz: float | None = None,
+    ) -> None:
+        self.functions = list(function) if isinstance(function, Sequence) else [function]
+        if not all(callable(item) for item in self.functions):
+            raise InputError("Callback needs a function, or a list of functions")
+        if rows is not None and (len(self.functions) != 1 or rows < 1):
+            raise InputError("Callback: rows= must be at least 1, and goes with a single function")
+        if lipschitz is not None and not 0 < lipschitz < np.inf:
+            raise InputError(f"Callback: lipschitz is {lipschitz}; it must be a positive number")
+        self.batched = rows is not None
+        self.size = rows or len(self.functions)
+        self.dimension = dimension
+        self.lipschitz = lipschitz
+
+    def parts(self) -> list[Part]:
+        count = max(min(self.size, 4), self.size // _BLOCK_ROWS)
+        cuts = [self.size * block // max(count, 1) for block in range(count + 1)]
+        return [
+            Part(start, partial(loaded, CallbackRows(self, start, stop)))
+            for start, stop in zip(cuts, cuts[1:], strict=False)
+        ]
+
+
+@dataclass
+class CallbackRows(Rows):
+    family: Callback
+    start: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    def ranking(self, x: Floats, count: int) -> Ranking:
+        if self.family.batched:
+            indices = np.arange(self.start, self.stop)
+            values, gradients = _call(self.family.functions[0], self.start, x, indices)
+        else:
+            rows = range(self.start, self.stop)
+            calls = [_call(self.family.functions[row], row, x) for row in rows]
+            values, gradients = (np.concatenate(part) for part in zip(*calls, strict=True))
+
+        def take(rows: Ints) -> Pack:
+            return Pack.flat(rows, FROZEN, SparseRows.of(gradients[rows]), values[rows])
+
+        best = largest(np.arange(len(self)), values, count)
+        return Ranking(best, values[best], Growth(np.inf, np.inf), take)
+
+    def constants(self, geometry: Geometry, center: Floats, radius: float) -> Constants:
+        return Constants(self.family.lipschitz or np.inf, 0.0, np.nan)
+
+
+def _call(function: Callable[..., Any], row: int, x: Floats, *batch: Ints) -> tuple[Floats, Floats]:
+    count = len(batch[0]) if batch else 1
+    name = f"Callback {getattr(function, '__name__', type(function).__name__)}"
+    place = f"{name}, row {row}" if count == 1 else f"{name}, rows {row} to {row + count - 1}"
+    try:
+        answer = function(x.copy(), *batch)
+    except Exception as error:
+        raise InputError(f"{place}, raised {type(error).__name__}: {error}") from error
+    if not isinstance(answer, tuple | list) or len(answer) != 2:
+        raise InputError(f"{place}, must return a pair: value and subgradient")
+    values, gradients = (as_floats(part, f"{place}: the result") for part in answer)
+    if values.size != count or gradients.size != count * len(x) or gradients.shape[-1:] > (len(x),):
+        raise InputError(
+            f"{place}, returned shapes {values.shape} and {gradients.shape}; "
+            f"each row needs one value and a subgradient of {len(x)} numbers"
+        )
+    values, gradients = values.reshape(count).copy(), gradients.reshape(count, len(x)).copy()
+    require_finite(values, f"{name}: the value", row)
+    require_finite(gradients, f"{name}: the subgradient", row)
+    return values, gradients

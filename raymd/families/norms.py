@@ -1,0 +1,42 @@
+"""Second-order cone rows."""
+
+from typing import Any
+
+import numpy as np
+
+from raymd.arrays import Floats, as_floats, as_vector, not_finite
+from raymd.errors import InputError
+from raymd.families.explicit import MatrixFamily, MatrixRows
+from raymd.families.pack import NORM
+from raymd.families.stack import Stack, as_linear_part, as_stack
+
+
+class Norms(MatrixFamily):
+    """The rows |F_i x + d_i| - a_i'x - b_i; as constraints, |F_i x + d_i| <= a_i'x + b_i.
+
+    F is (m, r, n), or a list of matrices of any heights, sparse too.
+    """
+
+    def __init__(self, F: Any, d: Any = None, a: Any = None, b: Any = 0.0) -> None:
+        stack = as_stack(F, "Norms: F")
+        linear = -as_linear_part(a, stack, "Norms: a")
+        constant = -as_vector(b, linear.shape[0], "Norms: b")
+        stack = stack._replace(shift=_shifts(d, stack))
+        super().__init__(MatrixRows(NORM, linear, constant, stack=stack))
+
+
+def _shifts(d: Any, stack: Stack) -> Floats:
+    heights = np.diff(stack.starts)
+    if d is None or len(heights) == 0:
+        return np.zeros(heights.sum())
+    if isinstance(d, list | tuple) and len(d) == len(heights) and np.ndim(d[0]) == 1:
+        parts = [as_vector(d[i], size, f"Norms: d of row {i}") for i, size in enumerate(heights)]
+        return np.concatenate(parts)
+    array = as_floats(d, "Norms: d")
+    shape = (len(heights), int(heights[0]))
+    if (heights != heights[0]).any() or array.shape not in (shape, shape[1:]):
+        raise InputError(f"Norms: d has shape {array.shape}; it needs a number for each line of F")
+    array = np.broadcast_to(array, shape)
+    if (bad := np.argwhere(~np.isfinite(array))).size:
+        raise not_finite("Norms: d", int(bad[0, 0]), array[tuple(bad[0])])
+    return array.flatten()

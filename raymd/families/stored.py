@@ -1,0 +1,177 @@
+"""Families in Arrow or Parquet files: a table row for each row, a batch or row group for each block."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import scipy.sparse as sp
+
+from raymd.arrays import Array, Floats, Ints, Matrix, require_finite, require_finite_matrix
+from raymd.families.base import Family, Part
+from raymd.families.explicit import MatrixRows
+from raymd.families.linear import require_ordered_sides
+from raymd.families.pack import LINEAR, NORM, QUADRATIC, SQUARE
+from raymd.families.quadratics import require_convex
+from raymd.families.stack import Stack
+from raymd.store.folder import Folder
+
+KINDS = {"linear": LINEAR, "quadratic": QUADRATIC, "factored": SQUARE, "norm": NORM}
+
+
+class StoredFamily(Family):
+    """Holds no data: each shard opens the file itself and reads only its own blocks."""
+
+    def __init__(
+        self, folder: Folder, file: str, kind: str, blocks: list[int], dimension: int
+    ) -> None:
+        self.folder, self.file, self.kind, self.blocks = folder, file, KINDS[kind], blocks
+        self.size, self.dimension = sum(blocks), dimension
+        with folder.reading(file):
+            self.nbytes = folder.size_of(file) or 0
+            reader = self._reader()
+            found = reader.num_row_groups if self._is_parquet else reader.num_record_batches
+            if found != len(blocks) or min(blocks, default=1) < 1:
+                raise ValueError(f"it has {found} blocks where problem.json lists {len(blocks)}")
+
+    def parts(self) -> list[Part]:
+        firsts = accumulate(self.blocks, initial=0)
+        return [
+            Part(first, partial(self._load, b, first))
+            for b, first in zip(range(len(self.blocks)), firsts, strict=False)
+        ]
+
+    @property
+    def _is_parquet(self) -> bool:
+        return self.file.lower().endswith(".parquet")
+
+    def _reader(self) -> Any:
+        if self._is_parquet:
+            import pyarrow.parquet
+
+            return pyarrow.parquet.ParquetFile(self.folder.open(self.file))
+        return pa.ipc.open_file(self.folder.open(self.file))
+
+    def _load(self, block: int, first: int) -> MatrixRows:
+        with self.folder.reading(self.file):
+            reader = self._reader()
+            batch = reader.read_row_group(block) if self._is_parquet else reader.get_batch(block)
+            batch.validate(full=True)
+            if batch.num_rows != self.blocks[block]:
+                raise ValueError(
+                    f"block {block} has {batch.num_rows} rows, not {self.blocks[block]}"
+                )
+            columns = {
+                name: column.combine_chunks() if self._is_parquet else column
+                for name, column in zip(batch.schema.names, batch.columns, strict=True)
+            }
+            assert self.dimension is not None
+            rows = _rows_of(columns, self.kind, self.dimension)
+        _check(rows, f"{self.folder.label}/{self.file}", first)
+        return rows
+
+
+def write_blocks(stream: Any, blocks: Iterable[MatrixRows], parquet: bool) -> None:
+    import pyarrow.parquet
+
+    writer = None
+    try:
+        for batch in map(_batch_of, blocks):
+            if writer is None:
+                opener = pyarrow.parquet.ParquetWriter if parquet else pa.ipc.new_file
+                writer = opener(stream, batch.schema)
+            writer.write_batch(batch, **({"row_group_size": len(batch)} if parquet else {}))
+    finally:
+        if writer is not None:
+            writer.close()
+
+
+def _batch_of(rows: MatrixRows) -> pa.RecordBatch:
+    columns = {"linear": _lines(rows.linear), "constant": pa.array(rows.constant)}
+    if rows.lower is not None:
+        columns["lower"] = pa.array(rows.lower)
+    if rows.kind != LINEAR:
+        stack = rows.stack
+        parts = {"inner": _lines(stack.matrix), "shift": stack.shift, "axis": stack.axis}
+        for name, values in parts.items():
+            if len(values):
+                columns[name] = pa.LargeListArray.from_arrays(stack.starts, values)
+    return pa.record_batch(columns)
+
+
+def _lines(matrix: Matrix) -> pa.Array:
+    if not sp.issparse(matrix):
+        return pa.FixedSizeListArray.from_arrays(np.ravel(matrix), matrix.shape[1])
+    entries = pa.StructArray.from_arrays(
+        [matrix.indices.astype(np.int32), matrix.data], ["column", "value"]
+    )
+    return pa.LargeListArray.from_arrays(matrix.indptr.astype(np.int64), entries)
+
+
+def _rows_of(columns: dict[str, pa.Array], kind: int, width: int) -> MatrixRows:
+    lower = _floats(columns["lower"]) if kind == LINEAR and "lower" in columns else None
+    rows = MatrixRows(kind, _matrix(columns["linear"], width), _floats(columns["constant"]), lower)
+    if kind == LINEAR:
+        return rows
+    rows.stack = Stack(_matrix(columns["inner"].flatten(), width), _starts(columns["inner"]))
+    if np.diff(rows.stack.starts).min() < 1:
+        raise ValueError("a row has an empty 'inner'")
+    for name, needed_by in (("shift", NORM), ("axis", QUADRATIC)):
+        if kind == needed_by:
+            values: Array = (
+                columns[name]
+                .flatten()
+                .to_numpy()
+                .astype(np.int64 if name == "axis" else float, copy=False)
+            )
+            if not np.array_equal(_starts(columns[name]), rows.stack.starts):
+                raise ValueError(f"'{name}' and 'inner' differ in length")
+            rows.stack = rows.stack._replace(**{name: values})
+    if ((rows.stack.axis < 0) | (rows.stack.axis >= width)).any():
+        raise ValueError("'axis' names a variable that does not exist")
+    return rows
+
+
+def _matrix(lines: pa.Array, width: int) -> Matrix:
+    entries = lines.flatten()
+    if not pa.types.is_struct(entries.type):
+        fixed = pa.types.is_fixed_size_list(lines.type)
+        if not fixed and (np.diff(_starts(lines)) != width).any():
+            raise ValueError(f"a dense row does not have {width} entries")
+        return _floats(entries).reshape(len(lines), width)
+    parts = _floats(entries.field("value")), entries.field("column").to_numpy(), _starts(lines)
+    matrix = sp.csr_array(parts, shape=(len(lines), width), copy=False)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.check_format()
+        matrix.sum_duplicates()
+    if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < width:
+        raise ValueError("a sparse row names a variable that does not exist")
+    return matrix
+
+
+def _floats(array: pa.Array) -> Floats:
+    return array.to_numpy(zero_copy_only=False).astype(np.float64, copy=False)
+
+
+def _starts(lists: pa.Array) -> Ints:
+    if pa.types.is_fixed_size_list(lists.type):
+        return np.arange(len(lists) + 1) * lists.type.list_size
+    offsets = lists.offsets.to_numpy().astype(np.int64)
+    return offsets - offsets[0]
+
+
+def _check(rows: MatrixRows, place: str, first: int) -> None:
+    require_finite_matrix(rows.linear, f"{place}: linear", first)
+    if rows.lower is None:
+        require_finite(rows.constant, f"{place}: constant", first)
+    else:
+        require_ordered_sides(rows.lower, -rows.constant, place, first)
+    if rows.kind != LINEAR:
+        inner = abs(rows.stack.matrix) @ np.ones(rows.linear.shape[1])
+        shift = np.abs(rows.stack.shift) if rows.kind == NORM else 0.0
+        require_finite(rows.stack.sums(inner + shift), f"{place}: inner or shift", first)
+    if rows.kind == QUADRATIC:
+        require_convex(rows.stack, f"{place}: inner", True, first)

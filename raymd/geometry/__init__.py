@@ -1,0 +1,1 @@
+"""Proximal set-ups: a set X, a prox-function and a dual norm."""
