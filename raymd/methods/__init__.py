@@ -1,0 +1,1 @@
+"""The methods. They know nothing of trusses or of Ray."""

@@ -1,0 +1,104 @@
+"""What a method is, and what it needs from the kind of problem that it solves."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from raymd.arrays import Floats, Ints
+from raymd.problem import Outline
+from raymd.shards.shard import Shards
+from raymd.state import Answer, State
+
+
+class StepSums(NamedTuple):
+    """Step sizes summed by row. Divided by `productive`, they estimate the multipliers.
+
+    Column 0 of a table sums h; the others sum h times the slopes of the row's curve.
+    """
+
+    productive: float
+    piece_ids: Ints
+    pieces: Floats
+    constraint_ids: Ints
+    constraints: Floats
+
+
+class WorkingSet(ABC):
+    """A few rows, the point and their multipliers, during one stage of the primal-dual method."""
+
+    answer: Answer
+    rounds_per_stage: int
+    steps_before_polish: int
+
+    @abstractmethod
+    def round_length(self, steps_so_far: int) -> int: ...
+
+    @abstractmethod
+    def step(self, count: int) -> None:
+        """Restart, then take reflected Halpern primal-dual steps on the rows held."""
+
+    @abstractmethod
+    def exchange(self) -> int:
+        """Scan all rows, take in violated ones and let idle ones go. Returns how many came in."""
+
+    @abstractmethod
+    def certify(self) -> None:
+        """Update `answer` by a check on all rows."""
+
+    @abstractmethod
+    def polish_pays(self) -> bool: ...
+
+    @abstractmethod
+    def solve_exactly(self) -> bool:
+        """Replace the point by another solver's solution on the rows held; False if it has none."""
+
+    @abstractmethod
+    def tidy(self) -> None:
+        """Improve the form of an optimal answer, if it stays optimal."""
+
+    @abstractmethod
+    def memory(self) -> dict[str, Any]:
+        """All that the next stage needs to rebuild this working set."""
+
+
+class Model(ABC):
+    """One kind of problem, as the methods see it. It holds no rows, and travels with each stage."""
+
+    outline: Outline
+    tol: float
+    slopes_per_row = 0  # how many slopes of each row `assess` wants summed
+    has_gap = False  # whether `assess` gives both bounds
+
+    @abstractmethod
+    def opening(self, x: Floats) -> Answer:
+        """The answer before any row is read; it has a verdict if that is plain already."""
+
+    @abstractmethod
+    def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
+        """Rebuilt from `memory`, or a first one where that is empty."""
+
+    @abstractmethod
+    def assess(self, x: Floats, sums: StepSums, answer: Answer, shards: Shards) -> Answer:
+        """Check the output of the paper's methods on all rows."""
+
+
+class Method(ABC):
+    name: str
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @abstractmethod
+    def start(self, x0: Floats | None) -> State:
+        """The state before the first stage."""
+
+    @abstractmethod
+    def stage(self, state: State, shards: Shards) -> State:
+        """A pure function of the state: run twice, or on other shards, it gives the same result."""
+
+    @abstractmethod
+    def step_limit(self) -> float:
+        """The steps after which the run ends with `limit`."""
+
+    def work_is_free_of_steps(self, state: State) -> bool:
+        """Whether the next stage may run although no steps are left."""
+        return state.stages == 0

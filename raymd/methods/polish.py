@@ -1,0 +1,130 @@
+"""Exact solves of a small working set by HiGHS or Clarabel, which can be stopped at any moment."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.arrays import Floats, Matrix
+from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, ZERO, ConicSet
+
+SOLVED, NO_POINT, NO_BOTTOM, FAILED = "solved", "no point", "no bottom", "failed"
+
+
+class Exact(NamedTuple):
+    """With NO_POINT `dual` is a Farkas vector; with NO_BOTTOM `primal` is a ray."""
+
+    outcome: str
+    primal: Floats
+    dual: Floats
+
+
+def solve_conic(
+    quadratic: Matrix, cost: Floats, cones: ConicSet, check_time: Callable[[], None]
+) -> Exact:
+    """Minimise z'Pz / 2 + cost'z over a conic set, by Clarabel."""
+    import clarabel
+
+    makers: dict[int, Callable[[int], Any]] = {
+        ZERO: clarabel.ZeroConeT,
+        NONNEGATIVE: clarabel.NonnegativeConeT,
+        SECOND_ORDER: clarabel.SecondOrderConeT,
+        SEMIDEFINITE: lambda rows: clarabel.PSDTriangleConeT(math.isqrt(2 * rows)),
+    }
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1  # the same rounding on every machine size
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-11
+    settings.chordal_decomposition_enable = False
+    upper, matrix = sp.csc_matrix(sp.triu(quadratic)), sp.csc_matrix(-cones.matrix)
+    kinds = [makers[kind](int(rows)) for kind, rows in cones.cones]
+
+    def solve(stop: threading.Event) -> Exact:
+        solver = clarabel.DefaultSolver(upper, cost, matrix, cones.offset, kinds, settings)
+        solver.set_termination_callback(lambda _: stop.is_set())
+        solution = solver.solve()
+        status = str(solution.status)
+        # A stalled solve is often accurate enough, and the check on all rows decides that.
+        outcome = SOLVED
+        if "Infeasible" in status:
+            outcome = NO_POINT if "Primal" in status else NO_BOTTOM
+        primal, dual = np.array(solution.x), np.array(solution.z)
+        return Exact(outcome if np.isfinite(primal.sum() + dual.sum()) else FAILED, primal, dual)
+
+    return _watched(solve, check_time)
+
+
+def solve_linear(
+    cost: Floats,
+    matrix: Matrix,
+    sides: tuple[Floats, Floats],
+    lower: Floats,
+    vertex: bool,
+    check_time: Callable[[], None],
+) -> Exact:
+    """Minimise cost'z with matrix z between `sides` and z >= lower, by HiGHS's interior point."""
+    import highspy
+
+    columns = sp.csc_array(matrix)
+    program = highspy.HighsLp()
+    program.num_row_, program.num_col_ = columns.shape
+    program.col_cost_, program.col_lower_ = cost, lower
+    program.col_upper_ = np.full(len(cost), np.inf)
+    program.row_lower_, program.row_upper_ = sides
+    program.a_matrix_.start_, program.a_matrix_.index_ = columns.indptr, columns.indices
+    program.a_matrix_.value_ = columns.data
+    settings = {
+        "output_flag": False,
+        "solver": "ipx",
+        "run_crossover": "on" if vertex else "off",
+        "presolve": "on" if vertex else "off",  # postsolve needs a basis to restore the duals
+        "ipm_optimality_tolerance": 1e-10,
+        "primal_feasibility_tolerance": 1e-9,
+        "dual_feasibility_tolerance": 1e-9,
+    }
+
+    def solve(stop: threading.Event) -> Exact:
+        solver = highspy.Highs()
+        for name, value in settings.items():
+            solver.setOptionValue(name, value)
+        solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+        solver.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+        solver.passModel(program)
+        solver.run()
+        solution, status = solver.getSolution(), solver.getModelStatus()
+        usable = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown)
+        outcome = SOLVED if status in usable and solution.value_valid else FAILED
+        return Exact(outcome, np.array(solution.col_value), np.array(solution.row_dual))
+
+    return _watched(solve, check_time)
+
+
+def _watched(solve: Callable[[threading.Event], Exact], check_time: Callable[[], None]) -> Exact:
+    """Run on another thread, so that this one still sees signals and the time limit."""
+    stop = threading.Event()
+    outcomes: list[Exact | BaseException] = []
+
+    def run() -> None:
+        try:
+            outcomes.append(solve(stop))
+        except BaseException as error:  # Clarabel's panics are no Exceptions
+            outcomes.append(error)
+
+    thread = threading.Thread(target=run, name="raymd-polish", daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive():
+            thread.join(0.1)
+            check_time()
+    finally:
+        stop.set()
+        thread.join(1.0)
+    if isinstance(outcomes[0], Exact):
+        return outcomes[0]
+    if isinstance(outcomes[0], Exception):
+        raise outcomes[0]
+    return Exact(FAILED, np.zeros(0), np.zeros(0))

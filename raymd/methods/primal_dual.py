@@ -1,0 +1,92 @@
+"""Restarted, reflected Halpern primal-dual steps on a working set, and the polish that may follow."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from raymd.arrays import Floats
+from raymd.methods.base import Method, Model, WorkingSet
+from raymd.options import Options
+from raymd.shards.shard import Shards
+from raymd.state import OPTIMAL, State
+
+_STEPS_WITHOUT_A_LIMIT = 2_000_000
+_EXACT_SOLVES_AT_MOST = 60
+_EXACT_SOLVES_PER_STAGE = 6
+
+STEPS, POLISH, TIDY = "steps", "polish", "tidy"
+
+
+class PrimalDual(Method):
+    name = "primal-dual"
+
+    def __init__(self, model: Model, options: Options) -> None:
+        super().__init__(model)
+        self.options = options
+        self.may_polish = options.method == "auto" and options.polish
+
+    def start(self, x0: Floats | None) -> State:
+        x = np.zeros(self.model.outline.dimension) if x0 is None else x0
+        return State(self.model.opening(x), memory={"phase": STEPS, "polished_at": 0, "solves": 0})
+
+    def step_limit(self) -> float:
+        if self.options.max_steps is not None:
+            return self.options.max_steps
+        return math.inf if self.options.time_limit else _STEPS_WITHOUT_A_LIMIT
+
+    def work_is_free_of_steps(self, state: State) -> bool:
+        return state.stages == 0 or state.memory["phase"] == TIDY
+
+    def stage(self, state: State, shards: Shards) -> State:
+        phase = state.memory["phase"]
+        if phase == TIDY and state.answer.verdict is None:  # resumed with a tighter tolerance
+            phase = STEPS
+        held = "exact" if phase == POLISH and state.memory["solves"] else "stepped"
+        work = self.model.working_set(state.memory.get(held, {}), state.answer, shards)
+        if phase == TIDY:
+            work.tidy()
+            return replace(state, answer=work.answer, finished=True, record={"phase": TIDY})
+        state = self._polish(state, work) if phase == POLISH else self._steps(state, work)
+        verdict = work.answer.verdict
+        if verdict == OPTIMAL and self.may_polish and work.polish_pays():
+            state, verdict = replace(state, memory=state.memory | {"phase": TIDY}), None
+        return replace(state, answer=work.answer, finished=bool(verdict), record={"phase": phase})
+
+    def _steps(self, state: State, work: WorkingSet) -> State:
+        steps = state.steps
+        # The first stage takes no steps, so that even a run cut short at once has an answer.
+        for _ in range(work.rounds_per_stage if state.stages else 0):
+            count = int(min(work.round_length(steps), self.step_limit() - steps))
+            if count <= 0:
+                break
+            work.step(count)
+            work.exchange()
+            steps += count
+        work.certify()
+        due = steps >= max(work.steps_before_polish, 4 * state.memory["polished_at"])
+        phase = POLISH if self.may_polish and due and work.polish_pays() else STEPS
+        memory = state.memory | {"stepped": work.memory(), "phase": phase, "solves": 0}
+        return replace(state, steps=steps, memory=memory)
+
+    def _polish(self, state: State, work: WorkingSet) -> State:
+        """Solve exactly and add violated rows. If that fails, the steps go on where they were."""
+        solves, hopeful = state.memory["solves"], True
+        for _ in range(_EXACT_SOLVES_PER_STAGE):
+            solves += 1
+            hopeful = work.solve_exactly()
+            if hopeful:
+                added = work.exchange()
+                work.certify()
+                # A repeat can help even with no new rows, since the scaling follows the point.
+                hopeful = (added > 0 or solves < 3) and solves < _EXACT_SOLVES_AT_MOST
+            if work.answer.verdict or not hopeful:
+                break
+        going_on = hopeful and not work.answer.verdict
+        memory = state.memory | {
+            "exact": work.memory() if going_on else {},
+            "phase": POLISH if going_on else STEPS,
+            "polished_at": state.steps,
+            "solves": solves,
+        }
+        return replace(state, memory=memory)

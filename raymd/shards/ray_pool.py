@@ -1,0 +1,208 @@
+"""Shards as Ray actors and stages as Ray tasks. The driver owns both and rebuilds what dies."""
+
+import logging
+import math
+import os
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from raymd.errors import ClusterError, RaymdError
+from raymd.shards.pool import Pool, Task, Value, reproducible
+from raymd.shards.shard import OutOfTime, Placement, Query, Reply, Shard, Shards
+
+logger = logging.getLogger(__name__)
+
+_ATTEMPTS = 6
+_WAIT_FOR_CPUS = "RAYMD_WAIT_FOR_CPUS"  # seconds; for clusters that scale up on demand
+_ACTOR_START_SECONDS = 120.0
+_GRACE_SECONDS = 1.0  # for a stage to notice the time limit itself
+
+
+class ShardActor:
+    def locate(self) -> tuple[str, int]:
+        return ray.util.get_node_ip_address(), os.getpid()
+
+    def load(self, placements: list[Any]) -> None:
+        self._shard = Shard(ray.get(placements))
+
+    def answer(self, query: Query[Reply]) -> Reply:
+        with reproducible():
+            return self._shard.answer(query)
+
+
+class RayShards(Shards):
+    def __init__(self, actors: list[Any], seconds_left: float = math.inf) -> None:
+        super().__init__(seconds_left)
+        self._actors = actors
+
+    def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
+        # Small values travel with the call; larger ones are put once, not once an actor.
+        large = sum(getattr(part, "nbytes", 0) for part in vars(query).values()) > 90_000
+        sent = ray.put(query) if large and len(self._actors) > 1 else query
+        return ray.get([actor.answer.remote(sent) for actor in self._actors])
+
+
+_last_task: dict[str, Any] = {}  # in a stage worker: keeps what the task has cached
+
+
+def raymd_stage(key: str, task: list[Any], value: Any, actors: list[Any], seconds: float) -> Any:
+    if key not in _last_task:
+        _last_task.clear()
+        _last_task[key] = ray.get(task[0])
+    with reproducible():
+        return _last_task[key](value, RayShards(actors, seconds))
+
+
+def raymd_warm_up(warm: Callable[[], None]) -> None:
+    warm()
+
+
+class RayPool(Pool):
+    def __init__(self, placements: Sequence[Placement], workers: int | None) -> None:
+        """Without a number of workers, one for each free CPU."""
+        if workers is None:
+            workers = max(1, min(int(ray.available_resources().get("CPU", 0)), len(placements)))
+        self.workers = workers
+        self.actors: list[Any] = []
+        self.places: list[tuple[str, int]] = []
+        self._placements = placements
+        self._running: list[Any] = []
+        self._task: tuple[Any, str, Any] = (None, "", None)
+        # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.
+        self._stage = ray.remote(num_cpus=0, max_retries=0)(raymd_stage)
+
+    def start(self, warm_coordinator: Callable[[], None], warm_shards: Query[Any] | None) -> None:
+        patience = self._require_cpus()
+        self.actors = [_new_actor(cpus=1) for _ in range(self.workers)]
+        warming = ray.remote(num_cpus=0)(raymd_warm_up).remote(warm_coordinator)
+        self._blocks = [ray.put(placement) for placement in self._placements]
+        self._running = [warming]
+        self._load(patience)
+        if warm_shards is not None:
+            self.ask(warm_shards)
+        self._retried(lambda: [warming], math.inf)
+
+    def ask(self, query: Query[Reply]) -> Reply:
+        replies = self._retried(
+            lambda: [actor.answer.remote(query) for actor in self.actors], math.inf
+        )
+        return query.merge(replies)
+
+    def run(self, task: Task[Value], value: Value, seconds_left: float = math.inf) -> Value:
+        if self._task[0] is not task:
+            self._task = task, uuid.uuid4().hex, ray.put(task)
+        _, key, stored = self._task
+        deadline = time.monotonic() + seconds_left
+
+        def submit() -> list[Any]:
+            left = deadline - time.monotonic()
+            self._running = [self._stage.remote(key, [stored], value, self.actors, left)]
+            return self._running
+
+        return self._retried(submit, deadline + _GRACE_SECONDS)[0]
+
+    def close(self) -> None:
+        try:
+            for task in self._running:
+                ray.cancel(task, force=True)
+            for actor in self.actors:
+                ray.kill(actor)
+        except RayError:
+            logger.debug("the cluster is gone, and the actors with it", exc_info=True)
+        self.actors, self._running = [], []
+
+    def _retried(self, submit: Callable[[], list[Any]], deadline: float) -> list[Any]:
+        """Stages and queries are pure, so after any death they are simply run again."""
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                return _gather(submit(), deadline)
+            except RayError as error:
+                cause = _own_cause(error)
+                if attempt == _ATTEMPTS:
+                    raise ClusterError(
+                        f"Ray failed {_ATTEMPTS} times in one stage: {cause}; "
+                        "stored stages are kept, and raymd resume goes on from them"
+                    ) from error
+                logger.warning("a worker was lost (%s); running the stage again", cause)
+                self._load(_ACTOR_START_SECONDS)
+        raise AssertionError("unreachable")
+
+    def _load(self, patience: float) -> None:
+        """Replace dead actors, and give every actor its blocks."""
+        for _ in range(_ATTEMPTS):
+            deadline = time.monotonic() + patience
+            try:
+                places = [self._alive(index, deadline) for index in range(self.workers)]
+                loads = [
+                    actor.load.remote(self._blocks[index :: self.workers])
+                    for index, actor in enumerate(self.actors)
+                    if places[index] not in self.places
+                ]
+                _gather(loads, math.inf)
+            except OutOfTime:
+                raise ClusterError(
+                    f"the cluster did not place {self.workers} workers within {patience:.0f} s; "
+                    "use fewer workers"
+                ) from None
+            except RayError as error:
+                cause = _own_cause(error)
+                continue
+            self.places = places
+            logger.info("shards at %s", ", ".join(f"{node} (pid {pid})" for node, pid in places))
+            return
+        raise ClusterError(f"Ray's actors keep dying: {cause}")
+
+    def _alive(self, index: int, deadline: float) -> tuple[str, int]:
+        try:
+            return _gather([self.actors[index].locate.remote()], deadline)[0]
+        except RayError:
+            ray.kill(self.actors[index])
+            # It reserves no CPU, so it fits on the nodes that are left.
+            self.actors[index] = _new_actor(cpus=0)
+            return _gather([self.actors[index].locate.remote()], deadline)[0]
+
+    def _require_cpus(self) -> float:
+        """Actors that cannot be placed wait in silence, so look first. Returns how long to wait."""
+        if os.environ.get(_WAIT_FOR_CPUS, "").isdigit():
+            return float(os.environ[_WAIT_FOR_CPUS])
+        total, deadline = ray.cluster_resources().get("CPU", 0), time.monotonic() + 10
+        while (free := ray.available_resources().get("CPU", 0)) < self.workers:
+            if total < self.workers or time.monotonic() > deadline:
+                raise ClusterError(
+                    f"cannot place {self.workers} workers: the Ray cluster has {total:g} CPUs, "
+                    f"{free:g} of them free; use fewer workers, or set {_WAIT_FOR_CPUS} to a number "
+                    "of seconds if the cluster scales up"
+                )
+            time.sleep(0.1)
+        return _ACTOR_START_SECONDS
+
+
+def _new_actor(cpus: int) -> Any:
+    return ray.remote(num_cpus=cpus, scheduling_strategy="SPREAD")(ShardActor).remote()
+
+
+def _gather(references: list[Any], deadline: float) -> list[Any]:
+    while True:
+        ready, waiting = ray.wait(references, num_returns=len(references), timeout=0.2)
+        values = ray.get(ready)
+        if not waiting:
+            return values
+        if time.monotonic() > deadline:
+            raise OutOfTime
+
+
+def _own_cause(error: RayError) -> str:
+    """Raise what our own code raised; for a failure of the cluster, return its first line."""
+    cause: BaseException = error
+    while isinstance(cause, RayTaskError):
+        cause = cause.cause
+    if isinstance(cause, RaymdError | OutOfTime):
+        raise cause from None
+    if not isinstance(cause, RayError):
+        raise error
+    return str(cause).strip().splitlines()[0]

@@ -1,0 +1,164 @@
+"""Starting, joining and leaving Ray.
+
+By default Ray listens on every interface and contacts outside addresses, cloud metadata among them,
+even with usage statistics off. The settings here are what keeps a local run on loopback.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+import site
+import socket
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from raymd.errors import ClusterError
+
+PACKAGE = Path(__file__).resolve().parent.parent
+SHIPPED = "RAYMD_SHIPPED"  # set in a submitted job, whose environment holds raymd already
+
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+_LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_OBJECT_STORE_AT_LEAST = 1 << 30
+_LONGEST_TEMP_PATH = 36  # Ray adds about 70 bytes, and socket paths end at 107
+
+
+def is_running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+@contextmanager
+def session(address: str | None, workers: int, data_bytes: int = 0) -> Iterator[None]:
+    """A Ray that the caller has started is used, and left running."""
+    if is_running():
+        yield
+    elif address is None:
+        with local_ray(workers, data_bytes):
+            yield
+    else:
+        with _joined(address):
+            yield
+
+
+@contextmanager
+def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
+    short = len(tempfile.gettempdir()) + len("/raymd-12345678") <= _LONGEST_TEMP_PATH
+    home = Path(tempfile.mkdtemp(prefix="raymd-", dir=None if short else "/tmp"))
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # ends Ray's search for a cloud
+    with ExitStack() as cleanup:
+        cleanup.callback(shutil.rmtree, home, ignore_errors=True)
+        with environment(QUIET):
+            import ray
+            from ray._private import ray_constants
+        # Ray reads the variable when it is first imported, which the caller may have done.
+        cleanup.callback(
+            setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER
+        )
+        ray_constants.ENABLE_RAY_CLUSTER = False
+        _forget_token()
+        cleanup.callback(_forget_token)
+        cleanup.callback(ray.shutdown)
+        with environment(_LOOPBACK_ONLY | _private_home(home)):
+            _init(
+                "a local Ray did not start",
+                address="local",
+                num_cpus=workers + 1,  # else the idle stage worker is ended between stages
+                num_gpus=0,
+                resources={"TPU": 0},
+                include_dashboard=False,
+                object_store_memory=_OBJECT_STORE_AT_LEAST + data_bytes * 5 // 4,
+                _temp_dir=str(home),
+            )
+        yield
+
+
+@contextmanager
+def environment(changes: dict[str, str]) -> Iterator[None]:
+    """Set variables for a while; afterwards the environment is exactly as it was."""
+    before = dict(os.environ)
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name in set(os.environ) - set(before):
+            del os.environ[name]
+        os.environ.update({k: v for k, v in before.items() if os.environ.get(k) != v})
+
+
+def require_listener(host: str, port: int, what: str) -> None:
+    try:
+        socket.create_connection((host, port), timeout=8).close()
+    except (OSError, OverflowError, UnicodeError) as error:
+        raise ClusterError(
+            f"cannot reach {what} at {host}:{port}: {getattr(error, 'strerror', None) or error}; "
+            "check the address and that the cluster is up"
+        ) from None
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    host, _, port = address.rpartition(":")
+    if address != "auto":
+        if "://" in address or not host or not port.isdigit():
+            raise ClusterError(
+                f"address '{address}' must be HOST:PORT of the cluster's head, or auto; "
+                "from outside the cluster, use raymd submit with the http:// address"
+            )
+        require_listener(host.strip("[]"), int(port), "a Ray cluster")
+    code = (
+        {}
+        if os.environ.get(SHIPPED)
+        else {"py_modules": [str(PACKAGE)], "excludes": ["__pycache__"]}
+    )
+    # Ray would otherwise retry for minutes where something else listens.
+    patience = {"RAY_NUM_REDIS_GET_RETRIES": "2", "RAY_py_gcs_connect_timeout_s": "4"}
+    with ExitStack() as cleanup:
+        with environment(QUIET | patience):
+            import ray
+
+            cleanup.callback(ray.shutdown)
+            _init(f"cannot join the Ray cluster at {address}", address=address, runtime_env=code)
+        yield
+
+
+def _init(failure: str, **settings: Any) -> None:
+    import ray
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            ray.init(log_to_driver=False, logging_level=logging.ERROR, **settings)
+    except Exception as error:
+        raise ClusterError(f"{failure}: {' '.join(str(error).split())[:600]}") from error
+
+
+def _private_home(home: Path) -> dict[str, str]:
+    """A new HOME, with what else hangs on it still pointing to the old one."""
+    old = Path.home()
+    kept = {
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": str(old / ".cache"),
+        "AWS_CONFIG_FILE": str(old / ".aws" / "config"),
+        "AWS_SHARED_CREDENTIALS_FILE": str(old / ".aws" / "credentials"),
+    }
+    settings = {name: os.environ.get(name, value) for name, value in kept.items()}
+    return settings | {
+        "HOME": str(home),
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path),
+    }
+
+
+def _forget_token() -> None:
+    from ray._raylet import AuthenticationTokenLoader
+
+    AuthenticationTokenLoader.instance().reset_cache()

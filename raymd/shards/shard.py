@@ -1,0 +1,94 @@
+"""The shard, and the handle through which a stage asks all shards at once."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from raymd.families.base import Part, Rows
+from raymd.problem import Problem
+
+Reply = TypeVar("Reply")
+
+OBJECTIVE = 0
+CONSTRAINTS = 1
+
+
+class OutOfTime(Exception):
+    """The time limit passed inside a stage, whose work is then dropped."""
+
+
+class Placement(NamedTuple):
+    """A block that is not loaded yet: its number in the problem, its side and its rows."""
+
+    number: int
+    side: int
+    part: Part
+
+
+class Block(NamedTuple):
+    number: int
+    side: int
+    first: int  # added to a row of the block, it gives the row's id on its side
+    rows: Rows
+
+
+class Query(ABC, Generic[Reply]):
+    """A question to all rows. The merged reply must not depend on how blocks are shared out."""
+
+    @abstractmethod
+    def answer(self, blocks: Sequence[Block]) -> Reply: ...
+
+    @abstractmethod
+    def merge(self, replies: Sequence[Reply]) -> Reply: ...
+
+
+class Shard:
+    """Owns blocks of rows. All it holds can be rebuilt from its placements."""
+
+    def __init__(self, placements: Sequence[Placement]) -> None:
+        self.blocks = [Block(p.number, p.side, p.part.first, p.part.load()) for p in placements]
+
+    def answer(self, query: Query[Reply]) -> Reply:
+        return query.answer(self.blocks)
+
+
+class Shards(ABC):
+    """One stage's access to the shards. It counts rounds and keeps the time limit."""
+
+    def __init__(self, seconds_left: float = math.inf) -> None:
+        self.rounds = 0
+        self._deadline = time.monotonic() + seconds_left
+
+    def ask(self, query: Query[Reply]) -> Reply:
+        self.check_time()
+        self.rounds += 1
+        return query.merge(self._replies(query))
+
+    def check_time(self) -> None:
+        if time.monotonic() > self._deadline:
+            raise OutOfTime
+
+    @abstractmethod
+    def _replies(self, query: Query[Reply]) -> Sequence[Reply]: ...
+
+
+class LocalShards(Shards):
+    def __init__(self, shard: Shard, seconds_left: float = math.inf) -> None:
+        super().__init__(seconds_left)
+        self._shard = shard
+
+    def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
+        return [self._shard.answer(query)]
+
+
+def placements(problem: Problem) -> list[Placement]:
+    found: list[Placement] = []
+    for side, families in enumerate((problem.objective, problem.constraints)):
+        first = 0
+        for family in families:
+            for part in family.parts():
+                found.append(Placement(len(found), side, part._replace(first=first + part.first)))
+            first += family.size
+    return found
