@@ -1,0 +1,1 @@
+"""Truss topology design."""

@@ -1,0 +1,205 @@
+"""The scan of all pairs of nodes. No bar is stored: each is computed from its two ends."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raymd.arrays import Floats, Ints
+from raymd.compiled import inlined, kernel
+from raymd.truss.law import Law
+from raymd.truss.region_kernels import Rules, is_candidate
+from raymd.truss.tiles import TILE, Field, Tiles
+
+
+class Finds(NamedTuple):
+    """Ratios and ids: a slot for each node and direction, or else a heap with its least on top."""
+
+    ratios: Floats
+    ids: Ints
+    directions: int  # 0 for the heap
+    least_cost: float = 0.0  # if given, the heap ranks by work less cost instead of by ratio
+
+
+@kernel
+def _bound_tiles(
+    tiles: Tiles, field: Field, law: Law, home: int, lane: int, reach: float, bounds: Floats
+) -> None:
+    """For one node and each tile from its own on, a bound on the ratios of the bars between them.
+
+    With d from the node to the centre and w the difference of displacements there, a bar's
+    elongation times its length is within |w + G'd| r + strain r^2 + misfit (|d| + r) of w'd.
+    """
+    x, y, z = tiles.points[home, 0, lane], tiles.points[home, 1, lane], tiles.points[home, 2, lane]
+    center, radius = tiles.center, tiles.radius
+    mean, slope, strain, misfit = field.mean, field.gradient, field.strain, field.misfit
+    first, last = np.uint64(home), np.uint64(len(radius))
+    for t in range(first, last):
+        bounds[t] = 0.0
+    for k in range(mean.shape[0]):
+        own = field.values[home, k]
+        ux, uy, uz = own[0, lane], own[1, lane], own[2, lane]
+        for t in range(first, last):
+            dx, dy, dz, r = center[0, t] - x, center[1, t] - y, center[2, t] - z, radius[t]
+            wx, wy, wz = mean[k, 0, t] - ux, mean[k, 1, t] - uy, mean[k, 2, t] - uz
+            gx = wx + slope[k, 0, 0, t] * dx + slope[k, 1, 0, t] * dy + slope[k, 2, 0, t] * dz
+            gy = wy + slope[k, 0, 1, t] * dx + slope[k, 1, 1, t] * dy + slope[k, 2, 1, t] * dz
+            gz = wz + slope[k, 0, 2, t] * dx + slope[k, 1, 2, t] * dy + slope[k, 2, 2, t] * dz
+            slack = (math.sqrt(gx * gx + gy * gy + gz * gz) + strain[k, t] * r) * r
+            slack += misfit[k, t] * (math.sqrt(dx * dx + dy * dy + dz * dz) + r)
+            middle = wx * dx + wy * dy + wz * dz
+            most = max(law.tension * (middle + slack), law.compression * (slack - middle))
+            bounds[t] += most * most if law.elastic else most
+    lift, most_lift = field.lift[home, lane], field.most_lift
+    for t in range(first, last):
+        dx, dy, dz = center[0, t] - x, center[1, t] - y, center[2, t] - z
+        distance = math.sqrt(dx * dx + dy * dy + dz * dz)
+        near, far = distance - radius[t], distance + radius[t]
+        work = (math.sqrt(bounds[t]) if law.elastic else bounds[t]) / near
+        weight = law.unit_weight / 2 * (lift + most_lift[t])
+        bound = max(work + max(weight * near, weight * far), 0.0) / (near + law.joint_cost)
+        bound = bound * (1 + 1e-6) if near > 1e-3 * far else math.inf
+        bounds[t] = bound if near <= reach else -math.inf
+
+
+@inlined
+def _tile_ratios(
+    points: Floats, field: Field, law: Law, home: int, lane: int, tile: int, out: Floats
+) -> None:
+    """The ratios of the bars from one node to each node of a tile, in out[0]."""
+    u, lift = field.values, field.lift
+    x, y, z = points[home, 0, lane], points[home, 1, lane], points[home, 2, lane]
+    plain = law.joint_cost == 0 and law.unit_weight == 0
+    if plain and not field.solid and u.shape[1] == 1:
+        ux, uy = u[home, 0, 0, lane], u[home, 0, 1, lane]
+        for j in range(out.shape[1]):
+            dx, dy = points[tile, 0, j] - x, points[tile, 1, j] - y
+            e = (u[tile, 0, 0, j] - ux) * dx + (u[tile, 0, 1, j] - uy) * dy
+            out[0, j] = max(law.tension * e, -law.compression * e) / (dx * dx + dy * dy + 1e-200)
+        return
+    for k in range(u.shape[1]):
+        ux, uy, uz = u[home, k, 0, lane], u[home, k, 1, lane], u[home, k, 2, lane]
+        for j in range(out.shape[1]):
+            dx, dy, dz = points[tile, 0, j] - x, points[tile, 1, j] - y, points[tile, 2, j] - z
+            e = (u[tile, k, 0, j] - ux) * dx + (u[tile, k, 1, j] - uy) * dy
+            e += (u[tile, k, 2, j] - uz) * dz
+            work = e * e if law.elastic else max(law.tension * e, -law.compression * e)
+            out[0, j] = work + out[0, j] if k else work
+            out[1, j] = dx * dx + dy * dy + dz * dz + 1e-200
+    if law.elastic:
+        for j in range(out.shape[1]):
+            out[0, j] = math.sqrt(out[0, j]) / out[1, j]
+    elif plain:
+        for j in range(out.shape[1]):
+            out[0, j] /= out[1, j]
+    else:
+        own_lift = lift[home, lane]
+        for j in range(out.shape[1]):
+            weight = law.unit_weight / 2 * out[1, j] * (own_lift + lift[tile, j])
+            out[0, j] = (out[0, j] + weight) / (out[1, j] + law.joint_cost * math.sqrt(out[1, j]))
+
+
+@inlined
+def _beats(ratio: float, bar: int, other_ratio: float, other_bar: int) -> bool:
+    return ratio > other_ratio or (ratio == other_ratio and bar < other_bar)
+
+
+@kernel
+def _replace_least(ratios: Floats, ids: Ints, ratio: float, bar: int) -> None:
+    slot = 0
+    while 2 * slot + 1 < len(ids):
+        child = 2 * slot + 1
+        if child + 1 < len(ids) and _beats(
+            ratios[child], ids[child], ratios[child + 1], ids[child + 1]
+        ):
+            child += 1
+        if not _beats(ratio, bar, ratios[child], ids[child]):
+            break
+        ratios[slot], ids[slot] = ratios[child], ids[child]
+        slot = child
+    ratios[slot], ids[slot] = ratio, bar
+
+
+@inlined
+def _ratio_needed(least_found: float, least_cost: float) -> float:
+    return 1 - 1e-12 + min(least_found, 0.0) / least_cost if least_cost else least_found
+
+
+@inlined
+def _is_held(held: Ints, low: int, high: int, bar: int) -> bool:
+    while low < high:
+        middle = (low + high) >> 1
+        if held[middle] == bar:
+            return True
+        if held[middle] < bar:
+            low = middle + 1
+        else:
+            high = middle
+    return False
+
+
+@kernel
+def scan_pairs(
+    tiles: Tiles,
+    rules: Rules,
+    field: Field,
+    law: Law,
+    homes: Ints,
+    threshold: float,
+    held: Ints,
+    held_starts: Ints,
+    finds: Finds,
+    scratch: Floats,
+    bounds: Floats,
+) -> None:
+    """Offer to `finds` each candidate not held, with a ratio from `threshold` up, that joins a
+    node of the tiles `homes` to a node later in tile order."""
+    points, nodes, count = tiles.points, tiles.nodes, tiles.count
+    ratios, ids, directions = finds.ratios, finds.ids, finds.directions
+    for home in homes:
+        for lane in range(min(TILE, count - home * TILE)):
+            a = nodes[home, lane]
+            _bound_tiles(tiles, field, law, home, lane, rules.max_length, bounds)
+            for tile in range(home, len(nodes)):
+                if bounds[tile] < threshold:
+                    continue
+                _tile_ratios(points, field, law, home, lane, tile, scratch)
+                above = 0
+                for j in range(scratch.shape[1]):
+                    above += scratch[0, j] >= threshold
+                if above == 0:
+                    continue
+                for j in range(lane + 1 if tile == home else 0, min(TILE, count - tile * TILE)):
+                    ratio = scratch[0, j]
+                    if ratio < threshold:
+                        continue
+                    b = nodes[tile, j]
+                    start, end = min(a, b), max(a, b)
+                    bar = start * count + end
+                    dx = points[tile, 0, j] - points[home, 0, lane]
+                    dy = points[tile, 1, j] - points[home, 1, lane]
+                    dz = points[tile, 2, j] - points[home, 2, lane]
+                    if directions == 0:
+                        if finds.least_cost:
+                            length = math.sqrt(dx * dx + dy * dy + dz * dz)
+                            ratio = (ratio - 1) * (length + law.joint_cost)
+                        if _beats(ratio, bar, ratios[0], ids[0]) and is_candidate(
+                            rules, start, end
+                        ):
+                            _replace_least(ratios, ids, ratio, bar)
+                            threshold = max(threshold, _ratio_needed(ratios[0], finds.least_cost))
+                        continue
+                    direction = int(dx * dy > 0) + 2 * int(dx * dz > 0)
+                    here, there = a * directions + direction, b * directions + direction
+                    wins_here = _beats(ratio, bar, ratios[here], ids[here])
+                    wins_there = _beats(ratio, bar, ratios[there], ids[there])
+                    if (
+                        not (wins_here or wins_there)
+                        or _is_held(held, held_starts[start], held_starts[start + 1], bar)
+                        or not is_candidate(rules, start, end)
+                    ):
+                        continue
+                    if wins_here:
+                        ratios[here], ids[here] = ratio, bar
+                    if wins_there:
+                        ratios[there], ids[there] = ratio, bar

@@ -1,0 +1,304 @@
+"""Compiled loops over the bars of a working set."""
+
+import math
+from typing import NamedTuple
+
+from raymd.arrays import Array, Floats
+from raymd.compiled import inlined, kernel
+from raymd.truss.law import Bars, Law
+
+
+class Metric(NamedTuple):
+    """See `multilevel`. Work arrays have a row for each node and then each coarse point."""
+
+    children: Array
+    parents: Array
+    shares: Floats
+    inverse: Floats
+    free: Floats
+
+
+class Point(NamedTuple):
+    displacements: Floats
+    forces: Floats
+    areas: Floats  # variables of their own only under self-weight
+
+
+class StepSizes(NamedTuple):
+    nodes: float
+    bars: Floats
+    area_ratio: float  # of a bar's step on its area to that on its force
+
+
+@inlined
+def _elongation(direction: Floats, bar: int, a: int, b: int, u: Floats) -> float:
+    e = direction[bar, 0] * (u[b, 0] - u[a, 0]) + direction[bar, 1] * (u[b, 1] - u[a, 1])
+    if u.shape[1] == 3:
+        e += direction[bar, 2] * (u[b, 2] - u[a, 2])
+    return e
+
+
+@inlined
+def _pull(direction: Floats, bar: int, a: int, b: int, force: float, out: Floats) -> None:
+    """out += B force"""
+    x, y = force * direction[bar, 0], force * direction[bar, 1]
+    out[a, 0] -= x
+    out[a, 1] -= y
+    out[b, 0] += x
+    out[b, 1] += y
+    if out.shape[1] == 3:
+        z = force * direction[bar, 2]
+        out[a, 2] -= z
+        out[b, 2] += z
+
+
+@inlined
+def _add_share(work: Floats, source: int, target: int, share: float) -> None:
+    x, y = work[source, 0], work[source, 1]
+    work[target, 0] += share * x
+    work[target, 1] += share * y
+    if work.shape[1] == 3:
+        work[target, 2] += share * work[source, 2]
+
+
+@kernel
+def gather_upwards(metric: Metric, work: Floats) -> None:
+    children, parents, shares = metric.children, metric.parents, metric.shares
+    flat, free = work.reshape(-1), metric.free.reshape(-1)
+    for i in range(len(free)):
+        flat[i] *= free[i]
+    flat[len(free) :] = 0.0
+    for link in range(len(shares)):
+        _add_share(work, children[link], parents[link], shares[link])
+
+
+@kernel
+def _precondition(metric: Metric, work: Floats) -> float:
+    """Turn the nodal forces r in `work` into displacements z. Returns r'z."""
+    children, parents, shares = metric.children, metric.parents, metric.shares
+    gather_upwards(metric, work)
+    flat, inverse, free = work.reshape(-1), metric.inverse.reshape(-1), metric.free.reshape(-1)
+    energy = 0.0
+    for i in range(len(flat)):
+        energy += flat[i] * flat[i] * inverse[i]
+        flat[i] *= inverse[i]
+    for link in range(len(shares) - 1, -1, -1):
+        _add_share(work, parents[link], children[link], shares[link])
+    for i in range(len(free)):
+        flat[i] *= free[i]
+    return energy
+
+
+@kernel
+def node_stiffness(bars: Bars, stiffness: Floats, free: Floats, sums: Floats) -> None:
+    """The diagonal of the stiffness matrix; that with lengths squared; its part due to supports."""
+    for bar in range(len(stiffness)):
+        a, b = bars.start[bar], bars.end[bar]
+        for axis in range(free.shape[1]):
+            part = stiffness[bar] * bars.direction[bar, axis] ** 2
+            for node, other in ((a, b), (b, a)):
+                sums[0, node, axis] += part
+                sums[1, node, axis] += part * bars.length[bar] ** 2
+                sums[2, node, axis] += part * (1 - free[other, axis])
+
+
+@kernel
+def conjugate_gradients(
+    bars: Bars,
+    stiffness: Floats,
+    sag_factor: float,
+    metric: Metric,
+    residual: Floats,
+    solution: Floats,
+    tolerance: float,
+    coefficients: Floats,
+    scratch: Floats,
+) -> int:
+    """Solve K u = residual in place, with K = B S B' + sag_factor W S W' for unit weight.
+
+    Stops when no residual exceeds the tolerance, or `coefficients` (step and momentum) is full.
+    """
+    start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
+    work, search = scratch[0], scratch[1]
+    w, p, r, u = work.reshape(-1), search.reshape(-1), residual.reshape(-1), solution.reshape(-1)
+    free, down = metric.free.reshape(-1), residual.shape[1] - 1
+    last_energy = math.inf
+    for iteration in range(len(coefficients)):
+        large = 0
+        for i in range(len(r)):
+            w[i] = r[i]
+            large += abs(r[i]) > tolerance
+        energy = _precondition(metric, work)
+        if large == 0 or not energy > 0:
+            return iteration
+        momentum = energy / last_energy
+        last_energy = energy
+        for i in range(len(r)):
+            p[i] = w[i] + momentum * p[i]
+            w[i] = 0.0
+        curvature = 0.0
+        for bar in range(len(stiffness)):
+            e = _elongation(direction, bar, start[bar], end[bar], search)
+            curvature += stiffness[bar] * e * e
+            _pull(direction, bar, start[bar], end[bar], stiffness[bar] * e, work)
+        for bar in range(len(stiffness) if sag_factor > 0 else 0):
+            sag = search[start[bar], down] + search[end[bar], down]
+            weight = sag_factor * stiffness[bar] * length[bar] ** 2 / 4 * sag
+            curvature += weight * sag
+            work[start[bar], down] += weight
+            work[end[bar], down] += weight
+        if not curvature > 1e-18 * energy:
+            return iteration
+        step = energy / curvature
+        for i in range(len(r)):
+            u[i] += step * p[i]
+            r[i] -= step * w[i] * free[i]
+        coefficients[iteration, 0], coefficients[iteration, 1] = step, momentum
+    return len(coefficients)
+
+
+@kernel
+def _shrink(bars: Bars, law: Law, sizes: StepSizes, trial: Floats, areas: Floats) -> None:
+    """The proximal step of the bars' cost, in place on trial forces and, under weight, areas."""
+    cases, count = trial.shape
+    sigma, length = sizes.bars, bars.length
+    if cases == 1 and law.unit_weight == 0:
+        forces, up, down = trial[0], 1 / law.tension, 1 / law.compression
+        for bar in range(count):
+            cost = sigma[bar] * (length[bar] + law.joint_cost)
+            forces[bar] -= min(max(forces[bar], -cost * down), cost * up)
+        return
+    inertia = 1 / sizes.area_ratio if law.unit_weight > 0 else 0.0
+    for bar in range(count):
+        cost = sigma[bar] * (length[bar] + law.joint_cost)
+        if law.elastic:
+            squares = 0.0
+            for k in range(cases):
+                squares += trial[k, bar] ** 2
+            factor = max(0.0, 1 - cost / math.sqrt(squares + 1e-300))
+            for k in range(cases):
+                trial[k, bar] *= factor
+            continue
+        # Newton's method on a concave, piecewise linear derivative: exact in at most `cases` steps.
+        cost -= inertia * areas[bar]
+        area = 0.0
+        for _ in range(cases + 1):
+            derivative, slope = cost + inertia * area, inertia
+            for k in range(cases):
+                limit = law.tension if trial[k, bar] > 0 else law.compression
+                excess = abs(trial[k, bar]) - limit * area
+                derivative -= limit * max(excess, 0.0)
+                slope += limit * limit if excess > 0 else 0.0
+            if derivative >= -1e-14 * abs(cost):
+                break
+            area -= derivative / slope
+        areas[bar] = area
+        for k in range(cases):
+            trial[k, bar] = min(max(trial[k, bar], -law.compression * area), law.tension * area)
+
+
+@kernel
+def _reflect(values: Floats, stepped: Floats, anchor: Floats, share: float) -> None:
+    for i in range(len(values)):
+        values[i] = share * (2 * stepped[i] - values[i]) + (1 - share) * anchor[i]
+
+
+@kernel
+def halpern_steps(
+    bars: Bars,
+    law: Law,
+    metric: Metric,
+    sizes: StepSizes,
+    loads: Floats,
+    anchor: Point,
+    point: Point,
+    stepped: Point,
+    work: Floats,
+    first: int,
+    last: int,
+) -> float:
+    """z <- (j + 1) / (j + 2) (2 T z - z) + anchor / (j + 2), where T is one primal-dual step.
+
+    Leaves T z in `stepped`, and returns the size of the last step on the displacements.
+    """
+    start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
+    sigma, half_weight, down = sizes.bars, law.unit_weight / 2, work.shape[1] - 1
+    weighty = len(sigma) if half_weight > 0 else 0
+    flat, energy = work.reshape(-1), 0.0
+    for j in range(first, last):
+        share, energy = (j + 1) / (j + 2), 0.0
+        for bar in range(weighty):
+            stepped.areas[bar] = point.areas[bar]
+        for k in range(len(loads)):
+            load, forces, trial = loads[k].reshape(-1), point.forces[k], stepped.forces[k]
+            for i in range(len(load)):
+                flat[i] = load[i]
+            for bar in range(len(sigma)):
+                _pull(direction, bar, start[bar], end[bar], -forces[bar], work)
+            for bar in range(weighty):
+                weight = half_weight * length[bar] * point.areas[bar]
+                work[start[bar], down] -= weight
+                work[end[bar], down] -= weight
+            energy += _precondition(metric, work)
+
+            u, ahead = point.displacements[k].reshape(-1), stepped.displacements[k].reshape(-1)
+            origin = anchor.displacements[k].reshape(-1)
+            for i in range(len(u)):
+                ahead[i] = u[i] + sizes.nodes * flat[i]
+                flat[i] = 2 * ahead[i] - u[i]
+                u[i] = share * flat[i] + (1 - share) * origin[i]
+            for bar in range(len(sigma)):
+                e = _elongation(direction, bar, start[bar], end[bar], work)
+                trial[bar] = forces[bar] + sigma[bar] * e
+            for bar in range(weighty):
+                lift = half_weight * length[bar] * (work[start[bar], down] + work[end[bar], down])
+                stepped.areas[bar] += sizes.area_ratio * sigma[bar] * lift
+        _shrink(bars, law, sizes, stepped.forces, stepped.areas)
+        _reflect(
+            point.forces.reshape(-1), stepped.forces.reshape(-1), anchor.forces.reshape(-1), share
+        )
+        if weighty:
+            _reflect(point.areas, stepped.areas, anchor.areas, share)
+    return energy
+
+
+@kernel
+def relax(
+    bars: Bars, law: Law, mobility: Floats, u: Floats, level: float, sweeps: int, slopes: Floats
+) -> None:
+    """Non-productive steps: sweep the bars, moving the ends of each whose ratio is above `level`."""
+    start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
+    cases, _, axes = u.shape
+    for _ in range(sweeps):
+        moved = False
+        for bar in range(len(length)):
+            a, b, half_weight = start[bar], end[bar], law.unit_weight / 2 * length[bar]
+            work = 0.0
+            for k in range(cases):
+                e = 0.0
+                for axis in range(axes):
+                    e += direction[bar, axis] * (u[k, b, axis] - u[k, a, axis])
+                slopes[k] = e if law.elastic else law.tension if e > 0 else -law.compression
+                work += slopes[k] * e + half_weight * (u[k, a, axes - 1] + u[k, b, axes - 1])
+            size = math.sqrt(work) if law.elastic else 1.0
+            excess = (size if law.elastic else work) - level * (length[bar] + law.joint_cost)
+            if excess <= 0:
+                continue
+            squares = 0.0
+            for k in range(cases):
+                for axis in range(axes):
+                    along = slopes[k] / size * direction[bar, axis]
+                    lift = half_weight if axis == axes - 1 else 0.0
+                    squares += mobility[a, axis] * (along - lift) ** 2
+                    squares += mobility[b, axis] * (along + lift) ** 2
+            if not squares > 0:
+                continue
+            moved, step = True, 1.7 * excess / squares
+            for k in range(cases):
+                for axis in range(axes):
+                    along = slopes[k] / size * direction[bar, axis]
+                    lift = half_weight if axis == axes - 1 else 0.0
+                    u[k, a, axis] += step * mobility[a, axis] * (along - lift)
+                    u[k, b, axis] -= step * mobility[b, axis] * (along + lift)
+        if not moved:
+            return
