@@ -1,0 +1,1 @@
+"""Working sets and proofs for problems stated as arrays."""

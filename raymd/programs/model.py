@@ -1,0 +1,50 @@
+"""A problem stated as arrays or callbacks, as the methods see it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from raymd.arrays import Floats
+from raymd.methods.base import Model, StepSums, WorkingSet
+from raymd.options import Options
+from raymd.problem import Outline
+from raymd.programs.answers import SIDES
+from raymd.programs.working_set import RowWorkingSet
+from raymd.shards.queries import Top
+from raymd.shards.shard import Shards
+from raymd.state import Answer
+
+DEFAULT_TOL = 1e-6
+
+
+class ProgramModel(Model):
+    def __init__(self, outline: Outline, options: Options) -> None:
+        self.outline = outline
+        self.tol = options.tol or DEFAULT_TOL
+
+    def opening(self, x: Floats) -> Answer:
+        return Answer(x)
+
+    def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
+        return RowWorkingSet(self.outline, self.tol, memory, answer, shards)
+
+    def assess(self, x: Floats, sums: StepSums, answer: Answer, shards: Shards) -> Answer:
+        pieces, constraints = shards.ask(Top(x, (1, 1)))
+        largest = float(constraints.values.max(initial=-math.inf))
+        estimates = {}
+        tables = (sums.piece_ids, sums.pieces), (sums.constraint_ids, sums.constraints)
+        for name, (ids, table) in zip(SIDES, tables, strict=True):
+            signed = table[:, 0] / (sums.productive or math.inf)
+            estimates |= {
+                f"{name}_ids": ids,
+                f"{name}_weights": np.maximum(signed, 0.0),
+                f"{name}_lower": np.maximum(-signed, 0.0),
+            }
+        return Answer(
+            x,
+            objective=float(pieces.values[0]),
+            max_violation=max(largest, 0.0),
+            proof=estimates,
+            details={"max_constraint": largest if math.isfinite(largest) else None},
+        )

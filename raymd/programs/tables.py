@@ -1,0 +1,55 @@
+"""The tables that present an answer to a problem stated as arrays."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from raymd.arrays import Array, starts_of
+from raymd.problem import Problem
+from raymd.programs.answers import SIDES
+from raymd.state import Answer
+
+
+def program_tables(problem: Problem, answer: Answer) -> dict[str, pa.Table]:
+    solution: dict[str, Any] = {"x": answer.x}
+    if problem.names is not None:
+        solution["name"] = pa.array(problem.names, pa.string())
+    if "ray" in answer.proof:
+        solution["ray"] = answer.proof["ray"]
+    tables = {"solution": pa.table(solution)}
+    if "objective_ids" in answer.proof:
+        tables["multipliers"] = pa.concat_tables([_multipliers(answer.proof, s) for s in SIDES])
+    return tables
+
+
+def proof_in(multipliers: pa.Table) -> dict[str, Array]:
+    """The arrays that `program_tables` made this table from."""
+    proof: dict[str, Array] = {}
+    for side in SIDES:
+        own = multipliers.filter(np.array(multipliers["side"].to_pylist(), dtype=str) == side)
+        slopes = own["slopes"].combine_chunks()
+        proof |= {
+            f"{side}_ids": own["row"].to_numpy(),
+            f"{side}_weights": own["weight"].to_numpy(),
+            f"{side}_lower": own["lower_weight"].to_numpy(),
+            f"{side}_slopes": slopes.flatten().to_numpy(),
+            f"{side}_starts": starts_of(slopes.value_lengths().to_numpy()),
+        }
+    return proof
+
+
+def _multipliers(proof: dict[str, Array], side: str) -> pa.Table:
+    ids = proof[f"{side}_ids"]
+    starts = proof.get(f"{side}_starts", np.zeros(len(ids) + 1, np.int64))
+    return pa.table(
+        {
+            "side": pa.array([side] * len(ids), pa.string()),
+            "row": ids,
+            "weight": proof[f"{side}_weights"],
+            "lower_weight": proof[f"{side}_lower"],
+            "slopes": pa.LargeListArray.from_arrays(
+                starts, proof.get(f"{side}_slopes", np.zeros(0))
+            ),
+        }
+    )
