@@ -1,0 +1,3 @@
+from raymd.cli.main import main
+
+main()

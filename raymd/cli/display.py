@@ -1,0 +1,69 @@
+"""Progress on stderr, and summaries on stdout."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from raymd.cli.exits import exit_code
+
+_MECHANISM = (
+    "under other loads this design can move, as optimal trusses often can; brace it before use"
+)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[object], None]]:
+    """One live line on a terminal; elsewhere a plain line for each stage."""
+    if not sys.stderr.isatty():
+        yield lambda line: print(line, file=sys.stderr, flush=True)
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("starting; the first run also compiles its kernels") as status:
+        yield lambda line: status.update(Text(str(line)))
+
+
+def show_summary(summary: dict[str, Any], as_json: bool, folder: str | None) -> int:
+    """Returns the exit code."""
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        if summary["status"] in ("infeasible", "unbounded"):
+            print(summary["message"], file=sys.stderr)
+    else:
+        show_lines(
+            _lines(summary) | {"stored in": folder or "nowhere; pass --out DIR to keep a run"}
+        )
+    return exit_code(summary["status"])
+
+
+def show_lines(lines: dict[str, Any]) -> None:
+    for name, value in lines.items():
+        if value is not None:
+            text = f"{value:.9g}" if isinstance(value, float) else str(value)
+            print(f"{name:<14} {''.join(c if c.isprintable() else '?' for c in text)}")
+
+
+def _lines(summary: dict[str, Any]) -> dict[str, Any]:
+    is_truss, residuals = summary["kind"] == "truss", summary.get("residuals", {})
+    place = f"{summary['workers']} Ray actors" if summary["workers"] else "this process"
+    return {
+        "status": f"{summary['status']}: {summary['message']}",
+        "objective": summary["objective"],
+        "lower bound": summary["lower_bound"],
+        "upper bound": summary["upper_bound"],
+        "gap": None if summary["gap"] is None else f"{summary['gap']:.2e}",
+        "max violation": None if is_truss else summary["max_violation"],
+        "residuals": ", ".join(f"{n} {v:.1e}" for n, v in residuals.items() if v is not None)
+        or None,
+        "guarantee": summary["guarantee"],
+        "volume": summary.get("volume"),
+        "members": f"{summary['members']:,}" if "members" in summary else None,
+        "mechanism": _MECHANISM if summary.get("mechanism") else None,
+        "method": summary["method"] + (", polished" if summary["polished"] else ""),
+        "rows": f"{summary['rows']:,}{' candidate bars' * is_truss}, held by {place}",
+        "work": ", ".join(f"{summary[name]:,} {name}" for name in ("steps", "rounds", "stages")),
+        "time": f"{summary['seconds']:.2f} s solving, {summary['startup_seconds']:.2f} s starting",
+    }

@@ -1,0 +1,44 @@
+"""How a command ends: an exit code, and for an error one message with no traceback."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+
+from raymd.errors import RaymdError
+
+FAILED_VERIFICATION, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+_CODES = {"optimal": 0, "eps_solution": 0, "infeasible": 3, "unbounded": 3, "limit": 4}
+
+
+def exit_code(status: str) -> int:
+    return _CODES.get(status, INTERRUPTED)
+
+
+def guarded(command: Callable[[], int]) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings = logging.StreamHandler()
+    warnings.setLevel(logging.WARNING)
+    warnings.setFormatter(logging.Formatter("warning: %(message)s"))
+    logging.getLogger("raymd").addHandler(warnings)
+    try:
+        code = command()
+    except RaymdError as error:
+        print(f"error: {error}", file=sys.stderr)
+        code = BAD_INPUT
+    except MemoryError:
+        print("error: out of memory; --dry-run shows what a problem needs", file=sys.stderr)
+        code = BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        code = INTERRUPTED
+    finally:
+        logging.getLogger("raymd").removeHandler(warnings)
+    if any(thread.name == "raymd-polish" for thread in threading.enumerate()):
+        # A solver that was abandoned is still winding down, and would crash an orderly exit.
+        sys.stdout.flush()
+        os._exit(code)
+    return code

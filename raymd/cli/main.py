@@ -1,0 +1,267 @@
+"""The commands. Each imports what it needs when it runs, so that --help is instant."""
+
+import functools
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import raymd
+from raymd import examples
+from raymd.cli import display, exits
+from raymd.cli import options as o
+from raymd.errors import InputError, StorageError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+jobs = typer.Typer(no_args_is_help=True, help="Report on, follow or stop a submitted job.")
+
+
+def command(group: typer.Typer) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    def register(function: Callable[..., int]) -> Callable[..., int]:
+        @group.command()
+        @functools.wraps(function)
+        def run(**flags: Any) -> None:
+            raise typer.Exit(exits.guarded(lambda: function(**flags)))
+
+        return function
+
+    return register
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"raymd {raymd.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Solve convex problems with very many constraints, above all truss topology design."""
+
+
+@command(app)
+def solve(
+    file: o.File,
+    method: o.Method = "auto",
+    tol: o.Tol = None,
+    workers: o.Workers = None,
+    address: o.Address = None,
+    time_limit: o.TimeLimit = None,
+    max_steps: o.MaxSteps = None,
+    no_polish: o.NoPolish = False,
+    x0: o.X0 = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the size and memory; do not solve.")
+    ] = False,
+    eps: o.Eps = None,
+    theta0_sq: o.Theta = None,
+    lipschitz: o.Lipschitz = None,
+    mu: o.Mu = None,
+    radius: o.Radius = None,
+    multiplier_bound: o.MultiplierBound = None,
+    no_look_ahead: o.NoLookAhead = False,
+) -> int:
+    """Solve a problem."""
+    options = o.solve_options(locals())
+    problem = raymd.load_problem(file)
+    if dry_run:
+        from raymd.estimate import estimate
+
+        sizes = estimate(problem, raymd.Options.of(options))
+        if as_json:
+            print(json.dumps(sizes.as_json(), indent=2))
+        else:
+            display.show_lines(sizes.as_text())
+        return 0
+    with display.progress() as show:
+        result = raymd.solve(
+            problem, out=out, address=address, x0=_numbers(x0), callback=show, **options
+        )
+    return display.show_summary(result.summary, as_json, result.folder)
+
+
+@command(app)
+def example(
+    name: Annotated[str | None, typer.Argument(help="Leave out to list them.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write to this new file instead of stdout.")
+    ] = None,
+) -> int:
+    """List the bundled examples, or write one out."""
+    if name is None:
+        display.show_lines(examples.descriptions())
+    elif out is None:
+        print(examples.path_of(name).read_text(), end="")
+    else:
+        content = examples.path_of(name).read_text()
+        try:
+            with open(out, "x") as file:
+                file.write(content)
+        except OSError as error:
+            raise StorageError(f"cannot write {out}: {error.strerror}") from None
+    return 0
+
+
+@command(app)
+def show(run: o.Run, as_json: o.Json = False) -> int:
+    """Print the summary of a stored run."""
+    result = raymd.load_run(run)
+    display.show_summary(result.summary, as_json, result.folder)
+    return 0
+
+
+@command(app)
+def verify(run: o.Run, as_json: o.Json = False) -> int:
+    """Recompute feasibility and the bounds from the stored files; exit 1 if anything differs."""
+    verification = raymd.verify(run)
+    if as_json:
+        checks = [check._asdict() for check in verification.checks]
+        print(json.dumps({"verified": bool(verification), "checks": checks}, indent=2))
+    else:
+        print(verification, "verified" if verification else "NOT verified", sep="\n")
+    return 0 if verification else exits.FAILED_VERIFICATION
+
+
+@command(app)
+def resume(
+    run: o.Run,
+    tol: o.Tol = None,
+    workers: o.Workers = None,
+    address: o.Address = None,
+    time_limit: o.TimeLimit = None,
+    max_steps: o.MaxSteps = None,
+    no_polish: o.NoPolish = False,
+    as_json: o.Json = False,
+) -> int:
+    """Go on from the last stored stage of a run."""
+    options = o.solve_options(locals())
+    with display.progress() as show_progress:
+        result = raymd.resume(run, address=address, callback=show_progress, **options)
+    return display.show_summary(result.summary, as_json, result.folder)
+
+
+@command(app)
+def export(
+    run: o.Run,
+    file: Annotated[Path, typer.Argument(help="Ends in .csv, .dxf, .vtu, .svg, .png or .html.")],
+) -> int:
+    """Write a run's design as a member list, CAD file, picture or report."""
+    raymd.load_run(run).export(file)
+    return 0
+
+
+@command(app)
+def submit(
+    file: o.File,
+    address: o.Dashboard,
+    out: Annotated[
+        str, typer.Option(help="A new folder or URI on storage that the cluster can write.")
+    ],
+    token_file: o.TokenFile = None,
+    detach: Annotated[
+        bool, typer.Option("--detach", help="Print the job's id and return.")
+    ] = False,
+    method: o.Method = "auto",
+    tol: o.Tol = None,
+    workers: o.Workers = None,
+    time_limit: o.TimeLimit = None,
+    max_steps: o.MaxSteps = None,
+    no_polish: o.NoPolish = False,
+    as_json: o.Json = False,
+    eps: o.Eps = None,
+    theta0_sq: o.Theta = None,
+    lipschitz: o.Lipschitz = None,
+    mu: o.Mu = None,
+    radius: o.Radius = None,
+    multiplier_bound: o.MultiplierBound = None,
+    no_look_ahead: o.NoLookAhead = False,
+) -> int:
+    """Solve on a cluster through the Ray Jobs API. Ctrl-C stops the job."""
+    options = o.solve_options(locals())
+    cluster = _cluster(address, token_file)
+    job = cluster.submit(file, out, options)
+    if detach:
+        print(json.dumps({"job": job}) if as_json else job)
+        return 0
+    print(f"submitted {job}", file=sys.stderr)
+    try:
+        return _follow(cluster, job, as_json, out)
+    except KeyboardInterrupt:
+        cluster.stop(job)
+        raise
+
+
+@command(jobs)
+def status(
+    job: o.Job, address: o.Dashboard, token_file: o.TokenFile = None, as_json: o.Json = False
+) -> int:
+    """Print a job's state. Once it has ended, exit with the run's own code."""
+    cluster = _cluster(address, token_file)
+    state = cluster.state(job)
+    lines, summary = cluster.log(job)
+    if as_json:
+        print(json.dumps({"job": job, **state._asdict(), "summary": summary}, indent=2))
+    else:
+        run_status = summary and summary["status"]
+        display.show_lines(
+            {"job": state.status, "run": run_status, "log": state.message or "".join(lines[-1:])}
+        )
+    return state.exit_code or 0
+
+
+@command(jobs)
+def follow(
+    job: o.Job, address: o.Dashboard, token_file: o.TokenFile = None, as_json: o.Json = False
+) -> int:
+    """Stream a job's log to its end. Ctrl-C leaves the job running."""
+    return _follow(_cluster(address, token_file), job, as_json, "the job's --out")
+
+
+@command(jobs)
+def stop(job: o.Job, address: o.Dashboard, token_file: o.TokenFile = None) -> int:
+    """Stop a job. It stores its best result, which resume can go on from."""
+    cluster = _cluster(address, token_file)
+    cluster.stop(job)
+    state, _ = cluster.follow(job, lambda _: None)
+    print(state.status)
+    return 0
+
+
+app.add_typer(jobs, name="job")
+
+
+def _cluster(address: str, token_file: Path | None) -> Any:
+    from raymd.jobs.client import Cluster
+
+    return Cluster(address, token_file)
+
+
+def _follow(cluster: Any, job: str, as_json: bool, out: str) -> int:
+    from raymd.store.folder import without_secrets
+
+    state, summary = cluster.follow(job, lambda line: print(line, file=sys.stderr, flush=True))
+    if summary:
+        display.show_summary(summary, as_json, without_secrets(out))
+    if state.message:
+        print(state.message, file=sys.stderr)
+    return int(state.exit_code)
+
+
+def _numbers(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--x0 is '{text}'; it must be numbers separated by commas") from None
+
+
+def main() -> None:
+    app(prog_name="raymd")

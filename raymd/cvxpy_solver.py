@@ -1,0 +1,137 @@
+"""raymd as a CVXPY solver: `problem.solve(solver=RayMD(), workers=2)`."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd import state
+from raymd.api import solve
+from raymd.arrays import Floats, Matrix, starts_of
+from raymd.errors import InputError, import_extra
+from raymd.families.base import Family
+from raymd.families.explicit import MatrixFamily, MatrixRows
+from raymd.families.linear import Linear
+from raymd.families.pack import NORM
+from raymd.families.quadratics import Quadratics
+from raymd.families.stack import Stack
+from raymd.problem import Problem
+from raymd.programs.tables import proof_in
+from raymd.result import Result
+
+import_extra("cvxpy", "cvxpy", "the CVXPY solver")
+
+from cvxpy import settings  # noqa: E402
+from cvxpy.constraints import SOC  # noqa: E402
+from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
+from cvxpy.reductions.solvers import utilities  # noqa: E402
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver  # noqa: E402
+
+_STATUSES = {
+    state.OPTIMAL: settings.OPTIMAL,
+    state.EPS_SOLUTION: settings.OPTIMAL_INACCURATE,
+    state.INFEASIBLE: settings.INFEASIBLE,
+    state.UNBOUNDED: settings.UNBOUNDED,
+    state.LIMIT: settings.USER_LIMIT,
+    state.INTERRUPTED: settings.USER_LIMIT,
+}
+
+
+class RayMD(ConicSolver):
+    """For LP, QP and SOCP. Keyword arguments of `Problem.solve` go to `raymd.solve`."""
+
+    MIP_CAPABLE = False
+    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
+
+    def name(self) -> str:
+        return "RAYMD"
+
+    def import_solver(self) -> None:
+        """It is imported already."""
+
+    def supports_quad_obj(self) -> bool:
+        return True
+
+    def cite(self, data: Any) -> str:
+        return "Stonyakin and Titov, One Mirror Descent Algorithm for Convex Constrained Optimization Problems with Non-Standard Growth Properties"
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> tuple[Result, Floats | None]:
+        options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
+        problem, cache = _problem_of(data), {} if solver_cache is None else solver_cache
+        if warm_start and len(cache.get(self.name(), ())) == problem.dimension:
+            options.setdefault("x0", cache[self.name()])
+        if verbose:
+            options.setdefault("callback", lambda progress: print(progress, file=sys.stdout))
+        result = solve(problem, **options)
+        if result.objective is not None:
+            cache[self.name()] = result.x
+        return result, _duals(result, data[self.DIMS])
+
+    def invert(self, solution: Any, inverse_data: Any) -> Any:
+        result, duals = solution
+        status = _STATUSES[result.status]
+        facts = {
+            settings.SOLVE_TIME: result.seconds,
+            settings.SETUP_TIME: result.startup_seconds,
+            settings.NUM_ITERS: result.steps,
+            settings.EXTRA_STATS: result,
+        }
+        by_constraint: dict[int, Any] = {}
+        if duals is not None:
+            parts = np.split(duals, [inverse_data[self.DIMS].zero])
+            for values, kind in zip(parts, (self.EQ_CONSTR, self.NEQ_CONSTR), strict=True):
+                by_constraint |= utilities.get_dual_values(
+                    values, utilities.extract_dual_value, inverse_data[kind]
+                )
+        if result.objective is None or status == settings.INFEASIBLE:
+            status = status if status in settings.INF_OR_UNB else settings.SOLVER_ERROR
+            failure = failure_solution(status, facts)
+            failure.dual_vars = by_constraint
+            return failure
+        value = result.objective + inverse_data[settings.OFFSET]
+        return Solution(status, value, {inverse_data[self.VAR_ID]: result.x}, by_constraint, facts)
+
+
+def _problem_of(data: dict[str, Any]) -> Problem:
+    """CVXPY's form is b - A x in the cones: zero, then non-negative, then second-order."""
+    matrix, b, dims = sp.csr_array(data[settings.A]), data[settings.B], data[ConicSolver.DIMS]
+    cost, quadratic = data[settings.C], data.get(settings.P)
+    objective = (
+        Linear(cost) if quadratic is None or not quadratic.nnz else Quadratics(quadratic, -cost)
+    )
+    flat = dims.zero + dims.nonneg
+    lower = np.where(np.arange(flat) < dims.zero, b[:flat], -np.inf)
+    constraints: list[Family] = [Linear.between(matrix[:flat], lower, b[:flat])]
+    if dims.soc:
+        constraints.append(_cones(matrix[flat:], b[flat:], dims.soc))
+    return Problem(objective, constraints)
+
+
+def _cones(matrix: Matrix, b: Floats, sizes: list[int]) -> Family:
+    if not np.isfinite(b).all():
+        raise InputError("a second-order cone constraint holds NaN or infinity")
+    heads = starts_of(sizes)[:-1]
+    # The head stays in the stack as a zero line, so that even a cone of size 1 has one.
+    tails = np.ones(len(b))
+    tails[heads] = 0.0
+    stack = Stack(sp.csr_array(sp.diags_array(-tails) @ matrix), starts_of(sizes), b * tails)
+    stack.matrix.sum_duplicates()
+    return MatrixFamily(MatrixRows(NORM, matrix[heads], -b[heads], stack=stack))
+
+
+def _duals(result: Result, dims: Any) -> Floats | None:
+    multipliers, flat = result.multipliers, dims.zero + dims.nonneg
+    if multipliers is None:
+        return None
+    proof, starts = proof_in(result.tables["multipliers"]), starts_of(dims.soc)
+    cones = np.zeros(starts[-1])
+    for index, row in enumerate(proof["constraints_ids"]):
+        slopes = proof["constraints_slopes"][slice(*proof["constraints_starts"][index : index + 2])]
+        if row >= flat:
+            first = starts[row - flat]
+            cones[first : first + len(slopes)] = -multipliers[row] * slopes
+            cones[first] = multipliers[row]
+    return np.concatenate([multipliers[:flat], cones])

@@ -1,0 +1,53 @@
+"""The size of a problem and the memory that solving it will take, without solving it."""
+
+from typing import Any, NamedTuple
+
+from raymd.options import Options
+from raymd.plan import Plan
+from raymd.problem import Problem
+from raymd.truss.ground import Grid
+from raymd.truss.problem import Truss
+
+# Fitted to the peaks that the benchmarks measure.
+_PROCESS_BYTES = 220e6
+_RAY_BYTES = 500e6
+_ACTOR_BYTES = 170e6
+_BYTES_PER_DISPLACEMENT = 4000  # mostly the few working bars that come with each
+
+
+class Estimate(NamedTuple):
+    nodes: int | None
+    variables: int
+    rows: int
+    rows_are_exact: bool  # counting the bars of a cut grid takes a scan
+    workers: int
+    memory_bytes: int
+
+    def as_json(self) -> dict[str, Any]:
+        return self._asdict()
+
+    def as_text(self) -> dict[str, Any]:
+        kind = " candidate bars" if self.nodes else ""
+        return {
+            "nodes": self.nodes and f"{self.nodes:,}",
+            "variables": f"{self.variables:,}",
+            "rows": f"{'' if self.rows_are_exact else 'at most '}{self.rows:,}{kind}",
+            "workers": self.workers,
+            "memory": f"about {self.memory_bytes / 1e9:.1f} GB in all processes together",
+        }
+
+
+def estimate(problem: Problem, options: Options) -> Estimate:
+    plan = Plan(problem, options)
+    outline, workers = plan.model.outline, plan.local_workers()
+    memory = _PROCESS_BYTES + plan.data_bytes() + _BYTES_PER_DISPLACEMENT * outline.dimension
+    if workers:
+        memory += _RAY_BYTES + _ACTOR_BYTES * workers + plan.data_bytes(in_memory=True)
+    nodes, rows, exact = None, outline.pieces + outline.constraints, True
+    if isinstance(problem, Truss):
+        ground = problem.structure.layout.ground
+        nodes, rows = len(ground.points), ground.most_bars()
+        exact = not (isinstance(ground, Grid) and ground.region.is_cut and rows > 20_000_000)
+        if exact:
+            rows = sum(map(ground.count, range(ground.block_count())))
+    return Estimate(nodes, outline.dimension, rows, exact, workers, int(memory))

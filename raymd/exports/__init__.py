@@ -1,0 +1,1 @@
+"""Pictures, reports and CAD files of a result."""

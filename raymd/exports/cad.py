@@ -1,0 +1,90 @@
+"""Member lists for other programs: CSV, DXF and VTU."""
+
+import csv
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from raymd.errors import import_extra
+from raymd.exports.scene import Scene, printable
+from raymd.result import Result
+from raymd.truss.tiles import in_space
+
+_LAYERS = {"TENSION": 1, "COMPRESSION": 5, "BOTH": 2, "DOMAIN": 8, "SUPPORTS": 7, "LOADS": 3}
+_APPLICATION = "RAYMD"
+
+
+def member_rows(scene: Scene) -> tuple[list[str], list[list[Any]]]:
+    header = ["start", "end", *(f"{end}_{axis}" for end in ("start", "end") for axis in scene.axes)]
+    header += ["length", "area", *(f"force_{case}" for case in scene.cases)]
+    places = scene.points[scene.ends].reshape(len(scene.ends), 2 * len(scene.axes))
+    figures = np.column_stack([places, scene.lengths, scene.areas, scene.forces.T]).tolist()
+    ends = scene.ends.tolist()
+    return header, [
+        [scene.ids[a], scene.ids[b], *row] for (a, b), row in zip(ends, figures, strict=True)
+    ]
+
+
+def write_csv(result: Result, path: Path) -> None:
+    if "nodes" in result.tables:
+        header, rows = member_rows(Scene(result))
+    else:
+        header, values = ["name", "x"], result.x.tolist()
+        rows = [list(row) for row in zip(result.names or range(len(values)), values, strict=True)]
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        # Quoted, a name stays one cell also where a spreadsheet splits at semicolons.
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        plain = all(name.replace("_", "").isalnum() for name in header)
+        (csv.writer(file) if plain else writer).writerow(map(printable, header))
+        writer.writerows(
+            [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        )
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return "'" * name.lstrip().startswith(("=", "+", "-", "@")) + printable(name)
+
+
+def write_dxf(result: Result, path: Path) -> None:
+    ezdxf = import_extra("ezdxf", "export", "writing DXF")
+    scene = Scene(result)
+    drawing = ezdxf.new(units=0)
+    drawing.appids.add(_APPLICATION)
+    for name, colour in _LAYERS.items():
+        drawing.layers.add(name, color=colour)
+    space, points = drawing.modelspace(), in_space(scene.points)
+    allowed = np.array(ezdxf.const.VALID_DXF_LINEWEIGHTS)
+    weights = allowed[np.abs(allowed - scene.widths(140.0)[:, None]).argmin(axis=1)]
+    for bar, ends in enumerate(scene.ends):
+        style = {"layer": list(_LAYERS)[scene.senses[bar]], "lineweight": int(weights[bar])}
+        data: list[tuple[int, Any]] = [(1000, printable(scene.ids[end])[:255]) for end in ends]
+        data += [(1040, float(value)) for value in (scene.areas[bar], *scene.forces[:, bar])]
+        space.add_line(*points[ends], dxfattribs=style).set_xdata(_APPLICATION, data)
+    for line in scene.outlines:
+        space.add_polyline3d(in_space(line), dxfattribs={"layer": "DOMAIN"})
+    for point, _ in scene.supports():
+        space.add_point(in_space(point), dxfattribs={"layer": "SUPPORTS"})
+    for _, tail, tip in scene.arrows():
+        space.add_polyline3d(in_space(np.array([tail, tip])), dxfattribs={"layer": "LOADS"})
+    drawing.saveas(path)
+
+
+def write_vtu(result: Result, path: Path) -> None:
+    meshio = import_extra("meshio", "export", "writing VTU")
+    scene = Scene(result)
+    # meshio writes names into the XML as they are.
+    cases = [
+        escape(printable(case), {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()
+        for case in scene.cases
+    ]
+    by_bar = {"area": scene.areas, "length": scene.lengths}
+    by_bar |= {f"force_{case}": forces for case, forces in zip(cases, scene.forces, strict=True)}
+    by_node = {"fixed": in_space(scene.fixed.astype(float))}
+    for name, vectors in scene.vectors.items():
+        by_node |= {f"{name}_{case}": in_space(v) for case, v in zip(cases, vectors, strict=True)}
+    cell_data = {name: [values] for name, values in by_bar.items()}
+    mesh = meshio.Mesh(in_space(scene.points), [("line", scene.ends)], by_node, cell_data)
+    mesh.write(path, file_format="vtu")

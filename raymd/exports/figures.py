@@ -1,0 +1,103 @@
+"""matplotlib figures. They are made without pyplot, so they need no screen and change no settings."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+from raymd.exports.scene import (
+    COLOURS,
+    LOAD_COLOUR,
+    OUTLINE_COLOUR,
+    SENSES,
+    SUPPORT_COLOUR,
+    Scene,
+    printable,
+)
+from raymd.result import Result
+
+
+def figure_of(result: Result) -> Figure:
+    return design_figure(Scene(result)) if "nodes" in result.tables else convergence_figure(result)
+
+
+def design_figure(scene: Scene) -> Figure:
+    solid = len(scene.axes) == 3
+    extent = np.vstack(
+        [scene.points, *scene.outlines, *(tip[None] for _, _, tip in scene.arrows())]
+    )
+    span = np.maximum(np.ptp(extent, axis=0), 0.05 * np.ptp(extent, axis=0).max())
+    figure = Figure(
+        figsize=(9, 8 if solid else min(8 * span[1] / span[0] + 1.4, 9)), layout="constrained"
+    )
+    axes: Any = figure.add_subplot(projection="3d" if solid else None)
+
+    def add_lines(segments: Any, **style: Any) -> None:
+        if len(segments) and solid:
+            axes.add_collection3d(Line3DCollection(segments, **style))
+        elif len(segments):
+            axes.add_collection(LineCollection(segments, **style))
+
+    add_lines(scene.outlines, colors=OUTLINE_COLOUR, linewidths=0.8, linestyles="dashed")
+    drawn = scene.drawn()
+    colours = [COLOURS[SENSES[sense]] for sense in scene.senses[drawn]]
+    add_lines(
+        scene.points[scene.ends[drawn]],
+        colors=colours,
+        linewidths=scene.widths(6.0)[drawn],
+        capstyle="round",
+    )
+    for is_pin, face in ((True, SUPPORT_COLOUR), (False, "white")):
+        if points := [point for point, pinned in scene.supports() if pinned == is_pin]:
+            axes.plot(
+                *np.array(points).T, "^", markeredgecolor=SUPPORT_COLOUR, markerfacecolor=face
+            )
+    arrows = scene.arrows()
+    if arrows:
+        tails, tips = (np.array([arrow[end] for arrow in arrows]).T for end in (1, 2))
+        flat = (
+            {}
+            if solid
+            else {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.004, "zorder": 3}
+        )
+        axes.quiver(*tails, *(tips - tails), color=LOAD_COLOUR, **flat)
+    for case, tip in {
+        case: tip for case, _, tip in reversed(arrows) if len(scene.cases) > 1
+    }.items():
+        axes.text(*tip, printable(case), color=LOAD_COLOUR, va="top", parse_math=False)
+
+    middle = (extent.min(axis=0) + extent.max(axis=0)) / 2
+    for axis, center, width in zip(scene.axes, middle, span + 0.08 * span.max(), strict=True):
+        axes.set(**{f"{axis}lim": (center - width / 2, center + width / 2), f"{axis}label": axis})
+    axes.set_aspect("equal")
+    axes.set_title(scene.caption(), fontsize=10)
+    senses = [SENSES[sense] for sense in np.unique(scene.senses[drawn])]
+    if handles := [Line2D([], [], color=COLOURS[name], linewidth=3, label=name) for name in senses]:
+        figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def convergence_figure(result: Result) -> Figure:
+    history = {
+        name: np.array(column, dtype=float) for name, column in result.history.to_pydict().items()
+    }
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    values, errors = figure.subplots(1, 2)
+    bounded = np.isfinite(history["upper_bound"]).any()
+    for name in ("upper_bound" if bounded else "objective", "lower_bound"):
+        if np.isfinite(history[name]).any():
+            values.plot(history["steps"], history[name], ".-", label=name.replace("_", " "))
+    for name in ("gap", "max_violation"):
+        if (shown := history[name] > 0).any():
+            errors.semilogy(
+                history["steps"][shown], history[name][shown], ".-", label=name.replace("_", " ")
+            )
+    for axes in (values, errors):
+        axes.set_xlabel("steps")
+        axes.grid(alpha=0.3)
+        if axes.lines:
+            axes.legend(frameon=False)
+    return figure

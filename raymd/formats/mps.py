@@ -1,0 +1,267 @@
+"""The checked reading of an MPS file, ahead of HiGHS.
+
+HiGHS does not read QCMATRIX, and it passes over unknown names and bad numbers. So each line is checked
+here, the quadratic terms are kept back, and HiGHS gets the linear part under plain names.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from raymd.errors import InputError
+
+INFINITY = 1e20
+Terms = dict[tuple[int, int], float]  # of a matrix A, in x'Ax / 2
+
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII)
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+_UNSUPPORTED = (
+    "SOS",
+    "SETS",
+    "INDICATORS",
+    "CSECTION",
+    "GENCONS",
+    "PWLOBJ",
+    "LAZYCONS",
+    "USERCUTS",
+)
+_SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
+
+
+class _Fault(Exception):
+    """A line that cannot be read; the line's number is added later."""
+
+
+@dataclass
+class Mps:
+    maximize: bool = False
+    objective: str | None = None
+    rows: dict[str, str] = field(default_factory=dict)  # the kind of each: N, L, G or E
+    columns: dict[str, dict[str, float]] = field(default_factory=dict)
+    sides: dict[str, dict[str, float]] = field(default_factory=lambda: {"RHS": {}, "RANGES": {}})
+    bounds: dict[str, dict[str, float]] = field(default_factory=dict)  # LO and UP, by column
+    quadratics: dict[str | None, Terms] = field(default_factory=dict)  # None is the objective
+
+    @property
+    def constraints(self) -> list[str]:
+        return [name for name, kind in self.rows.items() if kind != "N"]
+
+    def linear_part(self) -> str:
+        """Free MPS, with the further N rows left out."""
+        plain = {name: f"r{index}" for index, name in enumerate(self.constraints)}
+        lines = [
+            "NAME plain",
+            "ROWS",
+            " N cost",
+            *(f" {self.rows[n]} {p}" for n, p in plain.items()),
+        ]
+        lines.append("COLUMNS")
+        for index, entries in enumerate(self.columns.values()):
+            lines.append(f" c{index} cost {entries.get(self.objective or '', 0.0)!r}")
+            lines += [f" c{index} {plain[r]} {v!r}" for r, v in entries.items() if r in plain]
+        for section, values in self.sides.items():
+            lines += [section, *(f" set {plain[r]} {v!r}" for r, v in values.items() if r in plain)]
+        lines.append("BOUNDS")
+        for index, name in enumerate(self.columns):
+            given = self.bounds.get(name, {})
+            if given.get("UP", 0.0) < 0:  # by custom this frees a lower bound that was not given
+                given = {"LO": -INFINITY} | given
+            lines += [f" {kind} set c{index} {value!r}" for kind, value in given.items()]
+        return "\n".join([*lines, "ENDATA", ""])
+
+
+def parse_mps(content: str) -> Mps:
+    try:
+        return _Parser(str.split).parse(content)
+    except InputError as free_error:
+        try:
+            return _Parser(_fixed_fields).parse(content)
+        except InputError:
+            raise free_error from None
+
+
+def _fixed_fields(line: str) -> list[str]:
+    """In fixed format names may hold spaces."""
+    gaps = zip(_FIXED_FIELDS, (*_FIXED_FIELDS[1:], (len(line), 0)), strict=True)
+    if any(line[end:start].strip() for (_, end), (start, _) in gaps):
+        raise _Fault("not in fixed format")
+    return [text for start, end in _FIXED_FIELDS if (text := line[start:end].strip())]
+
+
+def _number(text: str, may_be_infinite: bool = False) -> float:
+    if not _NUMBER.fullmatch(text):
+        raise _Fault(f"'{text}' is not a number")
+    value = float(text.lower().replace("d", "e"))
+    if abs(value) >= INFINITY and not may_be_infinite:
+        raise _Fault(f"the coefficient {text} is infinite")
+    return min(max(value, -INFINITY), INFINITY)
+
+
+class _Parser:
+    def __init__(self, split: Callable[[str], list[str]]) -> None:
+        self.split, self.mps = split, Mps()
+        self.section, self.integers = "", False
+        self.sets: dict[str, str] = {}
+        self.numbers: dict[str, int] = {}
+        self.terms: Terms = {}
+
+    def parse(self, content: str) -> Mps:
+        for number, line in enumerate(content.split("\n"), 1):
+            if not line.strip() or line.lstrip().startswith("*"):
+                continue
+            try:
+                words = line.split()
+                if self._is_heading(line, words):
+                    self._open(words, line)
+                else:
+                    self._read(self.split(line))
+            except _Fault as fault:
+                raise InputError(f"line {number}: {fault}") from None
+            if self.section == "ENDATA":
+                if self.mps.objective is not None and self.mps.rows.get(self.mps.objective) != "N":
+                    raise InputError(f"OBJNAME '{self.mps.objective}' is not an N row")
+                return self.mps
+        raise InputError("ENDATA is missing: the file is truncated, or is not an MPS file")
+
+    def _is_heading(self, line: str, words: list[str]) -> bool:
+        word = words[0].upper()
+        if word not in _SECTIONS + _QUADRATIC + _UNSUPPORTED:
+            return False
+        if line[0].isspace():
+            return len(words) == 1 or not self.section
+        return len(words) <= 2 or word in ("NAME", "QCMATRIX", "QSECTION")
+
+    def _open(self, words: list[str], line: str) -> None:
+        self.section = section = words[0].upper()
+        argument = line.strip()[len(section) :].strip()
+        if section in _UNSUPPORTED:
+            raise _Fault(
+                f"the section {section} is not supported; raymd solves continuous convex problems"
+            )
+        if section in ("OBJSENSE", "OBJNAME") and argument:
+            self._read([argument])
+        if section in _QUADRATIC:
+            row = self._row(argument) if section == "QCMATRIX" or argument else self.mps.objective
+            key = None if row == self.mps.objective else row
+            if key in self.mps.quadratics:
+                raise _Fault(f"row '{row}' has a second quadratic section")
+            self.terms = self.mps.quadratics[key] = {}
+            self.numbers = {name: index for index, name in enumerate(self.mps.columns)}
+
+    def _read(self, fields: list[str]) -> None:
+        readers = {
+            "OBJSENSE": self._sense,
+            "OBJNAME": self._objective_name,
+            "ROWS": self._new_row,
+            "COLUMNS": self._entries,
+            "RHS": self._sides,
+            "RANGES": self._sides,
+            "BOUNDS": self._bound,
+        }
+        if self.section in _QUADRATIC:
+            self._quadratic(fields)
+        elif self.section in readers:
+            readers[self.section](fields)
+        else:
+            raise _Fault(f"'{fields[0][:40]}' is not the name of a section")
+
+    def _sense(self, fields: list[str]) -> None:
+        if fields[0].upper() not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):
+            raise _Fault(f"OBJSENSE is '{fields[0]}'; it must be MIN or MAX")
+        self.mps.maximize = fields[0].upper().startswith("MAX")
+
+    def _objective_name(self, fields: list[str]) -> None:
+        self.mps.objective = fields[0]
+
+    def _new_row(self, fields: list[str]) -> None:
+        if len(fields) != 2 or fields[0].upper() not in ("N", "L", "G", "E"):
+            raise _Fault("a row needs a kind (N, L, G or E) and a name")
+        kind, name = fields[0].upper(), fields[1]
+        if name in self.mps.rows:
+            raise _Fault(f"row '{name}' is declared twice")
+        self.mps.rows[name] = kind
+        if kind == "N" and self.mps.objective is None:
+            self.mps.objective = name
+
+    def _entries(self, fields: list[str]) -> None:
+        if (
+            len(fields) == 3
+            and fields[1].strip("'").upper() == "MARKER"
+            and fields[1] not in self.mps.rows
+        ):
+            self.integers = "INTORG" in fields[2].upper()
+            return
+        if self.integers:
+            raise integer_refusal(fields[0], _Fault)
+        self._pairs(fields[1:], self.mps.columns.setdefault(fields[0], {}), may_be_infinite=False)
+
+    def _sides(self, fields: list[str]) -> None:
+        if len(fields) % 2:
+            self._require_one_set(fields.pop(0))
+        self._pairs(fields, self.mps.sides[self.section], may_be_infinite=True)
+
+    def _pairs(self, fields: list[str], values: dict[str, float], may_be_infinite: bool) -> None:
+        if len(fields) not in (2, 4):
+            raise _Fault(f"{self.section} needs one or two pairs of a row and a number")
+        for row, text in zip(fields[::2], fields[1::2], strict=True):
+            if self._row(row) in values:
+                raise _Fault(f"{self.section} gives row '{row}' a second value")
+            values[row] = _number(text, may_be_infinite)
+
+    def _bound(self, fields: list[str]) -> None:
+        kind, *rest = fields
+        kind = kind.upper()
+        if kind in ("BV", "LI", "UI", "SC", "SI"):
+            raise integer_refusal(next((f for f in rest if f in self.mps.columns), ""), _Fault)
+        sides = {
+            "FR": {"LO": -INFINITY, "UP": INFINITY},
+            "MI": {"LO": -INFINITY},
+            "PL": {"UP": INFINITY},
+        }
+        if kind in ("LO", "UP", "FX") and len(rest) in (2, 3):
+            value = _number(rest.pop(), may_be_infinite=True)
+            sides[kind] = dict.fromkeys(("LO", "UP") if kind == "FX" else (kind,), value)
+        elif kind not in sides or not 1 <= len(rest) <= 3:
+            raise _Fault(
+                "a bound needs a kind (LO, UP, FX, FR, MI or PL), a column and maybe a number"
+            )
+        column = self._column(rest[min(1, len(rest) - 1)])
+        if len(rest) > 1:
+            self._require_one_set(rest[0])
+        self.mps.bounds.setdefault(column, {}).update(sides[kind])
+
+    def _quadratic(self, fields: list[str]) -> None:
+        if len(fields) not in (3, 5):
+            raise _Fault(f"{self.section} needs two columns and a number")
+        for other, text in zip(fields[1::2], fields[2::2], strict=True):
+            i, j = self.numbers[self._column(fields[0])], self.numbers[self._column(other)]
+            if (i, j) in self.terms:
+                raise _Fault(f"{self.section} gives the pair '{fields[0]}', '{other}' twice")
+            self.terms[i, j] = _number(text) * (2 if self.section == "QCMATRIX" else 1)
+            if self.section in ("QUADOBJ", "QSECTION"):  # these list one triangle
+                self.terms[j, i] = self.terms[i, j]
+
+    def _require_one_set(self, name: str) -> None:
+        if self.sets.setdefault(self.section, name) != name:
+            raise _Fault(
+                f"{self.section} has a second set, '{name}', beside '{self.sets[self.section]}'; "
+                "it is ambiguous which to use, so keep one"
+            )
+
+    def _row(self, name: str) -> str:
+        if name not in self.mps.rows:
+            raise _Fault(f"unknown row '{name}'; ROWS does not declare it")
+        return name
+
+    def _column(self, name: str) -> str:
+        if name not in self.mps.columns:
+            raise _Fault(f"unknown column '{name}'; COLUMNS does not declare it")
+        return name
+
+
+def integer_refusal(name: str, kind: type[Exception] = InputError) -> Exception:
+    return kind(
+        f"variable '{name}' is integer or semi-continuous; raymd solves continuous problems "
+        "and never relaxes one, so remove the marking or use a MIP solver"
+    )

@@ -1,0 +1,1 @@
+"""Runs submitted through the Ray Jobs API."""

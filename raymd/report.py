@@ -1,0 +1,141 @@
+"""From a state to what the user sees: progress, the summary, the tables and the picture."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from raymd.arrays import Floats, frozen
+from raymd.exports.svg import design_svg
+from raymd.plan import Plan
+from raymd.programs.tables import program_tables
+from raymd.result import Result
+from raymd.state import INTERRUPTED, Answer, State
+from raymd.store.folder import FORMAT_VERSION
+from raymd.truss.problem import Truss
+from raymd.truss.tables import truss_tables
+
+_COUNTS = ("stage", "steps", "productive_steps", "rounds")
+_FIGURES = ("seconds", "objective", "lower_bound", "upper_bound", "gap", "max_violation")
+
+
+class Progress(NamedTuple):
+    """What a callback receives after each stage."""
+
+    stage: int
+    steps: int
+    seconds: float
+    objective: float | None
+    lower_bound: float | None
+    upper_bound: float | None
+    gap: float | None
+    max_violation: float | None
+    x: Floats
+
+    def __str__(self) -> str:
+        figures = [f"stage {self.stage}", f"steps {self.steps:,}", f"{self.seconds:.1f} s"]
+        shown = {"lower": self.lower_bound, "upper": self.upper_bound}
+        if self.upper_bound is None and self.objective is not None:
+            shown |= {"objective": self.objective, "violation": self.max_violation}
+        figures += [f"{name} {value:.8g}" for name, value in shown.items() if value is not None]
+        return "  ".join(figures + ([] if self.gap is None else [f"gap {self.gap:.1e}"]))
+
+
+@dataclass
+class Record:
+    """What a run notes beside the state: it depends on the clock and the cluster."""
+
+    stages: list[dict[str, Any]] = field(default_factory=list)
+    rows: int | None = None
+    workers: int = 0
+    nodes: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    startup_seconds: float = 0.0
+
+    @staticmethod
+    def of(summary: dict[str, Any], stages: pa.Table, state: State) -> "Record":
+        """From stored files, which may be one stage ahead of the stored state."""
+        kept = {name: summary[name] for name in ("rows", "workers", "seconds", "startup_seconds")}
+        return Record(stages.to_pylist()[: state.stages], nodes=summary["worker_nodes"], **kept)
+
+    def add_stage(self, plan: Plan, state: State) -> Progress:
+        figures = {"seconds": self.seconds} | _figures(plan, state.answer)
+        counts = state.stages, state.steps, state.productive_steps, state.rounds
+        self.stages.append(dict(zip(_COUNTS, counts, strict=True)) | figures | state.record)
+        return Progress(state.stages, state.steps, x=frozen(state.answer.x), **figures)
+
+    def tables(self) -> dict[str, pa.Table]:
+        types = dict.fromkeys(_COUNTS, pa.int64()) | dict.fromkeys(_FIGURES, pa.float64())
+        names = dict.fromkeys([*types, *(name for row in self.stages for name in row)])
+        types["g"] = pa.float64()
+        columns = {n: pa.array([row.get(n) for row in self.stages], types.get(n)) for n in names}
+        stages = pa.table(columns)
+        return {"stages": stages, "history": stages.select(["steps", *_FIGURES])}
+
+
+def row_count(plan: Plan, census: list[tuple[int, int, int, str]]) -> int:
+    """For a truss, the candidate bars; the load's own row is not one."""
+    total = sum(count for _, _, count, _ in census)
+    return total - (isinstance(plan.problem, Truss) and plan.model.outline.constraints > 0)
+
+
+def as_unfinished(state: State) -> State:
+    message = "the run is still going, or its process was killed; then raymd resume goes on with it"
+    return replace(state, answer=replace(state.answer, verdict=INTERRUPTED, message=message))
+
+
+def summary_of(plan: Plan, state: State, record: Record, finished: bool) -> dict[str, Any]:
+    answer, outline = state.answer, plan.model.outline
+    rows = record.rows
+    if rows is None:
+        rows = outline.pieces + outline.constraints
+        rows -= isinstance(plan.problem, Truss) and outline.constraints > 0
+    return {
+        "status": answer.verdict,
+        "message": answer.message,
+        "method": plan.method.name,
+        **_figures(plan, answer),
+        "steps": state.steps,
+        "productive_steps": state.productive_steps,
+        "rounds": state.rounds,
+        "stages": state.stages,
+        "polished": answer.polished,
+        "rows": rows,
+        "workers": record.workers,
+        "worker_nodes": record.nodes,
+        "seconds": record.seconds,
+        "startup_seconds": record.startup_seconds,
+        "tol": plan.model.tol,
+        "guarantee": None,
+        **answer.details,
+        "kind": "truss" if isinstance(plan.problem, Truss) else "program",
+        "constraint_rows": outline.constraints if not isinstance(plan.problem, Truss) else None,
+        "piece_rows": outline.pieces if not isinstance(plan.problem, Truss) else None,
+        "finished": finished,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def result_of(plan: Plan, state: State, record: Record, finished: bool) -> Result:
+    answer = state.answer
+    if isinstance(plan.problem, Truss):
+        answer, tables = truss_tables(plan.problem.structure, answer)
+    else:
+        tables = program_tables(plan.problem, answer)
+    summary = summary_of(plan, replace(state, answer=answer), record, finished)
+    tables |= record.tables()
+    return Result(summary | {"tables": sorted(tables)}, tables)
+
+
+def picture(result: Result) -> str | None:
+    return design_svg(result) if "nodes" in result.tables else None
+
+
+def _figures(plan: Plan, answer: Answer) -> dict[str, Any]:
+    objective, lower, upper = answer.objective, answer.lower_bound, answer.upper_bound
+    if plan.problem.report_negated:
+        objective, upper, lower = (
+            None if v is None else 0.0 - v for v in (objective, lower, upper)
+        )
+    figures = objective, lower, upper, answer.gap, answer.max_violation
+    return {n: None if v is None else float(v) for n, v in zip(_FIGURES[1:], figures, strict=True)}

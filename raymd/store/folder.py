@@ -1,0 +1,182 @@
+"""A folder on any pyarrow filesystem, in which every file appears whole or not at all."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.fs
+
+from raymd.errors import InputError, StorageError
+
+FORMAT_VERSION = 1
+
+Location = str | os.PathLike[str]
+
+
+def is_uri(location: Location) -> bool:
+    return re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", os.fspath(location)) is not None
+
+
+def without_secrets(text: str) -> str:
+    return re.sub(r"(?<=://)[^/\s]*:[^\s@]*@", "", text)
+
+
+class Folder:
+    def __init__(self, location: Location) -> None:
+        text = os.fspath(location)
+        self.label = without_secrets(text).split("?")[0].rstrip("/") or text
+        if not text:
+            raise InputError("the folder's name is empty")
+        if is_uri(text):
+            try:
+                self.filesystem, path = pyarrow.fs.FileSystem.from_uri(text)
+            except (OSError, pa.ArrowException) as error:
+                raise InputError(f"{self.label}: {without_secrets(str(error))}") from None
+        else:
+            self.filesystem, path = (
+                pyarrow.fs.LocalFileSystem(),
+                os.path.abspath(os.path.expanduser(text)),
+            )
+        self.path = path.rstrip("/")
+        self.is_local = isinstance(self.filesystem, pyarrow.fs.LocalFileSystem)
+        self.location = self.path if self.is_local else without_secrets(text)
+
+    def child(self, name: str) -> "Folder":
+        child = Folder.__new__(Folder)
+        base, mark, query = (
+            self.location.partition("?") if not self.is_local else (self.path, "", "")
+        )
+        vars(child).update(vars(self))
+        child.label, child.path = f"{self.label}/{name}", f"{self.path}/{name}"
+        child.location = f"{base.rstrip('/')}/{name}{mark}{query}"
+        return child
+
+    def size_of(self, name: str = "") -> int | None:
+        """None if there is no such file or folder."""
+        try:
+            info = self.filesystem.get_file_info(f"{self.path}/{name}".rstrip("/"))
+        except (OSError, pa.ArrowException) as error:
+            raise StorageError(f"cannot read {self.label}: {_reason(error)}") from None
+        return None if info.type == pyarrow.fs.FileType.NotFound else info.size or 0
+
+    def has(self, name: str = "") -> bool:
+        return self.size_of(name) is not None
+
+    def create(self) -> None:
+        with self._writing(""):
+            if self.is_local:
+                os.makedirs(self.path, exist_ok=True)
+            elif self.filesystem.type_name not in ("s3", "gcs"):  # these have no folders
+                self.filesystem.create_dir(self.path)
+
+    def remove(self, name: str) -> None:
+        with suppress(OSError):
+            self.filesystem.delete_file(f"{self.path}/{name}")
+
+    def write(self, name: str, fill: Callable[[Any], Any], *, durable: bool = True) -> None:
+        """`fill` writes to a stream. A `durable` file also outlasts a power cut."""
+        target = f"{self.path}/{name}"
+        partial = f"{self.path}/.{name}.partial"
+        with self._writing(name):
+            try:
+                if self.is_local:
+                    with open(partial, "wb") as stream:
+                        fill(stream)
+                        stream.flush()
+                        if durable:
+                            os.fsync(stream.fileno())
+                    os.replace(partial, target)
+                    return
+                # An object store shows an upload only once it is complete.
+                uploads = self.filesystem.type_name in ("s3", "gcs")
+                with self.filesystem.open_output_stream(
+                    target if uploads else partial, None
+                ) as stream:
+                    fill(stream)
+                if not uploads:
+                    self.filesystem.move(partial, target)
+            except BaseException:
+                if self.is_local:
+                    self.remove(f".{name}.partial")
+                raise
+
+    def write_bytes(self, name: str, content: Any, *, durable: bool = True) -> None:
+        self.write(name, lambda stream: stream.write(content), durable=durable)
+
+    def write_json(self, name: str, content: Any) -> None:
+        self.write_bytes(name, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
+
+    def write_table(self, name: str, table: pa.Table) -> None:
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_file(sink, table.schema) as writer:
+            writer.write_table(table)
+        self.write_bytes(name, sink.getvalue())
+
+    def open(self, name: str) -> Any:
+        """For random access; memory-mapped where the file is local."""
+        path = f"{self.path}/{name}"
+        return pa.memory_map(path) if self.is_local else self.filesystem.open_input_file(path)
+
+    def read_bytes(self, name: str) -> bytes:
+        with self.reading(name), self.filesystem.open_input_file(f"{self.path}/{name}") as stream:
+            return stream.read()
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        with self.reading(name):
+            content = json.loads(self.read_bytes(name))
+            version = content["format_version"]
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.label}/{name} has format version {version}, and this raymd reads up to "
+                    f"{FORMAT_VERSION}; upgrade raymd"
+                )
+        return content
+
+    def read_table(self, name: str) -> pa.Table:
+        with self.reading(name):
+            table = pa.ipc.open_file(pa.py_buffer(self.read_bytes(name))).read_all()
+            table.validate(full=True)
+        return table
+
+    @contextmanager
+    def reading(self, name: str) -> Iterator[None]:
+        """Turn whatever a missing or damaged file causes into one message."""
+        try:
+            yield
+        except InputError:
+            raise
+        except FileNotFoundError:
+            raise InputError(f"{self.label}/{name} is missing") from None
+        except (
+            OSError,
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            RecursionError,
+            pa.ArrowException,
+        ) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else _reason(error)
+            raise InputError(
+                f"{self.label}/{name} cannot be read; it is truncated or damaged ({cause}); "
+                "restore it from a copy, or write it again"
+            ) from None
+
+    @contextmanager
+    def _writing(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pa.ArrowException) as error:
+            raise StorageError(
+                f"cannot write {f'{self.label}/{name}'.rstrip('/')}: {_reason(error)}; "
+                "whatever was stored before is intact"
+            ) from None
+
+
+def _reason(error: BaseException) -> str:
+    own = isinstance(error, OSError) and error.errno
+    return os.strerror(error.errno) if own else without_secrets(str(error))[:300]  # type: ignore[attr-defined]
