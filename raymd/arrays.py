@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from raymd.errors import InputError
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
+# numpy's stubs lose the dtype in most arithmetic, so these two only tell the reader.
+Floats: TypeAlias = NDArray[Any]  # float64
+Ints: TypeAlias = NDArray[Any]  # int64
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a two-dimensional array, or a scipy CSR array
 

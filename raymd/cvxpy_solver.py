@@ -42,7 +42,7 @@ class RayMD(ConicSolver):
     """For LP, QP and SOCP. Keyword arguments of `Problem.solve` go to `raymd.solve`."""
 
     MIP_CAPABLE = False
-    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
+    SUPPORTED_CONSTRAINTS: Any = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
 
     def name(self) -> str:
         return "RAYMD"
@@ -54,7 +54,10 @@ class RayMD(ConicSolver):
         return True
 
     def cite(self, data: Any) -> str:
-        return "Stonyakin and Titov, One Mirror Descent Algorithm for Convex Constrained Optimization Problems with Non-Standard Growth Properties"
+        return (
+            "Stonyakin and Titov, One Mirror Descent Algorithm for Convex Constrained "
+            "Optimization Problems with Non-Standard Growth Properties"
+        )
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None

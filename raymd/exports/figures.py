@@ -1,4 +1,4 @@
-"""matplotlib figures. They are made without pyplot, so they need no screen and change no settings."""
+"""matplotlib figures. Made without pyplot, they need no screen and change no settings."""
 
 from typing import Any
 

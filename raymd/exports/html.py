@@ -21,8 +21,8 @@ from raymd.result import Result
 
 _MOST_ROWS = 5000
 _SUMMARY = (
-    "status message objective lower_bound upper_bound gap volume mechanism guarantee method polished "
-    "rows steps workers seconds"
+    "status message objective lower_bound upper_bound gap volume mechanism guarantee method "
+    "polished rows steps workers seconds"
 )
 
 
@@ -34,7 +34,7 @@ def report_html(result: Result) -> str:
         _section("Result and bounds", _table([], [row for row in figures if row[1] is not None])),
         _section(
             "Convergence",
-            f'<img alt="bounds and gap by steps" src="data:image/png;base64,{_encoded(plot.getvalue())}">',
+            f'<img alt="bounds by steps" src="data:image/png;base64,{_encoded(plot.getvalue())}">',
         ),
     ]
     script = ""
@@ -118,6 +118,8 @@ def _viewer(scene: Scene) -> str:
         f'<b style="color:{colour}">{name}</b>' for name, colour in style.COLOURS.items()
     )
     return (
-        f'<canvas id="design" width="960" height="680" tabindex="0" data-scene="{escape(data)}"></canvas>'
-        f"<p>{escape(scene.caption())}. {legend}. Drag or use the arrow keys to rotate; scroll to zoom.</p>"
+        f'<canvas id="design" width="960" height="680" tabindex="0" '
+        f'data-scene="{escape(data)}"></canvas>'
+        f"<p>{escape(scene.caption())}. {legend}. "
+        "Drag or use the arrow keys to rotate; scroll to zoom.</p>"
     )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class Callback(Family):
         cuts = [self.size * block // max(count, 1) for block in range(count + 1)]
         return [
             Part(start, partial(loaded, CallbackRows(self, start, stop)))
-            for start, stop in zip(cuts, cuts[1:], strict=False)
+            for start, stop in pairwise(cuts)
         ]
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -143,7 +144,7 @@ class MatrixFamily(Family):
         cuts = [self.size * block // count for block in range(count + 1)]
         return [
             Part(start, partial(loaded, self.rows.between(start, stop)))
-            for start, stop in zip(cuts, cuts[1:], strict=False)
+            for start, stop in pairwise(cuts)
         ]
 
     def __repr__(self) -> str:

@@ -19,7 +19,7 @@ class Linear(MatrixFamily):
 
     @classmethod
     def between(cls, G: Any, lower: Any, upper: Any) -> "Linear":
-        """lower <= G x <= upper, as the rows max(G x - upper, lower - G x). Sides may be infinite."""
+        """lower <= G x <= upper, as rows max(G x - upper, lower - G x). Sides may be infinite."""
         family = cls(G)
         low = as_vector(lower, family.size, "Linear: lower", finite=False)
         high = as_vector(upper, family.size, "Linear: upper", finite=False)

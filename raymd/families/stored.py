@@ -1,4 +1,4 @@
-"""Families in Arrow or Parquet files: a table row for each row, a batch or row group for each block."""
+"""Families in Arrow or Parquet files: each block is a record batch or a row group."""
 
 from collections.abc import Iterable
 from functools import partial

@@ -1,7 +1,7 @@
 """The checked reading of an MPS file, ahead of HiGHS.
 
-HiGHS does not read QCMATRIX, and it passes over unknown names and bad numbers. So each line is checked
-here, the quadratic terms are kept back, and HiGHS gets the linear part under plain names.
+HiGHS does not read QCMATRIX, and it passes over unknown names and bad numbers. So each line is
+checked here, the quadratic terms are kept back, and HiGHS gets the linear part under plain names.
 """
 
 import re

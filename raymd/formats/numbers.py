@@ -1,4 +1,4 @@
-"""Numbers in table cells. The decimal mark is settled for a whole table, or refused as ambiguous."""
+"""Numbers in table cells. The decimal mark is settled for a whole table, or is ambiguous."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -66,12 +66,13 @@ def _decimal_mark(texts: dict[int, str], usual: str, place: Callable[[int], str]
     if len(proofs) == 2:
         first, second = sorted(proofs, key=proofs.__getitem__)
         raise InputError(
-            f"{place(proofs[second])} is '{texts[proofs[second]]}', with a decimal {_NAMES[second]}, "
-            f"but '{texts[proofs[first]]}' has a decimal {_NAMES[first]}; use one decimal mark"
+            f"{place(proofs[second])} is '{texts[proofs[second]]}', with a decimal "
+            f"{_NAMES[second]}, but '{texts[proofs[first]]}' has a decimal {_NAMES[first]}; "
+            "use one decimal mark"
         )
     if not proofs and doubtful is not None:
         raise InputError(
-            f"{place(doubtful)} is '{texts[doubtful]}', which is ambiguous: the mark may be decimal "
-            "or group thousands; save the numbers without grouping, or with four decimals"
+            f"{place(doubtful)} is '{texts[doubtful]}', which is ambiguous: the mark may be "
+            "decimal or group thousands; save the numbers without grouping, or with four decimals"
         )
     return next(iter(proofs), usual)

@@ -36,8 +36,8 @@ def load_problem(location: Location) -> Problem:
         return read_program(path, is_lp=suffix == ".lp")
     if suffix not in (".toml", ".json") and path.exists():
         raise InputError(
-            f"{path}: unknown kind of file; use .toml or .json for a truss, .mps, .qps or .lp for a "
-            "program, or the folder of a saved problem"
+            f"{path}: unknown kind of file; use .toml or .json for a truss, .mps, .qps or .lp "
+            "for a program, or the folder of a saved problem"
         )
     content = text.decoded(text.read_bytes(path, limits.PROBLEM_FILE_BYTES), path)
     try:

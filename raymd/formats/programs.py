@@ -79,7 +79,7 @@ def _read_by_highs(content: str, extension: str) -> Any:
         path, log = Path(folder, f"model.{extension}"), Path(folder, "log")
         path.write_text(content, encoding="utf-8")
         highs = highspy.Highs()
-        settings = {
+        settings: dict[str, Any] = {
             "log_to_console": False,
             "log_file": str(log),
             "small_matrix_value": 1e-12,

@@ -44,7 +44,7 @@ def obstacle(problem: Problem) -> str | None:
     if any(family.is_callback for family in problem.families):
         return "a Callback is Python code, and stored files hold only data"
     if type(problem.domain) not in _DOMAINS.values():
-        return f"the domain {type(problem.domain).__name__} is Python code, and stored files hold only data"
+        return f"the domain {type(problem.domain).__name__} is Python code, which is never stored"
     return None
 
 
@@ -142,7 +142,7 @@ def _write_family(family: Family, folder: Folder, file: str) -> dict[str, Any]:
 
 
 def _truss_description(truss: Truss) -> tuple[dict[str, Any], dict[str, pa.Table]]:
-    """Only keys that differ from their defaults, so that keys added later leave the digest alone."""
+    """Only keys that differ from their defaults, so keys added later leave the digest alone."""
     given, layout = truss.spec.domain, truss.structure.layout
     tables = {}
     if given.nodes is not None:

@@ -44,7 +44,7 @@ class Simplex(ConicGeometry):
         return self.total**2 * math.log(dimension)
 
     def reach(self, point: Floats) -> float:
-        return math.sqrt(max(point @ point - 2 * self.least(point) + self.total**2, 0.0))
+        return math.sqrt(max(float(point @ point) - 2 * self.least(point) + self.total**2, 0.0))
 
     def project(self, x: Floats) -> Floats:
         return onto_simplex(x, self.total)
@@ -65,7 +65,7 @@ class Simplex(ConicGeometry):
 
 
 class Spectahedron(ConicGeometry):
-    """Positive semidefinite matrices of trace 1, in the nuclear norm; x holds all size^2 entries."""
+    """Positive semidefinite matrices of trace 1, in the nuclear norm; x holds all entries."""
 
     def __init__(self, size: int) -> None:
         if not isinstance(size, int | np.integer) or size < 1:
@@ -94,7 +94,7 @@ class Spectahedron(ConicGeometry):
         return math.log(self.size)
 
     def reach(self, point: Floats) -> float:
-        return math.sqrt(max(point @ point - 2 * self.least(point) + 1, 0.0))
+        return math.sqrt(max(float(point @ point) - 2 * self.least(point) + 1, 0.0))
 
     def project(self, x: Floats) -> Floats:
         values, vectors = np.linalg.eigh(self._symmetric(x))

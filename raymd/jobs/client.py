@@ -110,7 +110,7 @@ class Cluster:
         if status == "STOPPED":  # Ray counts that as a success
             return JobState(status, _STOPPED, "the job was stopped")
         if status == "FAILED" and code not in (2, 3, 4, _STOPPED):
-            return JobState(status, _LOST, f"the job died: {info.message.splitlines()[0]}")
+            return JobState(status, _LOST, f"the job died: {str(info.message).splitlines()[0]}")
         return JobState(status, (code or 0) if info.status.is_terminal() else None, "")
 
     def follow(
@@ -151,10 +151,8 @@ class Cluster:
             raise
         except Exception as error:  # Ray's client raises plain RuntimeErrors for most answers
             text = " ".join(without_secrets(str(error)).split())
-            if (
-                type(error).__name__ == "AuthenticationError"
-                or ("status code 40" in text
-                and "token" in text.lower())
+            if type(error).__name__ == "AuthenticationError" or (
+                "status code 40" in text and "token" in text.lower()
             ):
                 raise ClusterError(
                     f"{self.address} refused the request: the authentication token is missing or "

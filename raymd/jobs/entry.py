@@ -15,9 +15,7 @@ def run_request() -> int:
         from raymd.api import solve
         from raymd.formats.problem_file import load_problem
     except ImportError as error:
-        print(
-            f"error: the cluster's Python lacks '{error.name}', which raymd needs; see cluster/Dockerfile"
-        )
+        print(f"error: the cluster's Python lacks '{error.name}'; see cluster/Dockerfile")
         return 2
     request = json.loads(Path(REQUEST).read_text())
     problem = load_problem(request.get("problem", PROBLEM))

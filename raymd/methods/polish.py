@@ -77,7 +77,7 @@ def solve_linear(
     program.row_lower_, program.row_upper_ = sides
     program.a_matrix_.start_, program.a_matrix_.index_ = columns.indptr, columns.indices
     program.a_matrix_.value_ = columns.data
-    settings = {
+    settings: dict[str, Any] = {
         "output_flag": False,
         "solver": "ipx",
         "run_crossover": "on" if vertex else "off",
@@ -96,8 +96,10 @@ def solve_linear(
         solver.passModel(program)
         solver.run()
         solution, status = solver.getSolution(), solver.getModelStatus()
-        usable = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown)
-        outcome = SOLVED if status in usable and solution.value_valid else FAILED
+        # Without crossover a point just short of the tolerances has the status "unknown".
+        nearly = status == highspy.HighsModelStatus.kUnknown and solution.value_valid
+        nearly = nearly and solver.getInfo().max_primal_infeasibility < 1e-5
+        outcome = SOLVED if status == highspy.HighsModelStatus.kOptimal or nearly else FAILED
         return Exact(outcome, np.array(solution.col_value), np.array(solution.row_dual))
 
     return _watched(solve, check_time)

@@ -1,4 +1,4 @@
-"""Restarted, reflected Halpern primal-dual steps on a working set, and the polish that may follow."""
+"""Restarted, reflected Halpern primal-dual steps on a working set, and the polish after them."""
 
 import math
 from dataclasses import replace

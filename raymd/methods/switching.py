@@ -113,7 +113,7 @@ class Switching(Method):
         if math.isinf(bound):
             raise InputError(
                 "partial needs lipschitz (--lipschitz), the constant M_g of the constraints: it "
-                "follows from the data only for linear rows, norms, or quadratics on a bounded domain"
+                "follows only from linear rows, norms, or quadratics on a bounded domain"
             )
         return bound or 1.0  # without constraints any M_g is valid
 

@@ -67,7 +67,7 @@ class Walker:
         """Take up to `count` steps in `outline.domain`. Returns their number and the outcome."""
         points = np.array([self.x, self.best, self.x, self.x])
         self.tally = self.tally.copy()
-        sight = _Sight(outline, shards, look_ahead)
+        sight = _Sight(outline, (len(self.piece_ids), len(self.constraint_ids)), shards, look_ahead)
         loop, geometry = _loop_for(outline.domain, outline.dimension)
         taken, outcome = 0, GO_ON
         while taken < count and outcome == GO_ON:
@@ -102,14 +102,16 @@ class _Sight:
     """The rows that the coordinator holds. A side that is seen whole is not asked for again.
 
     Look-ahead on and off ask for the same number of rows. A row that look-ahead picks leads every
-    unseen row by more than rounding, so a fresh scan would offer it too, and the steps are the same.
+    unseen row by more than rounding, so a fresh scan would offer it too: the steps are the same.
     """
 
-    def __init__(self, outline: Outline, shards: Shards, look_ahead: bool) -> None:
+    def __init__(
+        self, outline: Outline, used: tuple[int, int], shards: Shards, look_ahead: bool
+    ) -> None:
         self.shards, self.look_ahead = shards, look_ahead
         self.counts = [
-            1 if outline.has_callbacks else _rows_to_see(rows)
-            for rows in (outline.pieces, outline.constraints)
+            1 if outline.has_callbacks else _rows_to_see(rows, stepped_on)
+            for rows, stepped_on in zip((outline.pieces, outline.constraints), used, strict=True)
         ]
         self.seen: list[Seen] = []
 
@@ -137,8 +139,9 @@ class _Sight:
         )
 
 
-def _rows_to_see(rows: int) -> int:
-    return int(min(max(2 * math.sqrt(rows), 128), 1024))
+def _rows_to_see(rows: int, stepped_on: int) -> int:
+    """More than take turns at being largest, or the unseen ones would never be far behind."""
+    return int(min(max(min(2 * math.sqrt(rows), 1024), 128, 2.5 * stepped_on), 4096))
 
 
 def _seen(offer: Offer, size: float) -> Seen:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Matrix, row_norms, starts_of
+from raymd.arrays import Floats, Ints, Matrix, row_norms, starts_of
 from raymd.families.pack import LINEAR, NORM, QUADRATIC, SQUARE, Pack
 from raymd.families.stack import diagonal_blocks
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet, picks
@@ -196,7 +196,7 @@ class _Section:
         ]
 
 
-def _to_factors(pack: Pack, width: int, roots: Roots) -> tuple[Matrix, Matrix, Floats]:
+def _to_factors(pack: Pack, width: int, roots: Roots) -> tuple[Matrix, Matrix, Ints]:
     """Maps from slopes to the tails of the cones and back, and each row's number of tails."""
     heights = np.diff(pack.starts)
     if not (pack.kinds == QUADRATIC).any():
@@ -218,7 +218,8 @@ def _to_factors(pack: Pack, width: int, roots: Roots) -> tuple[Matrix, Matrix, F
 
 def _root(square: Matrix) -> tuple[Matrix, Matrix]:
     """F with F'F = the matrix, and its pseudo-inverse."""
-    lines, scales = [], []
+    lines: list[Matrix] = []
+    scales: list[Matrix] = []
     for members, blocks in diagonal_blocks(square):
         # Unit diagonals first, so that a small but real eigenvalue is not taken for rounding.
         units = np.sqrt(np.maximum(np.einsum("bii->bi", blocks), 1e-300))

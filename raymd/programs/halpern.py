@@ -25,12 +25,14 @@ def take_steps(
     gradient = sp.hstack([form.quadratic, -matrix.T], format="csr")
     metric = _inverse_metric(matrix, form.quadratic, sigma)
     program = Program(
-        *map(_sparse, (matrix, gradient, metric)),
+        _sparse(matrix),
+        _sparse(gradient),
+        _sparse(metric),
         form.cost,
         offset,
         kinds.copy(),
         starts_of(heights),
-        sigma,  # type: ignore[call-arg, arg-type]
+        sigma,
     )
     points = np.tile(np.concatenate([z, y]), (4, 1))
     loop: Any = conic_steps
@@ -50,12 +52,12 @@ def take_steps(
 
     # Balance the relative residuals of the constraints and of stationarity.
     def most(*vectors: Floats) -> float:
-        return max(float(np.abs(vector).max(initial=0.0)) for vector in vectors) + 1e-30
+        return max(float(np.abs(vector).max(initial=0.0)) for vector in vectors)
 
-    primal = most(y - before[len(z) :]) / sigma / most(matrix @ z, np.minimum(np.abs(offset), 1.0))
-    dual = most(gradient @ points[1] + form.cost) / most(
-        form.cost, form.quadratic @ z, matrix.T @ y
-    )
+    primal = most(y - before[len(z) :]) / sigma
+    primal /= most(matrix @ z, np.minimum(np.abs(offset), 1.0)) or 1.0
+    dual = most(gradient @ points[1] + form.cost)
+    dual /= most(form.cost, form.quadratic @ z, matrix.T @ y) or 1.0
     change = min(max(((primal + 1e-14) / (dual + 1e-14)) ** 0.25, 0.25), 4.0)
     return z, y, min(max(sigma * change, 1e-8), 1e8)
 

@@ -60,8 +60,8 @@ def conic_steps(
 ) -> None:
     """From points[0] = (z, y), take `count` steps; the last plain step is left in points[1].
 
-    Restarts whenever the fixed-point residual has fallen fivefold. With `project_further`, for cones
-    that need LAPACK, call this as `py_func`.
+    Restarts whenever the fixed-point residual has fallen fivefold. With `project_further`, for
+    cones that need LAPACK, call this as `py_func`.
     """
     size = len(program.cost)
     point, stepped, anchor, scratch = points[0], points[1], points[2], points[3]

@@ -32,7 +32,7 @@ class ProgramModel(Model):
     def assess(self, x: Floats, sums: StepSums, answer: Answer, shards: Shards) -> Answer:
         pieces, constraints = shards.ask(Top(x, (1, 1)))
         largest = float(constraints.values.max(initial=-math.inf))
-        estimates = {}
+        estimates: dict[str, Any] = {}
         tables = (sums.piece_ids, sums.pieces), (sums.constraint_ids, sums.constraints)
         for name, (ids, table) in zip(SIDES, tables, strict=True):
             signed = table[:, 0] / (sums.productive or math.inf)

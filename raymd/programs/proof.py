@@ -1,7 +1,7 @@
 """Optimality and infeasibility, judged from multipliers alone.
 
-Each multiplier picks an affine function that lies below its row. Their weighted sum r'y + c lies below
-f(y) at every feasible y. If r is zero, or the domain bounds it, c bounds the optimum.
+Each multiplier picks an affine function that lies below its row. Their weighted sum r'y + c lies
+below f(y) at every feasible y, so its least value on the domain bounds the optimum.
 """
 
 import math
@@ -163,16 +163,22 @@ def judge(
     terms = (pieces.gradient_terms + constraints.gradient_terms) / total
     relative = np.abs(gradient) / (np.minimum(terms, slope) + 1e-2 * slope + 1e-300)
     # Beside an optimum of zero, the gap is measured against the terms that make up f.
-    scale = max(abs(objective), 1e-3 * (pieces.gradient_terms @ np.abs(x) / total + slope * length))
+    scale = max(
+        abs(objective), 1e-3 * (float(pieces.gradient_terms @ np.abs(x)) / total + slope * length)
+    )
+
+    # The multipliers also say how much lower f may be for violating the constraints.
+    prices = float(sides[1].mass @ row_sizes(sides[1].pack, len(x), length)) / total
+    bought = prices * max(found[1].score, 0.0) * bool(pieces.gradient_terms.any())
 
     def residuals(ignored: Floats) -> tuple[float, float]:
         dual = constant + domain.least(gradient - ignored) + ignored @ x
-        duality = max(abs(objective - dual), np.abs(ignored) @ np.abs(x)) / (scale + 1e-300)
+        duality = max(abs(objective - dual), np.abs(ignored) @ np.abs(x), bought) / (scale + 1e-300)
         return float(relative[ignored != 0].max(initial=0.0)), float(duality)
 
     loose = domain.unbounded_part(gradient)
     strict = residuals(loose)
-    # A far bound multiplies rounding in the gradient, so tiny entries may count as residuals instead.
+    # A far bound multiplies rounding in the gradient, so tiny entries may count as residuals.
     lenient = residuals(np.where(relative <= max(strict[0], FEASIBLE), gradient, loose))
     if max(strict) > FEASIBLE * 100 and max(lenient) < max(strict) / 10:
         return Judgement(violation, *lenient, None, upper, scale)

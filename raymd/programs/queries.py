@@ -54,7 +54,7 @@ class Scan(Query[list[Finding]]):
             scores = np.concatenate([finding.scores for finding in findings])
             best = largest(pack.ids, scores, self.counts[side]) if len(scores) else pack.ids
             value, score = (max(finding[field] for finding in findings) for field in (0, 1))
-            merged.append(Finding(value, score, pack.select(best), scores[best]))  # type: ignore[arg-type]
+            merged.append(Finding(value, score, pack.select(best), scores[best]))
         return merged
 
     def _side(self, blocks: list[Block], side: int) -> Finding:

@@ -23,10 +23,16 @@ _POLISH_UP_TO = 20_000_000  # entries of the rows held
 
 
 class RowWorkingSet(WorkingSet):
-    """Once `ray` is known to pass all rows, the objective is dropped to look for a feasible point."""
+    """Once `ray` is known to pass all rows, the objective is dropped to find a feasible point."""
 
     rounds_per_stage = 6
     steps_before_polish = 1
+
+    x: Floats
+    auxiliaries: Floats  # of the domain's conic description
+    domain_duals: Floats
+    sides: list[Held]  # pieces, then constraints
+    sigma: float
 
     def __init__(
         self, outline: Outline, tol: float, memory: dict[str, Any], answer: Answer, shards: Shards

@@ -52,7 +52,7 @@ class LocalPool(Pool):
 
 @contextmanager
 def reproducible() -> Iterator[None]:
-    """One BLAS thread, as the thread count changes the rounding. Overflow is checked, not printed."""
+    """One BLAS thread, as their number changes the rounding. Overflow is checked, not printed."""
     with _blas().limit(limits=1), np.errstate(all="ignore"):
         yield
 

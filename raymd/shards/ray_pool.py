@@ -175,8 +175,8 @@ class RayPool(Pool):
             if total < self.workers or time.monotonic() > deadline:
                 raise ClusterError(
                     f"cannot place {self.workers} workers: the Ray cluster has {total:g} CPUs, "
-                    f"{free:g} of them free; use fewer workers, or set {_WAIT_FOR_CPUS} to a number "
-                    "of seconds if the cluster scales up"
+                    f"{free:g} of them free; use fewer workers, or set {_WAIT_FOR_CPUS} to "
+                    "a number of seconds if the cluster scales up"
                 )
             time.sleep(0.1)
         return _ACTOR_START_SECONDS

@@ -159,6 +159,6 @@ def _private_home(home: Path) -> dict[str, str]:
 
 
 def _forget_token() -> None:
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._private.authentication.authentication_token_setup import AuthenticationTokenLoader
 
     AuthenticationTokenLoader.instance().reset_cache()

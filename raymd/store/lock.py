@@ -77,7 +77,8 @@ class Lock:
                 return ""
             if lease["host"] == socket.gethostname() and not _is_running(lease["pid"]):
                 return ""
-            return f" (pid {lease['pid']} on {lease['host']}; its lease ends {_EXPIRE_SECONDS:.0f} s after it)"
+            holder = f"pid {lease['pid']} on {lease['host']}"
+            return f" ({holder}; its lease ends {_EXPIRE_SECONDS:.0f} s after it does)"
 
     def _write_lease(self) -> None:
         lease = {"token": self._token, "host": socket.gethostname(), "pid": os.getpid()}

@@ -90,7 +90,7 @@ class RunFolder:
             self._lock.release()
 
     def discard(self) -> None:
-        """Remove a run that failed before its first stage, so that the corrected command can run."""
+        """Remove a run that failed before its first stage, so the corrected command can run."""
         self.close()
         for name in (OPTIONS, SUMMARY, STATE, lock.NAME, *(f"{t}.arrow" for t in LOG_TABLES)):
             self.folder.remove(name)

@@ -8,11 +8,14 @@ from raymd.truss.law import Bars, Design
 from raymd.truss.structure import Structure
 
 EQUILIBRIUM = 1e-10  # of a case's largest load
+_ATTEMPTS = 60
 
 
 def tolerances(structure: Structure, forces: Floats) -> Floats:
     """For each case, the load that may stay unbalanced: little more than rounding leaves."""
     largest_load = np.abs(structure.loads).max(axis=(1, 2))
+    if structure.law.unit_weight:  # a case without a load of its own still carries the weight
+        largest_load = np.maximum(largest_load, 1e-3)
     return EQUILIBRIUM * largest_load + 1e-13 * np.abs(forces).max(axis=1, initial=0.0)
 
 
@@ -24,27 +27,27 @@ def balanced(
     New areas change the self-weight, so that is repeated, with areas larger than needed by the
     share `margin`, until the areas whose weight is carried are also strong enough.
     """
-    design, last_shortfall, rises = estimate, np.inf, 0
-    for _ in range(300):
+    law, design = structure.law, estimate
+    for attempt in range(_ATTEMPTS):
         forces = design.forces.copy()
         allowed = tolerances(structure, forces)
         for case, rest in enumerate(structure.unbalanced(design)):
-            response = frame.respond(rest, max(allowed[case], 1e-12 * np.abs(rest).max()))
+            response = frame.respond(rest, max(allowed[case] / 2, 1e-12 * np.abs(rest).max()))
             if response is None:
                 return None
             forces[case] += response[1]
-        if not structure.law.unit_weight:
+        if not law.unit_weight:
             design = Design(design.ids, sized(structure, frame.bars, forces, weights), forces)
             return design.select(design.areas > 0)
-        needed = structure.law.areas(forces)
-        shortfall = np.maximum(needed - design.areas * (1 + 1e-10), 0.0) @ frame.bars.length
-        if shortfall == 0:
-            return design._replace(forces=forces).select(design.areas > 0)
-        rises += shortfall > last_shortfall
-        if rises > 8:
-            return None
-        last_shortfall = shortfall
-        design = Design(design.ids, needed + margin * (needed + needed.mean()), forces)
+        needed = law.areas(forces)
+        design = Design(design.ids, np.maximum(design.areas, needed), forces)
+        if (np.abs(structure.unbalanced(design)).max(axis=1) <= allowed).all():
+            return design.select(design.areas > 0)
+        if not needed.max() < 1e12:
+            break
+        # A wider margin gives a heavier design, but settles sooner.
+        spare = min(margin * 1.25**attempt, 0.03) * (needed + needed.mean())
+        design = design._replace(areas=needed + spare)
     return None
 
 

@@ -38,7 +38,7 @@ class Certifier:
         return sorted_union(self.structure.layout.ground.short_bars(), extra)
 
     def brace(self) -> tuple[Floats, Floats] | None:
-        """The elastic displacements and forces of `stiff_bars`; None if they cannot carry a load."""
+        """The elastic displacements and forces of `stiff_bars`; None if a load is not carried."""
         structure = self.structure
         allowed = tolerances(structure, np.zeros((len(structure.cases), 0)))
         while True:

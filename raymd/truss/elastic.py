@@ -23,7 +23,7 @@ class Frame:
         self.bars, self.stiffness, self.free, self.levels = bars, stiffness, free, levels
 
     def respond(self, load: Floats, tolerance: float) -> tuple[Floats, Floats] | None:
-        """Displacements and forces that leave no load above the tolerance; None if there are none."""
+        """Displacements and forces that leave no load above the tolerance, if there are any."""
         moved, forces, rest = np.zeros(self.free.size), np.zeros(len(self.stiffness)), load
         worst = float(np.abs(rest).max())
         # Refinement acts on the forces, which stay accurate when the displacements are huge.

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from raymd.arrays import Array, Floats, Ints, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
-from raymd.methods.polish import SOLVED, solve_conic, solve_linear
+from raymd.methods.polish import SOLVED, Exact, solve_conic, solve_linear
 from raymd.truss.certificate import Certifier
 from raymd.truss.law import Bars, Design
 from raymd.truss.members import joined_chains
@@ -101,43 +101,50 @@ def _plastic(
         high = np.concatenate([loads, np.zeros(cases * count)])
     cost = to_areas.T @ (bars.length + law.joint_cost)
     found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), vertex, check_time)
-    if found.outcome == SOLVED:
-        variables, duals = np.maximum(found.primal, 0.0) / _LOAD_SCALE, found.dual
-    elif (
-        law.unit_weight
-        and not vertex
-        and (ray := _overload(matrix, (low / _LOAD_SCALE, high / _LOAD_SCALE), cost, check_time))
-    ):
-        variables, duals = ray
-    else:
+    if found.outcome != SOLVED and law.unit_weight:
+        found = _by_load_factor(matrix, (low, high), cost, vertex, check_time)
+    if found.outcome != SOLVED:
         return None
+    variables, duals = np.maximum(found.primal, 0.0) / _LOAD_SCALE, found.dual
     parts = variables[: 2 * cases * count].reshape(cases, 2, count)
     forces = parts[:, 0] * law.tension - parts[:, 1] * law.compression
     design = Design(bars.ids, to_areas @ variables, forces)
     return Optimum(design, _displacements(structure, dofs, duals), structure.weights)
 
 
-def _overload(
-    matrix: Matrix, sides: tuple[Floats, Floats], cost: Floats, check_time: Callable[[], None]
-) -> tuple[Floats, Floats] | None:
-    """For bars that cannot carry their weight: no design, and the motion that shows it.
+def _by_load_factor(
+    matrix: Matrix,
+    sides: tuple[Floats, Floats],
+    cost: Floats,
+    vertex: bool,
+    check_time: Callable[[], None],
+) -> Exact:
+    """The same LP as the largest load factor within a budget, which always has a solution.
 
-    The largest load factor at unit cost is then zero, and its duals are that motion.
+    If the bars cannot carry their weight that factor is zero, and the duals show the motion.
     """
     low, high = sides
-    bordered = sp.block_array([[matrix, -high[:, None]], [cost[None], None]])
-    limits = np.append(low - high, -np.inf), np.append(np.zeros(len(high)), cost.max())
+    bordered = sp.block_array([[matrix, -high[:, None] / _LOAD_SCALE], [cost[None], None]])
     objective = np.append(np.zeros(len(cost)), -1.0)
-    found = solve_linear(objective, bordered, limits, np.zeros(len(objective)), False, check_time)
-    if found.outcome != SOLVED:
-        return None
-    return np.zeros(len(cost)), found.dual[:-1] / max(abs(found.dual[-1]), 1e-7)
+    budget = float(cost.max()) * _LOAD_SCALE
+    for _ in range(2):  # the second time with the budget that carries about the whole load
+        limits = np.append(low - high, -np.inf), np.append(np.zeros(len(high)), budget)
+        found = solve_linear(
+            objective, bordered, limits, np.zeros(len(objective)), vertex, check_time
+        )
+        if found.outcome != SOLVED:
+            return found
+        factor = found.primal[-1] / _LOAD_SCALE
+        if factor < 1e-10:
+            return Exact(SOLVED, np.zeros(len(cost)), found.dual[:-1] * 1e7)
+        budget /= factor
+    return Exact(SOLVED, found.primal[:-1] / factor, found.dual[:-1] / abs(found.dual[-1]))
 
 
 def _elastic(
     structure: Structure, bars: Bars, dofs: Array, check_time: Callable[[], None]
 ) -> Optimum | None:
-    """The variables are areas a, forces q and energies s >= q^2 / a, and then the largest energy."""
+    """The variables are areas a, forces q and energies s >= q^2 / a, then the largest energy."""
     cases, count = len(structure.cases), len(bars.ids)
     worst = structure.is_worst_case
     carry = sp.csr_array(bars.equilibrium_matrix(len(structure.points)))[dofs]

@@ -70,7 +70,7 @@ class BarFamily(Family):
             kind, constant = SQUARE, np.zeros(len(ids))
             inner = stretch * (math.sqrt(self.volume) / bars.length)[:, None, None]
             where = np.tile(np.flatnonzero(self.loads), len(ids))
-            linear = rows(-self.loads[where], where, np.count_nonzero(self.loads))
+            linear = rows(-self.loads[where], where, int(np.count_nonzero(self.loads)))
         elif law.elastic:
             kind, inner = NORM, stretch
         else:  # max(t e, -c e) = (t + c) |e| / 2 + (t - c) e / 2

@@ -79,7 +79,7 @@ class Ground(ABC):
     def top(
         self, block: int, displacements: Floats, law: Law, count: int, least_cost: float
     ) -> tuple[Ints, Floats]:
-        """The block's bars of largest ratio or, given the least cost of a bar, of most work less cost."""
+        """The block's bars of largest ratio or, given the least cost, of most work less cost."""
 
 
 class AllPairs(Ground):
@@ -202,7 +202,7 @@ class Grid(AllPairs):
         axes = len(self.shape)
         numbers = np.full(np.add(self.shape, 2), -1)
         numbers[tuple((self.lattice + 1).T)] = np.arange(len(self.lattice))
-        offsets = np.array(list(np.ndindex(*[3] * axes))[3**axes // 2 + 1 :])
+        offsets: Ints = np.array(list(np.ndindex(*[3] * axes))[3**axes // 2 + 1 :])
         ends = np.concatenate([numbers[tuple((self.lattice + step).T)] for step in offsets])
         starts = np.tile(np.arange(len(self.lattice)), len(offsets))
         return self.candidates_among(starts[ends >= 0], ends[ends >= 0])

@@ -42,4 +42,5 @@ def joined_chains(structure: Structure, design: Design) -> Design:
 
     pairs = sorted((a, b) for a, others in members.items() for b in others if a < b)
     values = np.array([members[a][b] for a, b in pairs]).T
-    return Design(bar_ids(*np.array(pairs).T, nodes), values[0].copy(), values[1:].copy())
+    starts, ends = np.array(pairs).T
+    return Design(bar_ids(starts, ends, nodes), values[0].copy(), values[1:].copy())

@@ -1,7 +1,7 @@
 """A multilevel (BPX) approximation to the inverse of a stiffness matrix.
 
-It is the geometry of the steps on the displacements, and the preconditioner for equilibrium. It does
-nearly as well as the factorised stiffness matrix at a cost linear in the nodes, on any set of nodes.
+It is the geometry of the steps on the displacements, and the preconditioner for equilibrium. It
+does about as well as the factorised matrix, at a cost linear in the nodes, on any set of nodes.
 """
 
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Levels(NamedTuple):
         axes = points.shape[1]
         corners = np.array(list(np.ndindex(*[2] * axes)))
         points = points - points.min(axis=0)
-        links = [(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))]
+        links: list[tuple[Array, ...]] = [(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))]
         first, spacing, extent = 0, 1.0, points.max()
         while spacing < extent:
             spacing *= 2

@@ -154,7 +154,7 @@ def scan_pairs(
 ) -> None:
     """Offer to `finds` each candidate not held, with a ratio from `threshold` up, that joins a
     node of the tiles `homes` to a node later in tile order."""
-    points, nodes, count = tiles.points, tiles.nodes, tiles.count
+    points, nodes, count = tiles.points, tiles.nodes, tiles.node_count
     ratios, ids, directions = finds.ratios, finds.ids, finds.directions
     for home in homes:
         for lane in range(min(TILE, count - home * TILE)):

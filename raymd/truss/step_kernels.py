@@ -266,7 +266,7 @@ def halpern_steps(
 def relax(
     bars: Bars, law: Law, mobility: Floats, u: Floats, level: float, sweeps: int, slopes: Floats
 ) -> None:
-    """Non-productive steps: sweep the bars, moving the ends of each whose ratio is above `level`."""
+    """Non-productive steps: move the ends of each bar whose ratio is above `level`."""
     start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
     cases, _, axes = u.shape
     for _ in range(sweeps):

@@ -1,7 +1,7 @@
 """A checked truss problem in the solver's units, and the bounds that follow from a point or design.
 
-Lengths are divided by the node spacing, forces by the largest load and stresses by the larger limit,
-so the user's units cannot matter.
+Lengths are divided by the node spacing, forces by the largest load and stresses by the larger
+limit, so the user's units cannot matter.
 """
 
 import math
@@ -147,7 +147,7 @@ def _check_goal(spec: Spec) -> None:
 
 
 def _free_axes(spec: Spec, layout: Layout) -> Floats:
-    free = np.ones(layout.coordinates.shape)
+    free: Floats = np.ones(layout.coordinates.shape)
     names = AXES[: free.shape[1]]
     for index, support in enumerate(spec.support, 1):
         fix = names if support.fix is None else support.fix
@@ -159,7 +159,7 @@ def _free_axes(spec: Spec, layout: Layout) -> Floats:
                 f'such as "y" or "{names}"'
             )
         nodes = layout.nodes_at(support, f"support[{index}]")
-        free[np.ix_(nodes, [names.index(letter) for letter in letters])] = 0.0
+        free[np.ix_(nodes, np.array([names.index(letter) for letter in letters]))] = 0.0
     return free
 
 

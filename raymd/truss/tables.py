@@ -72,7 +72,7 @@ def displacement_unit(structure: Structure) -> float:
 def _area_unit(structure: Structure, design: Design) -> float:
     if not structure.law.elastic:
         return structure.force_unit / structure.stress_unit
-    spent = structure.bars(design.ids).length @ design.areas * structure.layout.unit
+    spent = float(structure.bars(design.ids).length @ design.areas) * structure.layout.unit
     return structure.volume / spent if spent else 1.0
 
 
@@ -125,7 +125,7 @@ def _reactions(structure: Structure, design: Design) -> Floats:
 
 
 def _is_mechanism(structure: Structure, design: Design, polished: bool) -> bool | None:
-    """Whether some load on the design's own joints finds no equilibrium; None if too large to tell."""
+    """Whether some load on the design's own joints finds no equilibrium; None if too large."""
     if not polished:
         design = design.select(design.areas > _VISIBLE * design.areas.max(initial=0.0))
     bars = structure.bars(design.ids)

@@ -13,7 +13,7 @@ class Tiles(NamedTuple):
     """Everything has three axes here. The last tile is padded with its last node."""
 
     nodes: Ints  # (tiles, TILE)
-    count: int
+    node_count: int
     points: Floats  # (tiles, 3, TILE)
     center: Floats  # (3, tiles)
     radius: Floats

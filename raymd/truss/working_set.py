@@ -1,6 +1,7 @@
 """The primal-dual method's working set of bars."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,7 @@ class BarWorkingSet(WorkingSet):
         memory = memory or self._first_memory()
         self.bars = self.structure.bars(memory["ids"])
         self.point = Point(*(np.array(memory[name]) for name in Point._fields))
+        self.first_displacements = self.point.displacements
         self.weights = np.array(memory["weights"])
         self.weight_steps = np.array(memory["weight_steps"])
         self.balance = float(memory["balance"])
@@ -97,18 +99,18 @@ class BarWorkingSet(WorkingSet):
     def certify(self) -> None:
         if self.answer.verdict:
             return
-        # The largest ratio decides the lower bound, so a copy is first relaxed towards feasibility.
-        moved, bars = self.point.displacements.copy(), self.bars
-        for _ in range(_RELAXING_PASSES):
-            relax(bars, self.law, self.mobility, moved, 1.0, _RELAXING_SWEEPS, np.zeros(len(moved)))
-            ratio, near = self.certifier.bound_below(moved, bars.ids)
-            if ratio < 1 + self.certifier.tol / 8:
-                break
-            bars = self.structure.bars(sorted_union(bars.ids, near))
+        lower = self._relaxed_bound(self.point.displacements.copy(), 1.0, _RELAXING_PASSES)
         if not self.answer.verdict or self.is_exact:
             upper = self.certifier.bound_above(self._estimate(), self.weights, self.is_exact)
             if upper and self.has_stepped:
-                self._rebalance(self.structure.dual_value(moved) / ratio, upper)
+                self._rebalance(lower, upper)
+        if self.is_exact and self.law.unit_weight and not self.answer.verdict:
+            self._adopt_clean_design([self.bars.ids])  # a vertex is in equilibrium as it stands
+        if self.law.unit_weight and self.answer.upper_bound is None and not self.answer.verdict:
+            # Where no design can bear its weight, the displacements grow along a ray.
+            drift = self.point.displacements - self.first_displacements
+            if self.structure.dual_value(drift) > 0:
+                self._relaxed_bound(drift, 0.0, 4 * _RELAXING_PASSES)
 
     def polish_pays(self) -> bool:
         loaded = np.count_nonzero(self.point.forces.any(axis=0))
@@ -129,10 +131,25 @@ class BarWorkingSet(WorkingSet):
         assert best is not None
         if self.answer.polished:  # the exact solves have moved on from the bars held here
             held = best.ids[best.areas > 1e-9 * best.areas.max()]
-        for ids in (held, sorted_union(held, best.ids)):
+        self._adopt_clean_design([held, sorted_union(held, best.ids)])
+
+    def _adopt_clean_design(self, choices: list[Ints]) -> None:
+        for ids in choices:
             if design := exact.clean_design(self.certifier, ids):
                 self.certifier.adopt(design, polished=True)
                 return
+
+    def _relaxed_bound(self, moved: Floats, level: float, passes: int) -> float:
+        """The largest ratio decides a lower bound, so first relax all ratios towards `level`."""
+        bars = self.bars
+        for _ in range(passes):
+            sweeps = _RELAXING_SWEEPS * (1 if level else 5)
+            relax(bars, self.law, self.mobility, moved, level, sweeps, np.zeros(len(moved)))
+            ratio, near = self.certifier.bound_below(moved, bars.ids)
+            if ratio < level * (1 + self.certifier.tol / 8) or self.answer.lower_bound is None:
+                break
+            bars = self.structure.bars(sorted_union(bars.ids, near))
+        return self.structure.dual_value(moved) / ratio
 
     def _first_memory(self) -> dict[str, Any]:
         """The elastic response of the stiff bars, scaled to the value of their design."""
@@ -158,7 +175,7 @@ class BarWorkingSet(WorkingSet):
         stride = max(1, int(_BAR_STEPS_BETWEEN_CLOCK_CHECKS / (point.forces.size + loads.size)))
         cuts = sorted({0, min(3, count), *range(0, count, stride), count})
         energies = []
-        for first, last in zip(cuts, cuts[1:], strict=False):
+        for first, last in pairwise(cuts):
             self.certifier.shards.check_time()
             fixed = self.bars, self.law, metric, sizes, loads, self.point
             energies.append(halpern_steps(*fixed, point, stepped, work, first, last))

@@ -1,0 +1,127 @@
+"""On one real Ray, started here as a caller's program would have it running already."""
+
+import os
+import signal
+import threading
+import time
+
+import cvxpy as cp
+import numpy as np
+import psutil
+import pytest
+import ray
+
+import raymd
+from raymd.shards.ray_session import local_ray
+from tests.support import cantilever, random_program
+
+
+@pytest.fixture(scope="module", autouse=True)
+def running_ray():
+    with local_ray(workers=2):
+        yield
+
+
+def own_workers(title):
+    found = []
+    for child in psutil.Process().children(recursive=True):
+        try:
+            if "".join(child.cmdline()[:1]).startswith(title):
+                found.append(child)
+        except psutil.Error:
+            continue
+    return found
+
+
+@pytest.mark.parametrize(
+    ("problem", "options"),
+    [
+        (cantilever(20), {"method": "primal-dual"}),
+        (cantilever(8), {"method": "adaptive", "eps": 0.02, "max_steps": 20_000}),
+        (cantilever(8), {"method": "partial", "eps": 0.02, "max_steps": 20_000}),
+        (random_program(), {}),
+    ],
+)
+def test_any_number_of_workers_gives_the_same_x(problem, options):
+    alone = raymd.solve(problem, workers=0, **options)
+    for workers in (1, 2):
+        result = raymd.solve(problem, workers=workers, **options)
+        assert np.array_equal(result.x, alone.x) and result.x.any()
+        assert (result.workers, result.objective, result.rounds) == (
+            workers,
+            alone.objective,
+            alone.rounds,
+        )
+
+
+def test_restarts_are_tasks_over_the_same_actors(tmp_path):
+    rng = np.random.default_rng(0)
+    raymd.Problem(raymd.Quadratics([np.eye(3)] * 200, rng.normal(size=(200, 3)) + 3)).save(tmp_path)
+    problem, actors = raymd.load_problem(tmp_path), set()
+
+    def note_actors(_):
+        actors.update(process.pid for process in own_workers("ray::ShardActor"))
+
+    settings = {"method": "restart", "radius": 4, "eps": 0.2}
+    result = raymd.solve(problem, workers=2, callback=note_actors, **settings)
+    assert np.array_equal(result.x, raymd.solve(problem, **settings).x)
+    assert len(actors) == 2 and result.stages == 6
+
+
+def test_callbacks_run_in_the_actors_and_fail_clearly():
+    def failing(x):
+        raise KeyError(f"in process {os.getpid()}")
+
+    problem = raymd.Problem(
+        raymd.Callback([lambda x: (x[0], [1.0]), failing], dimension=1), domain=raymd.Ball()
+    )
+    with pytest.raises(
+        raymd.InputError, match="Callback failing, row 1, raised KeyError"
+    ) as caught:
+        raymd.solve(problem, workers=2)
+    assert f"process {os.getpid()}" not in str(caught.value) and "Traceback" not in str(
+        caught.value
+    )
+
+
+def test_killed_actors_and_stage_workers_change_nothing(caplog):
+    problem, killers = cantilever(40), []
+
+    def kill_one(title):
+        for _ in range(2000):
+            if found := own_workers(title):
+                return found[0].send_signal(signal.SIGKILL)
+            time.sleep(0.002)
+
+    def sabotage(progress):
+        if title := {1: "ray::ShardActor", 3: "ray::raymd_stage"}.get(progress.stage):
+            killers.append(threading.Thread(target=kill_one, args=[title]))
+            killers[-1].start()
+
+    result = raymd.solve(problem, workers=2, callback=sabotage)
+    assert np.array_equal(result.x, raymd.solve(problem).x)
+    assert caplog.text.count("a worker was lost") == 2
+
+
+def test_more_workers_than_cpus():
+    with pytest.raises(
+        raymd.ClusterError, match="cannot place 5 workers: the Ray cluster has 3 CPUs"
+    ):
+        raymd.solve(cantilever(), workers=5)
+
+
+def test_cvxpy_on_actors():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1])
+    assert problem.solve(solver=raymd.RayMD(), workers=2) == pytest.approx(-np.sqrt(2))
+    assert problem.solver_stats.extra_stats.workers == 2
+
+
+def test_no_actor_is_left_and_ray_still_runs():
+    assert raymd.solve(cantilever(40), workers=2, tol=1e-12, time_limit=0.5).status == "limit"
+    for _ in range(100):
+        if not own_workers("ray::ShardActor"):
+            break
+        time.sleep(0.1)
+    assert not own_workers("ray::ShardActor")
+    assert ray.get(ray.remote(lambda: 7).remote()) == 7

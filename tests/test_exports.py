@@ -1,0 +1,118 @@
+import csv
+import os
+import shutil
+from xml.etree import ElementTree
+
+import ezdxf
+import meshio
+import numpy as np
+import pytest
+
+import raymd
+from tests.support import cantilever, cli, random_program, refusal
+
+CASE = '</script><b id="x">"&$\\frac{$é'
+IDS = ["=1+1", "<img src=x onerror=alert(1)>", "@a;=2", "-tip"]
+
+
+@pytest.fixture(scope="module")
+def tripod(tmp_path_factory):
+    run = tmp_path_factory.mktemp("tripod")
+    truss = raymd.Truss(
+        {"nodes": {"id": IDS, "x": [0, 2, 0, 1], "y": [0, 0, 2, 0.5], "z": [0, 0, 0, 2]}},
+        [{"node": name} for name in IDS[:3]],
+        [{"node": "-tip", "force": [0, 0, -1], "case": CASE}, {"node": "-tip", "force": [1, 0, 0]}],
+    )
+    raymd.solve(truss, out=run)
+    return run
+
+
+def exported(run, folder, name):
+    assert cli("export", run, folder / name).exit_code == 0
+    return folder / name
+
+
+def test_csv_has_coordinates_and_no_formula(tripod, tmp_path):
+    with open(exported(tripod, tmp_path, "a.CSV"), newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [(row["start"], row["end"]) for row in rows] == [
+        ("'=1+1", "'-tip"),
+        (IDS[1], "'-tip"),
+        ("'@a;=2", "'-tip"),
+    ]
+    assert [float(rows[1][f"start_{axis}"]) for axis in "xyz"] == [2, 0, 0]
+    assert [float(row[f"force_{CASE}"]) for row in rows] == raymd.load_run(tripod).bars[
+        f"force_{CASE}"
+    ].to_pylist()
+
+
+def test_dxf_and_vtu_read_back(tripod, tmp_path):
+    bars = raymd.load_run(tripod).bars.to_pydict()
+    lines = ezdxf.readfile(exported(tripod, tmp_path, "a.dxf")).modelspace().query("LINE")
+    assert [line.dxf.start.distance(line.dxf.end) for line in lines] == pytest.approx(
+        bars["length"]
+    )
+    assert [line.get_xdata("RAYMD")[2].value for line in lines] == pytest.approx(bars["area"])
+    mesh = meshio.read(exported(tripod, tmp_path, "a.vtu"))
+    assert mesh.cells_dict["line"].tolist() == [[0, 3], [1, 3], [2, 3]]
+    assert mesh.cell_data[f"force_{CASE}"][0].tolist() == bars[f"force_{CASE}"]
+
+
+def test_names_stay_text_in_pictures(tripod, tmp_path):
+    picture = ElementTree.parse(exported(tripod, tmp_path, "a.svg"))
+    assert CASE in [text.text for text in picture.findall(".//{*}text")]
+    assert exported(tripod, tmp_path, "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_picture_shows_area_sense_supports_and_loads(tmp_path):
+    result = raymd.solve(cantilever(), out=tmp_path)
+    groups = {
+        group.get("id"): list(group)
+        for group in ElementTree.parse(tmp_path / "design.svg").findall("{*}g")
+    }
+    bars = result.bars.sort_by("area").to_pydict()
+    widths = [float(line.get("stroke-width")) for line in groups["bars"]]
+    assert np.corrcoef(widths, bars["area"])[0, 1] > 0.9999
+    assert [line.get("stroke") == "#d1382c" for line in groups["bars"]] == [
+        force > 0 for force in bars["force_main"]
+    ]
+    assert (len(groups["supports"]), len(groups["loads"])) == (5, 2)
+    assert len(result.figure().axes[0].collections[1].get_segments()) == len(widths)
+
+
+def test_other_runs_export_what_they_have(tmp_path):
+    raymd.solve(random_program(), out=tmp_path / "run")
+    assert len(exported(tmp_path / "run", tmp_path, "x.csv").read_text().splitlines()) == 7
+    assert "Convergence" in exported(tmp_path / "run", tmp_path, "x.html").read_text()
+    assert "no truss design" in refusal("export", tmp_path / "run", tmp_path / "x.dxf")
+    assert "use one of" in refusal("export", tmp_path / "run", tmp_path / "x.pdf")
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
+def test_the_report_in_a_browser(tripod, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    report = exported(tripod, tmp_path, "a.html")
+    requests, complaints = [], []
+    with sync_playwright() as playwright:
+        quiet = ["--disable-quic", "--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=quiet, env=dict(os.environ)
+        )
+        page = browser.new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        for event in ("pageerror", "console", "dialog"):
+            page.on(event, lambda complaint: complaints.append(complaint))
+        page.goto(report.as_uri())
+        before = page.evaluate("document.querySelector('canvas').toDataURL()")
+        page.mouse.move(500, 400)
+        page.mouse.down()
+        page.mouse.move(620, 430)
+        assert page.evaluate("document.querySelector('canvas').toDataURL()") != before
+        text = page.inner_text("body")
+        assert all(part in text for part in (f"force_{CASE}", IDS[1], "lower bound"))
+        assert page.locator("#x").count() == 0
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
+        browser.close()
+    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
+    assert not complaints
