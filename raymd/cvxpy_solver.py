@@ -16,6 +16,7 @@ from raymd.families.linear import Linear
 from raymd.families.pack import NORM
 from raymd.families.quadratics import Quadratics
 from raymd.families.stack import Stack
+from raymd.geometry.euclidean import Box
 from raymd.problem import Problem
 from raymd.programs.tables import proof_in
 from raymd.result import Result
@@ -42,6 +43,7 @@ class RayMD(ConicSolver):
     """For LP, QP and SOCP. Keyword arguments of `Problem.solve` go to `raymd.solve`."""
 
     MIP_CAPABLE = False
+    BOUNDED_VARIABLES = True
     SUPPORTED_CONSTRAINTS: Any = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
 
     def name(self) -> str:
@@ -58,6 +60,11 @@ class RayMD(ConicSolver):
             "Stonyakin and Titov, One Mirror Descent Algorithm for Convex Constrained "
             "Optimization Problems with Non-Standard Growth Properties"
         )
+
+    def apply(self, problem: Any) -> Any:
+        """The conic data, with the two counts that CVXPY's QP solvers also report."""
+        data, inverse = super().apply(problem)
+        return data | {"n_eq": data[self.DIMS].zero, "n_ineq": data[self.DIMS].nonneg}, inverse
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
@@ -110,7 +117,9 @@ def _problem_of(data: dict[str, Any]) -> Problem:
     constraints: list[Family] = [Linear.between(matrix[:flat], lower, b[:flat])]
     if dims.soc:
         constraints.append(_cones(matrix[flat:], b[flat:], dims.soc))
-    return Problem(objective, constraints)
+    lower, upper = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)
+    box = Box(-np.inf if lower is None else lower, np.inf if upper is None else upper)
+    return Problem(objective, constraints, box)
 
 
 def _cones(matrix: Matrix, b: Floats, sizes: list[int]) -> Family:

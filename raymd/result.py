@@ -38,7 +38,7 @@ class Result:
 
     @property
     def x(self) -> Floats:
-        return np.array(self.tables["solution"]["x"])
+        return self.tables["solution"]["x"].to_numpy().copy()
 
     @property
     def fun(self) -> float | None:
@@ -57,7 +57,7 @@ class Result:
     def ray(self) -> Floats | None:
         """For an unbounded problem, the direction in which it is."""
         solution = self.tables["solution"]
-        return np.array(solution["ray"]) if "ray" in solution.column_names else None
+        return solution["ray"].to_numpy().copy() if "ray" in solution.column_names else None
 
     @property
     def multipliers(self) -> Floats | None:

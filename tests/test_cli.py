@@ -11,8 +11,8 @@ import raymd
 from tests.support import RAYMD, cantilever_file, cli, refusal
 
 SUMMARY_KEYS = (
-    "status method objective lower_bound upper_bound gap max_violation steps productive_steps rounds "
-    "stages polished rows workers seconds startup_seconds format_version"
+    "status method objective lower_bound upper_bound gap max_violation steps productive_steps "
+    "rounds stages polished rows workers seconds startup_seconds format_version"
 )
 
 
@@ -88,13 +88,15 @@ def test_missing_files(tmp_path):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, raymd.cli.main as m\ntry: m.app(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    code = "import sys, raymd.cli.main as m; m.app(['--help'], standalone_mode=False)"
+    code += "; print(*sys.modules)"
     assert not {"ray", "matplotlib", "numba", "numpy"} & set(python(code).stdout.split())
 
 
 def test_the_library_is_silent_and_needs_no_ray_in_process(tmp_path):
     run = python(
-        f"import sys, raymd; raymd.solve(raymd.load_problem('example:tower'), workers=0, out={str(tmp_path)!r})\n"
+        f"import sys, raymd; tower = raymd.load_problem('example:tower')\n"
+        f"raymd.solve(tower, workers=0, out={str(tmp_path)!r})\n"
         "raymd.solve(raymd.Problem(raymd.Norms([[1, 2]], [1])))\n"
         "assert not {'ray', 'matplotlib'} & set(sys.modules)"
     )

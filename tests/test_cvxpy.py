@@ -14,13 +14,20 @@ STANDARD = [
         helpers.StandardTestInfeasibleProblems,
     )
     for name in vars(group)
-    if name.startswith(("test_lp", "test_qp", "test_socp", "test_soc"))
+    if name.startswith(("test_lp", "test_qp", "test_soc"))
+    and name not in ("test_lp_7", "test_soc_exp_mixed")  # for SDPA alone; an exponential cone
 ]
 
 
 @pytest.mark.parametrize("standard_test", STANDARD)
 def test_cvxpys_own_tests(standard_test):
     standard_test(solver=RayMD())
+
+
+def test_cvxpys_ill_posed_lp():
+    helper = helpers.lp_7()
+    helper.solve(RayMD())
+    helper.verify_objective(places=4)
 
 
 def test_statuses():

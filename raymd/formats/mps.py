@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from raymd.errors import InputError
 
 INFINITY = 1e20
+TINY = 1e-12  # HiGHS drops coefficients up to this size, so they go round it
 Terms = dict[tuple[int, int], float]  # of a matrix A, in x'Ax / 2
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII)
@@ -47,6 +48,15 @@ class Mps:
     def constraints(self) -> list[str]:
         return [name for name, kind in self.rows.items() if kind != "N"]
 
+    def tiny_entries(self) -> Terms:
+        place = {name: index for index, name in enumerate(self.constraints)}
+        return {
+            (place[row], column): value
+            for column, entries in enumerate(self.columns.values())
+            for row, value in entries.items()
+            if row in place and 0 < abs(value) <= TINY
+        }
+
     def linear_part(self) -> str:
         """Free MPS, with the further N rows left out."""
         plain = {name: f"r{index}" for index, name in enumerate(self.constraints)}
@@ -59,7 +69,8 @@ class Mps:
         lines.append("COLUMNS")
         for index, entries in enumerate(self.columns.values()):
             lines.append(f" c{index} cost {entries.get(self.objective or '', 0.0)!r}")
-            lines += [f" c{index} {plain[r]} {v!r}" for r, v in entries.items() if r in plain]
+            kept = ((plain[r], v) for r, v in entries.items() if r in plain and abs(v) > TINY)
+            lines += [f" c{index} {row} {value!r}" for row, value in kept]
         for section, values in self.sides.items():
             lines += [section, *(f" set {plain[r]} {v!r}" for r, v in values.items() if r in plain)]
         lines.append("BOUNDS")
@@ -84,7 +95,11 @@ def parse_mps(content: str) -> Mps:
 def _fixed_fields(line: str) -> list[str]:
     """In fixed format names may hold spaces."""
     gaps = zip(_FIXED_FIELDS, (*_FIXED_FIELDS[1:], (len(line), 0)), strict=True)
-    if any(line[end:start].strip() for (_, end), (start, _) in gaps):
+    if (
+        not line[1:].strip()
+        or line[0] != " "
+        or any(line[end:start].strip() for (_, end), (start, _) in gaps)
+    ):
         raise _Fault("not in fixed format")
     return [text for start, end in _FIXED_FIELDS if (text := line[start:end].strip())]
 
@@ -105,9 +120,11 @@ class _Parser:
         self.sets: dict[str, str] = {}
         self.numbers: dict[str, int] = {}
         self.terms: Terms = {}
+        self.unused: dict[str, int] = {}
+        self.line = 0
 
     def parse(self, content: str) -> Mps:
-        for number, line in enumerate(content.split("\n"), 1):
+        for self.line, line in enumerate(content.split("\n"), 1):
             if not line.strip() or line.lstrip().startswith("*"):
                 continue
             try:
@@ -117,10 +134,14 @@ class _Parser:
                 else:
                     self._read(self.split(line))
             except _Fault as fault:
-                raise InputError(f"line {number}: {fault}") from None
+                raise InputError(f"line {self.line}: {fault}") from None
             if self.section == "ENDATA":
                 if self.mps.objective is not None and self.mps.rows.get(self.mps.objective) != "N":
                     raise InputError(f"OBJNAME '{self.mps.objective}' is not an N row")
+                for name, number in self.unused.items():
+                    raise InputError(
+                        f"line {number}: unknown column '{name}'; COLUMNS does not declare it"
+                    )
                 return self.mps
         raise InputError("ENDATA is missing: the file is truncated, or is not an MPS file")
 
@@ -226,7 +247,9 @@ class _Parser:
             raise _Fault(
                 "a bound needs a kind (LO, UP, FX, FR, MI or PL), a column and maybe a number"
             )
-        column = self._column(rest[min(1, len(rest) - 1)])
+        column = rest[min(1, len(rest) - 1)]
+        if column not in self.mps.columns:  # sound only if a quadratic section goes on to use it
+            self.mps.columns[column], self.unused[column] = {}, self.line
         if len(rest) > 1:
             self._require_one_set(rest[0])
         self.mps.bounds.setdefault(column, {}).update(sides[kind])
@@ -257,6 +280,7 @@ class _Parser:
     def _column(self, name: str) -> str:
         if name not in self.mps.columns:
             raise _Fault(f"unknown column '{name}'; COLUMNS does not declare it")
+        self.unused.pop(name, None)
         return name
 
 

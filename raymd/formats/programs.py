@@ -15,7 +15,7 @@ from raymd.families.base import Family
 from raymd.families.linear import Linear
 from raymd.families.quadratics import NotConvexError, Quadratics
 from raymd.formats import text
-from raymd.formats.mps import INFINITY, Terms, integer_refusal, parse_mps
+from raymd.formats.mps import INFINITY, TINY, Terms, integer_refusal, parse_mps
 from raymd.geometry.euclidean import Box
 from raymd.problem import Problem
 
@@ -37,13 +37,14 @@ def _from_mps(content: str) -> Problem:
         raise InputError("the file declares no variables")
     lp = _read_by_highs(mps.linear_part(), "mps").lp_
     lp.offset_ = -mps.sides["RHS"].get(mps.objective or "", 0.0)
-    matrices = {row: _matrix(terms, len(names)) for row, terms in mps.quadratics.items()}
+    matrices = {row: _symmetric(terms, len(names)) for row, terms in mps.quadratics.items()}
     curved = {
         i: (row, matrices[row])
         for i, row in enumerate(rows)
         if row in matrices and matrices[row].nnz
     }
-    return _problem(lp, names, mps.maximize, matrices.get(None), curved)
+    linear = _rows_of(lp) + _sparse(mps.tiny_entries(), (len(rows), len(names)))
+    return _problem(lp, linear, names, mps.maximize, matrices.get(None), curved)
 
 
 def _from_lp(content: str) -> Problem:
@@ -69,7 +70,7 @@ def _from_lp(content: str) -> Problem:
         parts = hessian.value_, hessian.index_, hessian.start_
         triangle = sp.csc_array(parts, shape=(len(names), len(names)))
         quadratic = triangle + sp.tril(triangle, -1).T
-    return _problem(lp, names, lp.sense_ == highspy.ObjSense.kMaximize, quadratic, {})
+    return _problem(lp, _rows_of(lp), names, lp.sense_ == highspy.ObjSense.kMaximize, quadratic, {})
 
 
 def _read_by_highs(content: str, extension: str) -> Any:
@@ -82,7 +83,7 @@ def _read_by_highs(content: str, extension: str) -> Any:
         settings: dict[str, Any] = {
             "log_to_console": False,
             "log_file": str(log),
-            "small_matrix_value": 1e-12,
+            "small_matrix_value": TINY,
             "large_matrix_value": INFINITY,
         }
         for name, value in settings.items():
@@ -100,14 +101,24 @@ def _read_by_highs(content: str, extension: str) -> Any:
     return highs.getModel()
 
 
-def _matrix(terms: Terms, size: int) -> Matrix:
+def _rows_of(lp: Any) -> Matrix:
+    parts = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
+    return sp.csr_array(sp.csc_array(parts, shape=(lp.num_row_, lp.num_col_), dtype=float))
+
+
+def _sparse(terms: Terms, shape: tuple[int, int]) -> Matrix:
     rows, columns = np.array(list(terms), np.int64).reshape(-1, 2).T
-    matrix = sp.csr_array((list(terms.values()), (rows, columns)), shape=(size, size), dtype=float)
+    return sp.csr_array((list(terms.values()), (rows, columns)), shape=shape, dtype=float)
+
+
+def _symmetric(terms: Terms, size: int) -> Matrix:
+    matrix = _sparse(terms, (size, size))
     return sp.csr_array((matrix + matrix.T) / 2)
 
 
 def _problem(
     lp: Any,
+    matrix: Matrix,
     names: list[str],
     maximize: bool,
     quadratic: Matrix,
@@ -121,8 +132,6 @@ def _problem(
         if quadratic is None or not quadratic.nnz
         else (_convex(sign * quadratic, cost, offset, "the objective", names))
     )
-    parts = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
-    matrix = sp.csr_array(sp.csc_array(parts, shape=(lp.num_row_, len(names)), dtype=float))
     low, high = np.array(lp.row_lower_), np.array(lp.row_upper_)
     flat = np.array([row not in curved for row in range(lp.num_row_)], bool)
     constraints: list[Family] = [Linear.between(matrix[flat], low[flat], high[flat])]

@@ -28,15 +28,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
             size = path.stat().st_size
             limits.require_at_most(size, limit, f"{path}: bytes", "split or simplify the file")
             packed = file.peek(2)[:2] == b"\x1f\x8b"
-            if packed:
-                limit = unpacked_limit(size, limit)
             stream = gzip.GzipFile(fileobj=file) if packed else file
             chunks, total = [], 0
             while chunk := stream.read(_CHUNK):
                 chunks.append(chunk)
                 total += len(chunk)
-                if total > limit:
-                    raise too_large_unpacked(path, limit)
+                if total > (allowed := unpacked_limit(file.tell(), limit) if packed else limit):
+                    raise too_large_unpacked(path, allowed)
             return b"".join(chunks)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip data is truncated or damaged ({error})") from None
@@ -50,8 +48,8 @@ def unpacked_limit(packed_size: int, limit: int) -> int:
 
 def too_large_unpacked(path: Path, limit: int) -> InputError:
     return InputError(
-        f"{path} unpacks to more than {limit:,} bytes, the limit for a file of its size "
-        f"({limits.PACKING_RATIO} times that); if it is genuine, unpack it first"
+        f"{path} unpacks to more than {limit:,} bytes, the limit here: at most "
+        f"{limits.PACKING_RATIO} times the packed size; if it is genuine, unpack it first"
     )
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
+from raymd.environment import environment
 from raymd.errors import ClusterError, InputError, RaymdError, import_extra
 from raymd.formats import saved
 from raymd.formats.problem_file import load_problem
@@ -145,7 +146,7 @@ class Cluster:
     @contextmanager
     def _talking(self) -> Iterator[None]:
         try:
-            with ray_session.environment(self._settings):
+            with environment(self._settings):
                 yield
         except RaymdError:
             raise

@@ -8,8 +8,8 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from raymd.environment import environment
 from raymd.shards.shard import LocalShards, Placement, Query, Reply, Shard, Shards
 
 Value = TypeVar("Value")
@@ -60,5 +60,8 @@ def reproducible() -> Iterator[None]:
 @cache
 def _blas() -> Any:
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+
+    with environment({}):  # importing it sets a variable
+        from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

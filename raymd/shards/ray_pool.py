@@ -39,12 +39,22 @@ class RayShards(Shards):
     def __init__(self, actors: list[Any], seconds_left: float = math.inf) -> None:
         super().__init__(seconds_left)
         self._actors = actors
+        self._last_contact = time.monotonic()
+
+    def check_time(self) -> None:
+        """In long steps or a polish, also notice that the driver has given the run up."""
+        super().check_time()
+        if time.monotonic() > self._last_contact + _GRACE_SECONDS:
+            ray.get(self._actors[0].locate.remote())
+            self._last_contact = time.monotonic()
 
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         # Small values travel with the call; larger ones are put once, not once an actor.
         large = sum(getattr(part, "nbytes", 0) for part in vars(query).values()) > 90_000
         sent = ray.put(query) if large and len(self._actors) > 1 else query
-        return ray.get([actor.answer.remote(sent) for actor in self._actors])
+        replies = ray.get([actor.answer.remote(sent) for actor in self._actors])
+        self._last_contact = time.monotonic()
+        return replies
 
 
 _last_task: dict[str, Any] = {}  # in a stage worker: keeps what the task has cached
@@ -71,7 +81,6 @@ class RayPool(Pool):
         self.actors: list[Any] = []
         self.places: list[tuple[str, int]] = []
         self._placements = placements
-        self._running: list[Any] = []
         self._task: tuple[Any, str, Any] = (None, "", None)
         # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.
         self._stage = ray.remote(num_cpus=0, max_retries=0)(raymd_stage)
@@ -81,11 +90,13 @@ class RayPool(Pool):
         self.actors = [_new_actor(cpus=1) for _ in range(self.workers)]
         warming = ray.remote(num_cpus=0)(raymd_warm_up).remote(warm_coordinator)
         self._blocks = [ray.put(placement) for placement in self._placements]
-        self._running = [warming]
         self._load(patience)
         if warm_shards is not None:
             self.ask(warm_shards)
-        self._retried(lambda: [warming], math.inf)
+        try:
+            _gather([warming], math.inf)
+        except RayError as error:  # the first stage then loads the kernels itself
+            logger.debug("the warm-up was lost (%s)", _own_cause(error))
 
     def ask(self, query: Query[Reply]) -> Reply:
         replies = self._retried(
@@ -101,20 +112,21 @@ class RayPool(Pool):
 
         def submit() -> list[Any]:
             left = deadline - time.monotonic()
-            self._running = [self._stage.remote(key, [stored], value, self.actors, left)]
-            return self._running
+            return [self._stage.remote(key, [stored], value, self.actors, left)]
 
         return self._retried(submit, deadline + _GRACE_SECONDS)[0]
 
     def close(self) -> None:
+        """A stage still running ends when it finds the actors gone.
+
+        It is not cancelled: cancelling a task that is just finishing crashes Ray's driver.
+        """
         try:
-            for task in self._running:
-                ray.cancel(task, force=True)
             for actor in self.actors:
                 ray.kill(actor)
         except RayError:
             logger.debug("the cluster is gone, and the actors with it", exc_info=True)
-        self.actors, self._running = [], []
+        self.actors = []
 
     def _retried(self, submit: Callable[[], list[Any]], deadline: float) -> list[Any]:
         """Stages and queries are pure, so after any death they are simply run again."""

@@ -18,6 +18,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from raymd.environment import environment
 from raymd.errors import ClusterError
 
 PACKAGE = Path(__file__).resolve().parent.parent
@@ -27,7 +28,10 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-_LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_LOCAL = QUIET | {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only
+    "RAY_gcs_rpc_server_reconnect_timeout_s": "5",  # after a SIGKILL, Ray's agents soon follow
+}
 _OBJECT_STORE_AT_LEAST = 1 << 30
 _LONGEST_TEMP_PATH = 36  # Ray adds about 70 bytes, and socket paths end at 107
 
@@ -67,7 +71,7 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
         _forget_token()
         cleanup.callback(_forget_token)
         cleanup.callback(ray.shutdown)
-        with environment(_LOOPBACK_ONLY | _private_home(home)):
+        with environment(_LOCAL | _private_home(home)):
             _init(
                 "a local Ray did not start",
                 address="local",
@@ -79,19 +83,6 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
                 _temp_dir=str(home),
             )
         yield
-
-
-@contextmanager
-def environment(changes: dict[str, str]) -> Iterator[None]:
-    """Set variables for a while; afterwards the environment is exactly as it was."""
-    before = dict(os.environ)
-    os.environ.update(changes)
-    try:
-        yield
-    finally:
-        for name in set(os.environ) - set(before):
-            del os.environ[name]
-        os.environ.update({k: v for k, v in before.items() if os.environ.get(k) != v})
 
 
 def require_listener(host: str, port: int, what: str) -> None:

@@ -38,7 +38,8 @@ BOUNDS
  UP bnd z -1
 ENDATA
 """
-LP = "Maximize\n obj: 2 x + y - z + 10\nSubject To\n c: x + y <= 5\n z >= -7\nBounds\n x <= 4\n z free\nEnd\n"
+LP = "Maximize\n obj: 2 x + y - z + 10\nSubject To\n"
+LP += "\n c: x + y <= 5\n z >= -7\nBounds\n x <= 4\n z free\nEnd\n"
 
 
 def published():
@@ -120,6 +121,11 @@ def test_quadratic_sections(tmp_path, section, optimum):
     assert (result.fun, *result.x) == pytest.approx((optimum, 1, 1), abs=1e-5)
 
 
+def test_tiny_coefficients_are_kept(tmp_path):
+    (tmp_path / "a.mps").write_text(MPS.replace("floor  1", "floor  1e-15").replace("-7", "-7e-15"))
+    assert raymd.solve(raymd.load_problem(tmp_path / "a.mps")).fun == pytest.approx(26)
+
+
 def test_crossed_bounds_are_infeasible(tmp_path):
     (tmp_path / "a.mps").write_text(MPS.replace(" UP bnd x 4", " UP bnd x 4\n LO bnd x 5"))
     assert raymd.solve(raymd.load_problem(tmp_path / "a.mps")).status == "infeasible"
@@ -152,6 +158,7 @@ def test_crossed_bounds_are_infeasible(tmp_path):
         ),
         ("a.mps", MPS.replace("floor  1", "flor  1"), "line 13: unknown row 'flor'"),
         ("a.mps", MPS.replace("x 4", "x 4,5"), "line 20: '4,5' is not a number"),
+        ("a.mps", MPS.replace("bnd x", "bnd w"), "line 20: unknown column 'w'"),
         ("a.mps", MPS[:-7], "ENDATA is missing"),
         ("a.lp", LP[:-4], "End is missing"),
         ("a.lp", "hello", "must begin with"),

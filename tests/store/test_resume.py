@@ -120,11 +120,13 @@ from raymd.store import folder
 from tests.support import cantilever
 
 problem = cantilever(20)
-began = time.perf_counter(); raymd.solve(problem, "primal-dual", tol=1e-6)
-began = time.perf_counter(); whole = raymd.solve(problem, "primal-dual", tol=1e-6, out=sys.argv[1] + "/whole")
+raymd.solve(problem, "primal-dual", tol=1e-6)
+began = time.perf_counter()
+whole = raymd.solve(problem, "primal-dual", tol=1e-6, out=sys.argv[1] + "/whole")
 seconds, rng = time.perf_counter() - began, random.Random(0)
 for moment in range(20):
-    out, countdown, delay = f"{sys.argv[1]}/{moment}", rng.randrange(4 * whole.stages + 6), rng.uniform(0, seconds)
+    out = f"{sys.argv[1]}/{moment}"
+    countdown, delay = rng.randrange(4 * whole.stages + 6), rng.uniform(0, seconds)
     if (pid := os.fork()) == 0:
         def replace(partial, target, real=os.replace):
             global countdown

@@ -47,7 +47,7 @@ def copy_of(runs, name, tmp_path):
 def test_an_altered_table_fails(runs, tmp_path, name, file, column, factor):
     path = copy_of(runs, name, tmp_path) / f"{file}.arrow"
     table = pyarrow.feather.read_table(path, memory_map=False)
-    values = np.array(table[column])
+    values = table[column].to_numpy().copy()
     values[np.argmax(np.abs(values))] *= factor
     pyarrow.feather.write_feather(
         table.set_column(table.column_names.index(column), column, pa.array(values)), path
