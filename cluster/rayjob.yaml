@@ -1,7 +1,7 @@
-# One solve on a cluster that KubeRay creates and removes. Before `kubectl apply -f`:
+# One solve on a cluster that KubeRay 1.6 creates and removes. Before `kubectl apply -f`:
 #   push the image of cluster/Dockerfile, and name it below;
 #   provide the claim raymd-shared (ReadWriteMany), holding problem.toml;
-#   kubectl create secret generic raymd-token --from-literal=token="$(openssl rand -hex 32)"
+#   kubectl create secret generic raymd-token --from-literal=auth_token="$(openssl rand -hex 32)"
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -13,18 +13,6 @@ spec:
     env_vars:
       RAYMD_SHIPPED: "1"          # the image holds raymd
       RAYMD_WAIT_FOR_CPUS: "600"  # worker pods may start after the head
-  submitterPodTemplate:
-    spec:
-      restartPolicy: Never
-      containers:
-        - name: submitter
-          image: &image raymd:0.1.0
-          env: &token
-            - name: RAY_AUTH_MODE
-              value: token
-            - name: RAY_AUTH_TOKEN
-              valueFrom:
-                secretKeyRef: {name: raymd-token, key: token}
   rayClusterSpec:
     rayVersion: "2.61.0"
     authOptions:
@@ -37,8 +25,7 @@ spec:
         spec:
           containers:
             - name: head
-              image: *image
-              env: *token
+              image: &image raymd:0.1.0
               resources:
                 limits: {cpu: "2", memory: 8Gi}
               volumeMounts: &mounts
@@ -57,7 +44,6 @@ spec:
             containers:
               - name: worker
                 image: *image
-                env: *token
                 resources:
                   limits: {cpu: "4", memory: 8Gi}
                 volumeMounts: *mounts

@@ -39,6 +39,7 @@ class Stage:
 
     def __call__(self, state: State, shards: Shards) -> State:
         after = self.method.stage(replace(state, record={}), shards)
+        after.record["shard_seconds"] = shards.seconds
         return replace(after, stages=state.stages + 1, rounds=state.rounds + shards.rounds)
 
 

@@ -105,6 +105,7 @@ def summary_of(plan: Plan, state: State, record: Record, finished: bool) -> dict
         "worker_nodes": record.nodes,
         "seconds": record.seconds,
         "startup_seconds": record.startup_seconds,
+        "shard_seconds": sum(row["shard_seconds"] for row in record.stages),
         "tol": plan.model.tol,
         "guarantee": None,
         **answer.details,

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from raymd.environment import environment
 from raymd.errors import ClusterError, InputError, RaymdError, import_extra
-from raymd.formats import saved
+from raymd.formats import saved, text
 from raymd.formats.problem_file import load_problem
 from raymd.jobs.entry import PROBLEM, REQUEST, SUMMARY_MARK
 from raymd.options import Options
@@ -47,15 +47,12 @@ class Cluster:
             raise InputError(
                 f"address '{address}' must be the URL of Ray's dashboard, such as http://HOST:8265"
             )
-        if token_file and not os.access(token_file, os.R_OK):
-            raise InputError(f"{token_file}: the token file cannot be read")
         self.address = address.rstrip("/")
         # Ray lets its address variables override the address that it is given.
         self._settings = ray_session.QUIET | dict.fromkeys(
             ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"), self.address
         )
-        if token_file:
-            self._settings["RAY_AUTH_TOKEN"] = token_file.read_text(errors="replace").strip()
+        headers = {"Authorization": f"Bearer {_token_in(token_file)}"} if token_file else None
         ray_session.require_listener(host, port, "Ray's dashboard")
         with self._talking():
             import requests
@@ -70,7 +67,7 @@ class Cluster:
             requests.get(
                 f"{self.address}/api/version", timeout=15
             )  # Ray's client would wait for ever
-            self._client = JobSubmissionClient(self.address)
+            self._client = JobSubmissionClient(self.address, headers=headers)
 
     def submit(self, file: str, out: str, options: dict[str, Any]) -> str:
         """Check the problem here, ship it with raymd itself, and return the job's id."""
@@ -151,12 +148,19 @@ class Cluster:
         except RaymdError:
             raise
         except Exception as error:  # Ray's client raises plain RuntimeErrors for most answers
-            text = " ".join(without_secrets(str(error)).split())
-            if type(error).__name__ == "AuthenticationError" or (
-                "status code 40" in text and "token" in text.lower()
-            ):
+            answer = " ".join(without_secrets(str(error)).split())
+            if type(error).__name__ == "AuthenticationError":
                 raise ClusterError(
                     f"{self.address} refused the request: the authentication token is missing or "
                     "wrong; pass the cluster's token by --token-file or RAY_AUTH_TOKEN"
                 ) from None
-            raise ClusterError(f"the Ray Jobs API at {self.address} failed: {text[:400]}") from None
+            raise ClusterError(
+                f"the Ray Jobs API at {self.address} failed: {answer[:400]}"
+            ) from None
+
+
+def _token_in(path: Path) -> str:
+    words = text.decoded(text.read_bytes(path, 1 << 16), path).split()
+    if len(words) != 1:
+        raise InputError(f"{path} must hold the token and nothing else")
+    return words[0]

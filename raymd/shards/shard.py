@@ -59,12 +59,16 @@ class Shards(ABC):
 
     def __init__(self, seconds_left: float = math.inf) -> None:
         self.rounds = 0
+        self.seconds = 0.0  # spent waiting for replies
         self._deadline = time.monotonic() + seconds_left
 
     def ask(self, query: Query[Reply]) -> Reply:
         self.check_time()
         self.rounds += 1
-        return query.merge(self._replies(query))
+        began = time.perf_counter()
+        replies = self._replies(query)
+        self.seconds += time.perf_counter() - began
+        return query.merge(replies)
 
     def check_time(self) -> None:
         if time.monotonic() > self._deadline:

@@ -78,6 +78,7 @@ def test_detach_report_and_stop(tmp_path):
     job = cli(
         "submit", "example:cantilever", *CLUSTER, *LONG, "--out", tmp_path, "--detach"
     ).stdout.strip()
+    assert job.startswith("raymd-")
     for _ in range(300):
         if "stage" in (report := cli("job", "status", job, *CLUSTER).stdout):
             break

@@ -1,0 +1,1 @@
+"""raymd and its peers, side by side."""

@@ -1,0 +1,59 @@
+"""The benchmark problems. Trusses are unit grids with unit stress limits."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raymd.arrays import Floats
+
+
+def _truss(divisions: list[int], supports: list[Any], *loads: tuple[Any, Any]) -> dict[str, Any]:
+    cases = [{"at": at, "force": force, "case": str(k)} for k, (at, force) in enumerate(loads)]
+    return {
+        "domain": {"size": divisions, "divisions": divisions},
+        "support": supports,
+        "load": cases,
+    }
+
+
+def cantilever(n: int) -> dict[str, Any]:
+    return _truss([n, n // 2], [{"box": [[0, 0], [0, n // 2]]}], ([n, n // 4], [0, -1]))
+
+
+def three_cases(n: int) -> dict[str, Any]:
+    loads = ([n, n // 4], [0, -1]), ([n // 2, n // 2], [1, 0]), ([n // 2, 0], [0, -1.5])
+    return _truss([n, n // 2], [{"box": [[0, 0], [0, n // 2]]}], *loads)
+
+
+def block(x: int, y: int, z: int) -> dict[str, Any]:
+    return _truss([x, y, z], [{"box": [[0, 0, 0], [0, y, z]]}], ([x, y // 2, 0], [0, 0.3, -1]))
+
+
+TRUSSES = {
+    **{f"cantilever-{n}x{n // 2}": cantilever(n) for n in (8, 80, 160, 192, 340)},
+    **{f"three-cases-{n}x{n // 2}": three_cases(n) for n in (60, 80)},
+    "block-20x8x8": block(20, 8, 8),
+    "block-20x20x20": block(20, 20, 20),
+    "beam-200x4": _truss([200, 4], [{"box": [[0, 0], [0, 4]]}], ([200, 2], [0, -1])),
+}
+
+
+class Dense(NamedTuple):
+    """Minimise max |F_i x|^2 / 2 - b_i'x + alpha_i subject to G x <= h."""
+
+    F: Floats
+    b: Floats
+    alpha: Floats
+    G: Floats
+    h: Floats
+
+
+def dense(scale: int) -> Dense:
+    """5,000 rank-5 pieces and 100,000 constraints in 50 variables, times `scale`."""
+    rng = np.random.default_rng(0)
+    pieces, rows, size = 5000 * scale, 100_000 * scale, 50
+    F = rng.standard_normal((pieces, 5, size))
+    F /= np.sqrt(size)
+    b = rng.standard_normal((pieces, size)) / np.sqrt(size) + 0.5
+    G = rng.standard_normal((rows, size))
+    return Dense(F, b, rng.uniform(size=pieces), G, rng.uniform(1, 2, rows))

@@ -1,0 +1,243 @@
+"""Measurements as Markdown tables, and the plot of gap against time."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+Run = dict[str, Any]
+PROJECTED_CORES = (16, 256)
+
+
+def markdown(results: dict[str, Any]) -> str:
+    def of(kind: str) -> list[Any]:
+        return [suite for suite in results.values() if suite["kind"] == kind]
+
+    sections = {
+        "Trusses against peers": [_contests(of("contest")), _peers(of("contest"))]
+        if of("contest")
+        else [],
+        "Large trusses": [_large(suite["raymd"]) for suite in of("large")],
+        "Dense pieces and constraints": [_dense(suite) for suite in of("dense")],
+        "Scan, actors and look-ahead": [_parts(suite) for suite in of("parts")],
+    }
+    if of("parts"):
+        sections["The coordinator's share, and a projection"] = [_projection(results)]
+    return "\n".join(
+        f"### {title}\n\n" + "\n".join(tables) for title, tables in sections.items() if tables
+    )
+
+
+def _table(header: str, rows: list[list[Any]]) -> str:
+    names = header.split(" | ")
+    return "".join(
+        f"| {' | '.join(map(str, row))} |\n" for row in [names, ["---"] * len(names), *rows]
+    )
+
+
+def _seconds(value: float) -> str:
+    return f"{value:.3g} s" if value < 1000 else f"{value:.0f} s"
+
+
+def _gigabytes(value: float) -> str:
+    return f"{value / 1e9:.2f} GB"
+
+
+def _gap(value: float) -> str:
+    return f"{value:.1e}".replace("e-0", "e-").replace(".0e", "e")
+
+
+def _time_to(run: Run, tol: float) -> tuple[float, bool]:
+    """The seconds, and whether the gap was reached in them."""
+    reached = [seconds for seconds, gap in run.get("trace", []) if gap <= tol]
+    return (reached[0], True) if reached else (run.get("stopped_at") or run["seconds"], False)
+
+
+def _shown(seconds: float, reached: bool) -> str:
+    return "more than " * (not reached) + _seconds(seconds)
+
+
+def _contests(contests: list[Any]) -> str:
+    rows = []
+    for contest in contests:
+        for run in contest["raymd"]:
+            times = {name: _time_to(peer, run["tol"]) for name, peer in contest["peers"].items()}
+            best = min(times, key=times.__getitem__)
+            seconds, reached = times[best]
+            ratio = "more than " * (not reached) + f"{seconds / run['seconds']:.3g}"
+            rows.append(
+                [
+                    *(
+                        run["problem"],
+                        f"{run['rows']:,}",
+                        _gap(run["tol"]),
+                        run["workers"],
+                        _gap(run["gap"]),
+                    ),
+                    *(
+                        _seconds(run["seconds"]),
+                        _seconds(run["startup"]),
+                        _gigabytes(run["largest"]),
+                    ),
+                    f"{best}: {_seconds(seconds)}" if reached else "none finished",
+                    ratio if run["gap"] <= run["tol"] else "raymd missed the gap",
+                ]
+            )
+    header = "problem | bars | to gap | actors | judged gap | raymd | start-up | largest process | best peer | times faster"
+    return _table(header, rows)
+
+
+def _peers(contests: list[Any]) -> str:
+    rows = []
+    for contest in contests:
+        tols = sorted({run["tol"] for run in contest["raymd"]}, reverse=True)
+        for name, peer in contest["peers"].items():
+            times = "; ".join(f"{_gap(tol)}: {_shown(*_time_to(peer, tol))}" for tol in tols)
+            last = _gap(peer["gap"]) if "gap" in peer else "none"
+            rows.append(
+                [
+                    contest["raymd"][0]["problem"],
+                    name,
+                    times,
+                    last,
+                    _seconds(peer["startup"]),
+                    _gigabytes(peer["largest"]),
+                ]
+            )
+    return _table("problem | peer | time to gap | last gap | start-up | memory", rows)
+
+
+def _large(runs: list[Run]) -> str:
+    rows = [
+        [
+            *(run["problem"], f"{run['rows']:,}"),
+            *(
+                _shown(*_time_to(run, tol)) if tol >= run["tol"] else "not run"
+                for tol in (1e-1, 1e-2, 1e-3)
+            ),
+            " to ".join(f"{bound:.6g}" for bound in run["bounds"]),
+            *(_seconds(run["startup"]), _gigabytes(run["largest"]), _gigabytes(run["total"])),
+        ]
+        for run in runs
+    ]
+    return _table(
+        "problem | bars | to 1e-1 | to 1e-2 | to 1e-3 | judged bounds | start-up | largest process | all processes",
+        rows,
+    )
+
+
+def _dense(suite: Any) -> str:
+    own = suite["raymd"]["1"]
+    runs = {"raymd": own, "raymd, ten times the rows": suite["raymd"]["10"]} | suite["peers"]
+    rows = []
+    for name, run in runs.items():
+        seconds, done = run.get("seconds") or run["stopped_at"], "objective" in run
+        figures = (
+            [f"{run['objective']:.9f}", _gap(max(run["violation"], 0.0))] if done else ["none"] * 2
+        )
+        ratio = "more than " * (not done) + f"{seconds / own['seconds']:.3g}"
+        rows.append(
+            [
+                name,
+                _shown(seconds, done),
+                ratio,
+                *figures,
+                _seconds(run["startup"]),
+                _gigabytes(run["largest"]),
+            ]
+        )
+    return _table("solver | time | over raymd's | objective | violation | start-up | memory", rows)
+
+
+def _parts(suite: Any) -> str:
+    plain, scan = (suite["bandwidth"][name] / 1e9 for name in ("plain", "scan"))
+    one, two = (run["seconds"] for run in suite["scaling"])
+    rows = [
+        [
+            "dense scan against a plain read",
+            f"{scan:.1f} and {plain:.1f} GB/s",
+            f"{scan / plain:.0%}",
+        ],
+        [
+            "a scan-bound solve on 1 and on 2 actors",
+            f"{_seconds(one)} and {_seconds(two)}",
+            f"{one / two:.2f}",
+        ],
+    ]
+    for method, runs in suite["look_ahead"].items():
+        on, off = (run["steps"] / run["seconds"] for run in runs)
+        each = f"{runs[0]['steps'] / runs[0]['rounds']:,.0f} steps a round"
+        rows.append(
+            [
+                f"`{method}`, look-ahead on ({each}) and off",
+                f"{on:,.0f} and {off:,.0f} steps/s",
+                f"{on / off:.0f}",
+            ]
+        )
+    rows.append(
+        ["an empty round to 2 actors", f"{suite['round_trip']['seconds'] * 1e3:.1f} ms", ""]
+    )
+    return _table("what | measured | ratio", rows)
+
+
+def _projection(results: dict[str, Any]) -> str:
+    """Scans divide among the cores; each actor adds half of the two-actor round trip to a round."""
+    trip = results["parts"]["round_trip"]["seconds"]
+    runs = {
+        f"{run['problem']} to {_gap(run['tol'])}": run
+        for suite in results.values()
+        if suite["kind"] in ("contest", "large")
+        for run in suite["raymd"]
+        if run["workers"] == (2 if suite["kind"] == "large" else 0)
+    }
+    if "dense" in results:
+        runs |= {
+            f"dense x{scale}": run | {"workers": 0}
+            for scale, run in results["dense"]["raymd"].items()
+        }
+    runs["scan-bound `adaptive`"] = results["parts"]["scaling"][0] | {"workers": 1}
+    rows = []
+    for name, run in runs.items():
+        serial = run["seconds"] - run["shard_seconds"]
+        scans = max(run["shard_seconds"] - run["rounds"] * trip * run["workers"] / 2, 0.0) * max(
+            run["workers"], 1
+        )
+        projected = [
+            serial + scans / cores + run["rounds"] * trip * cores / 2 for cores in PROJECTED_CORES
+        ]
+        figures = [
+            _seconds(run["seconds"]),
+            f"{serial / run['seconds']:.0%}",
+            _seconds(scans),
+            run["rounds"],
+        ]
+        rows.append([name, run["workers"], *figures, *map(_seconds, projected)])
+    header = "run | actors | measured | coordinator | scans, one core | rounds | 16 cores, projected | 256 cores, projected"
+    return _table(header, rows)
+
+
+def plot(results: dict[str, Any], path: Path) -> None:
+    contests = [
+        results[name] for name in ("cantilever", "fine", "solid", "cases") if name in results
+    ]
+    if not contests:
+        return
+    figure = Figure(figsize=(3.4 * len(contests) + 1, 4), layout="constrained")
+    panels = figure.subplots(1, len(contests), sharey=True, squeeze=False)[0]
+    colours: dict[str, str] = {}
+    for axes, contest in zip(panels, contests, strict=True):
+        runs = {f"raymd, {run['workers']} actors": run for run in contest["raymd"]} | contest[
+            "peers"
+        ]
+        for name, run in runs.items():
+            if run.get("trace"):
+                label = None if name in colours else name
+                colour = colours.setdefault(name, f"C{len(colours)}")
+                axes.loglog(*zip(*run["trace"], strict=True), ".-", color=colour, label=label)
+        axes.set(
+            title=contest["raymd"][0]["problem"], xlabel="seconds of solving", ylim=(3e-5, 1.5)
+        )
+        axes.grid(alpha=0.3)
+    panels[0].set_ylabel("certified gap")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,118 @@
+"""The benchmarks. Each returns its measurements as plain data."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from benchmarks.measure import measure
+
+Suite = Callable[[], dict[str, Any]]
+
+ADDING = [("HiGHS IPM", True), ("Clarabel", True), ("HiGHS PDLP", True), ("SCS", True)]
+EVERY_PEER = [*ADDING, ("HiGHS IPM", False)]
+
+
+def _noted(label: str, trial: str, **arguments: Any) -> dict[str, Any]:
+    print(f"  {label} ...", file=sys.stderr, flush=True)
+    return measure(trial, **arguments)
+
+
+def _raymd(name: str, tol: float, workers: int, repeats: int, method: str = "primal-dual") -> Any:
+    settings = {"method": method, "tol": tol, "workers": workers}
+    run = _noted(f"raymd {name} {settings}", "raymd_truss", name=name, repeats=repeats, **settings)
+    return run | settings | {"problem": name}
+
+
+def _contest(
+    name: str, tols: list[float], peers: list[tuple[str, bool]], limit: float, repeats: int = 3
+) -> Suite:
+    def run() -> dict[str, Any]:
+        own = [_raymd(name, tol, workers, repeats) for tol in tols for workers in (0, 2)]
+        others = {}
+        for solver, adding in peers:
+            label = f"{solver}, {'member adding' if adding else 'all bars'}"
+            settings = {"name": name, "solver": solver, "adding": adding, "tol": min(tols)}
+            others[label] = _noted(label, "peer_truss", limit=limit, **settings)
+        return {"kind": "contest", "raymd": own, "peers": others}
+
+    return run
+
+
+def _large() -> dict[str, Any]:
+    jobs = [
+        ("cantilever-192x96", 1e-3, 2),
+        ("cantilever-340x170", 1e-2, 2),
+        ("block-20x20x20", 1e-3, 2),
+        ("three-cases-80x40", 1e-3, 2),
+    ]
+    return {
+        "kind": "large",
+        "raymd": [_raymd(name, tol, workers, 1) for name, tol, workers in jobs],
+    }
+
+
+def _dense() -> dict[str, Any]:
+    own = {
+        str(scale): _noted(f"raymd x{scale}", "raymd_dense", scale=scale, repeats=3, workers=0)
+        for scale in (1, 10)
+    }
+    peers = {
+        f"{solver}, {'row adding' if adding else 'all rows'}": _noted(
+            solver, "peer_dense", limit=90, solver=solver, adding=adding
+        )
+        for solver, adding in (("Clarabel", False), ("SCS", False), ("Clarabel", True))
+    }
+    return {"kind": "dense", "raymd": own, "peers": peers}
+
+
+def _parts() -> dict[str, Any]:
+    paper = {"name": "cantilever-8x4", "eps": 0.02, "workers": 2, "repeats": 1}
+    scan_bound = {
+        "name": "cantilever-160x80",
+        "method": "adaptive",
+        "eps": 0.1,
+        "look_ahead": False,
+    }
+    return {
+        "kind": "parts",
+        "bandwidth": _noted("bandwidth", "bandwidth"),
+        "round_trip": _noted("round trip", "round_trip"),
+        "scaling": [
+            _noted(
+                f"scan-bound on {n}",
+                "raymd_steps",
+                repeats=3,
+                workers=n,
+                max_steps=24,
+                **scan_bound,
+            )
+            for n in (1, 2)
+        ],
+        "look_ahead": {
+            method: [
+                _noted(
+                    f"{method} {on}",
+                    "raymd_steps",
+                    method=method,
+                    look_ahead=on,
+                    max_steps=steps,
+                    **paper,
+                )
+                for on, steps in ((True, 400_000), (False, 1000))
+            ]
+            for method in ("adaptive", "partial")
+        },
+    }
+
+
+SUITES: dict[str, Suite] = {
+    "cantilever": _contest("cantilever-80x40", [1e-3, 1e-4], EVERY_PEER, 75),
+    "fine": _contest("cantilever-160x80", [1e-3], ADDING, 150, repeats=1),
+    "solid": _contest("block-20x8x8", [1e-3], ADDING, 40),
+    "cases": _contest("three-cases-60x30", [1e-3], ADDING, 40),
+    "small": _contest("cantilever-8x4", [1e-4], [("HiGHS IPM", False), ("Clarabel", False)], 10),
+    "slender": _contest("beam-200x4", [1e-3], ADDING[:2], 30, repeats=1),
+    "large": _large,
+    "dense": _dense,
+    "parts": _parts,
+}
