@@ -12,6 +12,7 @@ from raymd.truss import mechanism
 from raymd.truss.balance import balanced, tolerances
 from raymd.truss.elastic import Frame
 from raymd.truss.family import BarScan
+from raymd.truss.ground import Offers
 from raymd.truss.law import Design, Law
 from raymd.truss.multilevel import Levels
 from raymd.truss.structure import Structure
@@ -62,15 +63,15 @@ class Certifier:
             bracing = sorted_union(self.answer.proof.get("bracing", offers.ids), offers.ids)
             self.answer = replace(self.answer, proof=self.answer.proof | {"bracing": bracing})
 
-    def bound_below(self, displacements: Floats, held: Ints) -> tuple[float, Ints]:
+    def bound_below(self, displacements: Floats, held: Ints) -> tuple[float, Offers]:
         """Use these displacements for a lower bound. Returns their largest ratio over all bars,
-        and bars outside `held` that come near it."""
+        and bars outside `held` that exceed all held ones."""
         structure = self.structure
         among_held = structure.bars(held).ratios(displacements, structure.law).max(initial=0.0)
-        threshold = max(min(among_held, 1.0) * (1 - self.tol), 1e-300)
+        threshold = max(among_held, 1e-300)
         offers = self.shards.ask(BarScan(displacements, structure.law, threshold, held))
         # The last factor covers the rounding of the scan.
-        ratio = max(among_held, threshold, offers.ratios.max(initial=0.0)) * (1 + 1e-12)
+        ratio = max(threshold, offers.ratios.max(initial=0.0)) * (1 + 1e-12)
         value = structure.dual_value(displacements)
         if structure.law.unit_weight and is_ray(value, ratio, float(np.abs(displacements).max())):
             self._declare_infeasible(
@@ -83,7 +84,7 @@ class Certifier:
             lower = structure.in_user_units(value / ratio)
             if lower > (self.answer.lower_bound or 0.0):
                 self._update(x=displacements.ravel() / ratio, lower_bound=lower)
-        return ratio, sorted_union(offers.ids)
+        return ratio, offers
 
     def bound_above(
         self, estimate: Design, weights: Floats, polished: bool = False

@@ -13,7 +13,7 @@ from raymd.families.pack import ABSOLUTE, NORM, SQUARE, Pack, SparseRows
 from raymd.geometry.base import Geometry
 from raymd.methods.base import StepSums
 from raymd.shards.shard import Block, Query
-from raymd.truss.ground import Offers
+from raymd.truss.ground import Offers, Wanted
 from raymd.truss.law import Bars, Law
 from raymd.truss.structure import Structure
 
@@ -145,6 +145,7 @@ class BarScan(Query[Offers]):
     law: Law
     threshold: float
     held: Ints
+    reach: float = math.inf
 
     def answer(self, blocks: Sequence[Block]) -> Offers:
         own = [block.rows for block in blocks if isinstance(block.rows, BarRows)]
@@ -152,9 +153,7 @@ class BarScan(Query[Offers]):
             return Offers(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
         ground = own[0].family.structure.layout.ground
         numbers = [rows.block for rows in own]
-        return ground.offers(
-            numbers, self.displacements, self.law, float(self.threshold), self.held
-        )
+        return ground.offers(numbers, Wanted(**vars(self)))
 
     def merge(self, replies: Sequence[Offers]) -> Offers:
         return replies[0] if len(replies) == 1 else Offers.best_of(replies)

@@ -8,16 +8,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raymd.arrays import Array, Floats, Ints, frozen, frozen_fields, largest, sorted_union
+from raymd.arrays import Array, Floats, Ints, frozen, frozen_fields, largest, sorted_union, starts_of
 from raymd.truss.law import Bars, Law, bar_ids
 from raymd.truss.region import Region
 from raymd.truss.region_kernels import Rules, count_candidates, mark_candidates
-from raymd.truss.scan_kernels import Finds, scan_pairs
+from raymd.truss.scan_kernels import Finds, Search, scan_pairs
 from raymd.truss.tiles import TILE, Field, Tiles, field_of, in_space, tiled
 
 _BARS_PER_BLOCK = 500_000
 _MOST_BLOCKS = 512
 _NO_BARS = np.zeros(0, np.int64)
+
+
+class Wanted(NamedTuple):
+    """Bars that are not held and whose ratio reaches the threshold."""
+
+    displacements: Floats
+    law: Law
+    threshold: float
+    held: Ints = _NO_BARS
+    reach: float = math.inf  # longer bars may be passed over
 
 
 class Offers(NamedTuple):
@@ -71,9 +81,9 @@ class Ground(ABC):
 
     @abstractmethod
     def offers(
-        self, blocks: list[int], displacements: Floats, law: Law, threshold: float, held: Ints
+        self, blocks: list[int], wanted: Wanted
     ) -> Offers:
-        """Among the bars not held whose ratio reaches the threshold."""
+        """At each node and in each direction, the best of the wanted bars."""
 
     @abstractmethod
     def top(
@@ -113,17 +123,16 @@ class AllPairs(Ground):
         return marks
 
     def offers(
-        self, blocks: list[int], displacements: Floats, law: Law, threshold: float, held: Ints
+        self, blocks: list[int], wanted: Wanted
     ) -> Offers:
         nodes, axes = self.points.shape
         directions = 2 if axes == 2 else 4
         finds = Finds(
             np.full(nodes * directions, -np.inf), np.full(nodes * directions, -1), directions
         )
-        field = field_of(self._tiles, displacements)
-        # A few blocks at a time, so that signals are seen.
-        for first in range(0, len(blocks), 8):
-            self._scan(blocks[first : first + 8], field, law, threshold, held, finds)
+        search = self._search(wanted, field_of(self._tiles, wanted.displacements))
+        for first in range(0, len(blocks), 8):  # a few at a time, so that signals are seen
+            self._scan(blocks[first : first + 8], search, wanted.threshold, finds)
         slots = np.flatnonzero(finds.ids >= 0)
         return Offers(slots, finds.ids[slots], finds.ratios[slots])
 
@@ -134,30 +143,20 @@ class AllPairs(Ground):
         last = self.__dict__.get("_last_field")
         if last is None or not np.array_equal(last[0], displacements):
             last = self._last_field = displacements.copy(), field_of(self._tiles, displacements)
-        self._scan([block], last[1], law, -1e300, _NO_BARS, finds)
+        self._scan([block], self._search(Wanted(displacements, law, 0.0), last[1]), -1e300, finds)
         return finds.ids[finds.ids >= 0], finds.ratios[finds.ids >= 0]
 
-    def _scan(
-        self, blocks: list[int], field: Field, law: Law, threshold: float, held: Ints, finds: Finds
-    ) -> None:
-        tiles, nodes = self._tiles, len(self.points)
+    def _search(self, wanted: Wanted, field: Field) -> Search:
+        nodes, rules = len(self.points), self._rules
+        rules = rules._replace(max_length=min(rules.max_length, float(wanted.reach)))
+        held_starts = starts_of(np.bincount(wanted.held // nodes, minlength=nodes))
+        return Search(self._tiles, rules, field, wanted.law, frozen(wanted.held), held_starts)
+
+    def _scan(self, blocks: list[int], search: Search, threshold: float, finds: Finds) -> None:
         # Early tiles have the most bars, so a block takes tiles from all along the order.
-        stride = self.block_count()
-        homes = np.concatenate([np.arange(block, len(tiles.nodes), stride) for block in blocks])
-        held_starts = np.searchsorted(held, np.arange(nodes + 1) * nodes)
-        work = np.zeros((2, TILE)), np.zeros(len(tiles.nodes))
-        scan_pairs(
-            tiles,
-            self._rules,
-            field,
-            law,
-            homes,
-            threshold,
-            frozen(held),
-            held_starts,
-            finds,
-            *work,
-        )
+        tiles, stride = len(self._tiles.nodes), self.block_count()
+        homes = np.concatenate([np.arange(block, tiles, stride) for block in blocks])
+        scan_pairs(search, homes, float(threshold), finds, np.zeros((2, TILE)), np.zeros(tiles))
 
     @cached_property
     def _tiles(self) -> Tiles:
@@ -254,13 +253,13 @@ class Listed(Ground):
         return sorted_union(np.tile(self.ids, 2)[order[rank < 24]])
 
     def offers(
-        self, blocks: list[int], displacements: Floats, law: Law, threshold: float, held: Ints
+        self, blocks: list[int], wanted: Wanted
     ) -> Offers:
         parts = [Offers(_NO_BARS, _NO_BARS, np.zeros(0))]
         for bars in map(self._block, blocks):
-            ratios = bars.ratios(displacements, law)
-            found = np.flatnonzero(ratios >= threshold)
-            found = found[~np.isin(bars.ids[found], held)]
+            ratios = bars.ratios(wanted.displacements, wanted.law)
+            found = np.flatnonzero(ratios >= wanted.threshold)
+            found = found[~np.isin(bars.ids[found], wanted.held)]
             rising = bars.direction[found, 0] * bars.direction[found, 1] > 0
             for ends in (bars.start, bars.end):
                 slots = ends[found].astype(np.int64) * 2 + rising

@@ -23,9 +23,9 @@ class Finds(NamedTuple):
 
 @kernel
 def _bound_tiles(
-    tiles: Tiles, field: Field, law: Law, home: int, lane: int, reach: float, bounds: Floats
+    tiles: Tiles, field: Field, law: Law, home: int, lane: int, span: tuple[int, int], reach: float, bounds: Floats
 ) -> None:
-    """For one node and each tile from its own on, a bound on the ratios of the bars between them.
+    """For one node and each tile of a span, a bound on the ratios of the bars between them.
 
     With d from the node to the centre and w the difference of displacements there, a bar's
     elongation times its length is within |w + G'd| r + strain r^2 + misfit (|d| + r) of w'd.
@@ -33,7 +33,7 @@ def _bound_tiles(
     x, y, z = tiles.points[home, 0, lane], tiles.points[home, 1, lane], tiles.points[home, 2, lane]
     center, radius = tiles.center, tiles.radius
     mean, slope, strain, misfit = field.mean, field.gradient, field.strain, field.misfit
-    first, last = np.uint64(home), np.uint64(len(radius))
+    first, last = np.uint64(span[0]), np.uint64(span[1])
     for t in range(first, last):
         bounds[t] = 0.0
     for k in range(mean.shape[0]):
@@ -138,68 +138,89 @@ def _is_held(held: Ints, low: int, high: int, bar: int) -> bool:
     return False
 
 
+class Search(NamedTuple):
+    """What stays the same throughout one scan."""
+
+    tiles: Tiles
+    rules: Rules
+    field: Field
+    law: Law
+    held: Ints
+    held_starts: Ints  # by start node
+
+
+@inlined
+def _offer_tile(search: Search, home: int, lane: int, tile: int, threshold: float, found: Floats, finds: Finds) -> float:
+    """Offer the bars from one node to a tile, given their ratios. Returns the new threshold."""
+    points, nodes, count = search.tiles.points, search.tiles.nodes, search.tiles.node_count
+    ratios, ids, directions = finds.ratios, finds.ids, finds.directions
+    a = nodes[home, lane]
+    for j in range(lane + 1 if tile == home else 0, min(TILE, count - tile * TILE)):
+        ratio = found[0, j]
+        if ratio < threshold:
+            continue
+        b = nodes[tile, j]
+        start, end = min(a, b), max(a, b)
+        bar = start * count + end
+        dx = points[tile, 0, j] - points[home, 0, lane]
+        dy = points[tile, 1, j] - points[home, 1, lane]
+        dz = points[tile, 2, j] - points[home, 2, lane]
+        if directions == 0:
+            if finds.least_cost:
+                ratio = (ratio - 1) * (math.sqrt(dx * dx + dy * dy + dz * dz) + search.law.joint_cost)
+            if _beats(ratio, bar, ratios[0], ids[0]) and is_candidate(search.rules, start, end):
+                _replace_least(ratios, ids, ratio, bar)
+                threshold = max(threshold, _ratio_needed(ratios[0], finds.least_cost))
+            continue
+        direction = int(dx * dy > 0) + 2 * int(dx * dz > 0)
+        here, there = a * directions + direction, b * directions + direction
+        wins_here = _beats(ratio, bar, ratios[here], ids[here])
+        wins_there = _beats(ratio, bar, ratios[there], ids[there])
+        if (
+            not (wins_here or wins_there)
+            or _is_held(search.held, search.held_starts[start], search.held_starts[start + 1], bar)
+            or not is_candidate(search.rules, start, end)
+        ):
+            continue
+        if wins_here:
+            ratios[here], ids[here] = ratio, bar
+        if wins_there:
+            ratios[there], ids[there] = ratio, bar
+    return threshold
+
+
 @kernel
-def scan_pairs(
-    tiles: Tiles,
-    rules: Rules,
-    field: Field,
-    law: Law,
-    homes: Ints,
-    threshold: float,
-    held: Ints,
-    held_starts: Ints,
-    finds: Finds,
-    scratch: Floats,
-    bounds: Floats,
-) -> None:
+def _next_span(tiles: Tiles, home: int, first: int, reach: float) -> tuple[int, int]:
+    """The next run of tiles, from `first` on, that some node of `home` can reach."""
+    center, radius = tiles.center, tiles.radius
+    start = -1
+    for t in range(first, len(radius)):
+        dx, dy, dz = center[0, t] - center[0, home], center[1, t] - center[1, home], center[2, t] - center[2, home]
+        within = dx * dx + dy * dy + dz * dz <= (reach + radius[t] + radius[home]) ** 2
+        if within and start < 0:
+            start = t
+        elif start >= 0 and not within:
+            return start, t
+    return start if start >= 0 else len(radius), len(radius)
+
+
+@kernel
+def scan_pairs(search: Search, homes: Ints, threshold: float, finds: Finds, scratch: Floats, bounds: Floats) -> None:
     """Offer to `finds` each candidate not held, with a ratio from `threshold` up, that joins a
     node of the tiles `homes` to a node later in tile order."""
-    points, nodes, count = tiles.points, tiles.nodes, tiles.node_count
-    ratios, ids, directions = finds.ratios, finds.ids, finds.directions
+    tiles, field, law, reach = search.tiles, search.field, search.law, search.rules.max_length
     for home in homes:
-        for lane in range(min(TILE, count - home * TILE)):
-            a = nodes[home, lane]
-            _bound_tiles(tiles, field, law, home, lane, rules.max_length, bounds)
-            for tile in range(home, len(nodes)):
-                if bounds[tile] < threshold:
-                    continue
-                _tile_ratios(points, field, law, home, lane, tile, scratch)
-                above = 0
-                for j in range(scratch.shape[1]):
-                    above += scratch[0, j] >= threshold
-                if above == 0:
-                    continue
-                for j in range(lane + 1 if tile == home else 0, min(TILE, count - tile * TILE)):
-                    ratio = scratch[0, j]
-                    if ratio < threshold:
+        span = _next_span(tiles, home, home, reach)
+        while span[0] < span[1]:
+            for lane in range(min(TILE, tiles.node_count - home * TILE)):
+                _bound_tiles(tiles, field, law, home, lane, span, reach, bounds)
+                for tile in range(span[0], span[1]):
+                    if bounds[tile] < threshold:
                         continue
-                    b = nodes[tile, j]
-                    start, end = min(a, b), max(a, b)
-                    bar = start * count + end
-                    dx = points[tile, 0, j] - points[home, 0, lane]
-                    dy = points[tile, 1, j] - points[home, 1, lane]
-                    dz = points[tile, 2, j] - points[home, 2, lane]
-                    if directions == 0:
-                        if finds.least_cost:
-                            length = math.sqrt(dx * dx + dy * dy + dz * dz)
-                            ratio = (ratio - 1) * (length + law.joint_cost)
-                        if _beats(ratio, bar, ratios[0], ids[0]) and is_candidate(
-                            rules, start, end
-                        ):
-                            _replace_least(ratios, ids, ratio, bar)
-                            threshold = max(threshold, _ratio_needed(ratios[0], finds.least_cost))
-                        continue
-                    direction = int(dx * dy > 0) + 2 * int(dx * dz > 0)
-                    here, there = a * directions + direction, b * directions + direction
-                    wins_here = _beats(ratio, bar, ratios[here], ids[here])
-                    wins_there = _beats(ratio, bar, ratios[there], ids[there])
-                    if (
-                        not (wins_here or wins_there)
-                        or _is_held(held, held_starts[start], held_starts[start + 1], bar)
-                        or not is_candidate(rules, start, end)
-                    ):
-                        continue
-                    if wins_here:
-                        ratios[here], ids[here] = ratio, bar
-                    if wins_there:
-                        ratios[there], ids[there] = ratio, bar
+                    _tile_ratios(tiles.points, field, law, home, lane, tile, scratch)
+                    above = 0
+                    for j in range(scratch.shape[1]):
+                        above += scratch[0, j] >= threshold
+                    if above:
+                        threshold = _offer_tile(search, home, lane, tile, threshold, scratch, finds)
+            span = _next_span(tiles, home, span[1], reach)

@@ -158,43 +158,57 @@ def conjugate_gradients(
 
 
 @kernel
-def _shrink(bars: Bars, law: Law, sizes: StepSizes, trial: Floats, areas: Floats) -> None:
-    """The proximal step of the bars' cost, in place on trial forces and, under weight, areas."""
-    cases, count = trial.shape
-    sigma, length = sizes.bars, bars.length
-    if cases == 1 and law.unit_weight == 0:
+def _shrink(bars: Bars, law: Law, sizes: StepSizes, stepped: Point, scratch: Floats) -> None:
+    """The proximal step of the bars' cost, in place on trial forces and, under weight, areas.
+
+    The innermost loops all run over the bars, so that they vectorise.
+    """
+    trial, areas = stepped.forces, stepped.areas
+    cost, derivative, slope = scratch[0], scratch[1], scratch[2]
+    for bar in range(len(cost)):
+        cost[bar] = sizes.bars[bar] * (bars.length[bar] + law.joint_cost)
+    if len(trial) == 1 and law.unit_weight == 0:
         forces, up, down = trial[0], 1 / law.tension, 1 / law.compression
-        for bar in range(count):
-            cost = sigma[bar] * (length[bar] + law.joint_cost)
-            forces[bar] -= min(max(forces[bar], -cost * down), cost * up)
+        for bar in range(len(cost)):
+            forces[bar] -= min(max(forces[bar], -cost[bar] * down), cost[bar] * up)
         return
+    if law.elastic:
+        areas[:] = 1e-300
+        for k in range(len(trial)):
+            for bar in range(len(cost)):
+                areas[bar] += trial[k, bar] ** 2
+        for bar in range(len(cost)):
+            slope[bar] = max(0.0, 1 - cost[bar] / math.sqrt(areas[bar]))
+        for k in range(len(trial)):
+            for bar in range(len(cost)):
+                trial[k, bar] *= slope[bar]
+        return
+
+    # Newton's method on a concave, piecewise linear derivative: exact after a step for each case.
     inertia = 1 / sizes.area_ratio if law.unit_weight > 0 else 0.0
-    for bar in range(count):
-        cost = sigma[bar] * (length[bar] + law.joint_cost)
-        if law.elastic:
-            squares = 0.0
-            for k in range(cases):
-                squares += trial[k, bar] ** 2
-            factor = max(0.0, 1 - cost / math.sqrt(squares + 1e-300))
-            for k in range(cases):
-                trial[k, bar] *= factor
-            continue
-        # Newton's method on a concave, piecewise linear derivative: exact in at most `cases` steps.
-        cost -= inertia * areas[bar]
-        area = 0.0
-        for _ in range(cases + 1):
-            derivative, slope = cost + inertia * area, inertia
-            for k in range(cases):
+    for bar in range(len(cost)):
+        cost[bar] -= inertia * areas[bar]
+        areas[bar] = 0.0
+    for _ in range(len(trial)):
+        for bar in range(len(cost)):
+            derivative[bar], slope[bar] = cost[bar] + inertia * areas[bar], inertia + 1e-300
+        for k in range(len(trial)):
+            for bar in range(len(cost)):
                 limit = law.tension if trial[k, bar] > 0 else law.compression
-                excess = abs(trial[k, bar]) - limit * area
-                derivative -= limit * max(excess, 0.0)
-                slope += limit * limit if excess > 0 else 0.0
-            if derivative >= -1e-14 * abs(cost):
-                break
-            area -= derivative / slope
-        areas[bar] = area
-        for k in range(cases):
-            trial[k, bar] = min(max(trial[k, bar], -law.compression * area), law.tension * area)
+                excess = abs(trial[k, bar]) - limit * areas[bar]
+                derivative[bar] -= limit * max(excess, 0.0)
+                slope[bar] += limit * limit if excess > 0 else 0.0
+        moving = 0
+        for bar in range(len(cost)):
+            change = max(-derivative[bar], 0.0) / slope[bar]
+            areas[bar] += change
+            moving += change > 1e-13 * areas[bar]
+        if moving == 0:
+            break
+    for k in range(len(trial)):
+        for bar in range(len(cost)):
+            least, most = -law.compression * areas[bar], law.tension * areas[bar]
+            trial[k, bar] = min(max(trial[k, bar], least), most)
 
 
 @kernel
@@ -214,12 +228,13 @@ def halpern_steps(
     point: Point,
     stepped: Point,
     work: Floats,
+    scratch: Floats,
     first: int,
     last: int,
 ) -> float:
     """z <- (j + 1) / (j + 2) (2 T z - z) + anchor / (j + 2), where T is one primal-dual step.
 
-    Leaves T z in `stepped`, and returns the size of the last step on the displacements.
+    Leaves T z in `stepped`, and returns the squared size of the last step.
     """
     start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
     sigma, half_weight, down = sizes.bars, law.unit_weight / 2, work.shape[1] - 1
@@ -253,7 +268,11 @@ def halpern_steps(
             for bar in range(weighty):
                 lift = half_weight * length[bar] * (work[start[bar], down] + work[end[bar], down])
                 stepped.areas[bar] += sizes.area_ratio * sigma[bar] * lift
-        _shrink(bars, law, sizes, stepped.forces, stepped.areas)
+        _shrink(bars, law, sizes, stepped, scratch)
+        energy *= sizes.nodes
+        for k in range(len(loads) if j == last - 1 else 0):
+            for bar in range(len(sigma)):
+                energy += (stepped.forces[k, bar] - point.forces[k, bar]) ** 2 / sigma[bar]
         _reflect(
             point.forces.reshape(-1), stepped.forces.reshape(-1), anchor.forces.reshape(-1), share
         )
@@ -264,9 +283,9 @@ def halpern_steps(
 
 @kernel
 def relax(
-    bars: Bars, law: Law, mobility: Floats, u: Floats, level: float, sweeps: int, slopes: Floats
+    bars: Bars, law: Law, mobility: Floats, u: Floats, level: float, slack: float, sweeps: int, slopes: Floats
 ) -> None:
-    """Non-productive steps: move the ends of each bar whose ratio is above `level`."""
+    """Non-productive steps: move the ends of each bar whose ratio exceeds `level` + `slack`."""
     start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
     cases, _, axes = u.shape
     for _ in range(sweeps):
@@ -275,14 +294,14 @@ def relax(
             a, b, half_weight = start[bar], end[bar], law.unit_weight / 2 * length[bar]
             work = 0.0
             for k in range(cases):
-                e = 0.0
-                for axis in range(axes):
-                    e += direction[bar, axis] * (u[k, b, axis] - u[k, a, axis])
+                e = _elongation(direction, bar, a, b, u[k])
                 slopes[k] = e if law.elastic else law.tension if e > 0 else -law.compression
-                work += slopes[k] * e + half_weight * (u[k, a, axes - 1] + u[k, b, axes - 1])
+                work += slopes[k] * e
+                if half_weight > 0:
+                    work += half_weight * (u[k, a, axes - 1] + u[k, b, axes - 1])
             size = math.sqrt(work) if law.elastic else 1.0
             excess = (size if law.elastic else work) - level * (length[bar] + law.joint_cost)
-            if excess <= 0:
+            if excess <= slack * (length[bar] + law.joint_cost):
                 continue
             squares = 0.0
             for k in range(cases):

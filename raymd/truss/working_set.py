@@ -13,13 +13,14 @@ from raymd.truss import exact
 from raymd.truss.certificate import Certifier, design_of
 from raymd.truss.elastic import largest_eigenvalue
 from raymd.truss.family import BarScan
+from raymd.truss.ground import Grid
 from raymd.truss.law import Design
 from raymd.truss.step_kernels import Metric, Point, StepSizes, halpern_steps, relax
 
 # Chosen by measurement on cantilevers, bridges, brackets and towers, with one and several cases.
 _SHORTEST_ROUND, _LONGEST_ROUND = 50, 2000
 _ROUNDS_PER_E_FOLD = 24  # rounds lengthen with the steps taken, as tight gaps need long restarts
-_FIRST_BALANCE = 4.0  # the primal weight
+_FIRST_BALANCE = 3.0  # the primal weight
 _BALANCE_RANGE = (0.1, 100.0)
 _BALANCE_BIAS = 0.3
 _IDLE_BAR_STEP = 0.05  # both as shares of the step of a bar with the usual force
@@ -27,7 +28,11 @@ _IDLE_NODE_STIFFNESS = 0.02
 _AREA_STEP = 10.0
 _IDLE_MARGIN = 0.003  # a bar without force leaves once its ratio is this far below 1
 _RELAXING_SWEEPS = 60
-_RELAXING_PASSES = 2
+_RELAXING_PASSES = 3
+_LEAST_REACH = 4.0
+_AIM = 30  # a stage hopes to divide the gap by this
+_SLACK = 0.2  # the share of that aim by which relaxed ratios may stay above 1
+_CHEAP_SCAN = 1_000_000  # bars; so few are always all scanned
 
 _POLISH_UP_TO = 12_000  # loaded bars times cases squared
 _BAR_STEPS_BETWEEN_CLOCK_CHECKS = 3e7
@@ -88,7 +93,7 @@ class BarWorkingSet(WorkingSet):
 
     def exchange(self) -> int:
         moved, bars = self.point.displacements, self.bars
-        offers = self.certifier.shards.ask(BarScan(moved, self.law, 1 + 1e-10, bars.ids))
+        offers = self.certifier.shards.ask(BarScan(moved, self.law, 1 + 1e-10, bars.ids, self._reach()))
         kept = bars.ids
         if not self.is_exact:
             near = bars.ratios(moved, self.law) > 1 - _IDLE_MARGIN
@@ -139,16 +144,38 @@ class BarWorkingSet(WorkingSet):
                 self.certifier.adopt(design, polished=True)
                 return
 
+    def _aim(self) -> float:
+        """The gap that this stage could hope for."""
+        return max((self.answer.gap or 1.0) / _AIM, self.certifier.tol)
+
+    def _reach(self) -> float:
+        """On a plain grid, bars up to length r leave the others at most about 1 / (2 r^2) above 1.
+
+        So scans between the checks on all bars look only as far as the present gap calls for.
+        """
+        ground = self.structure.layout.ground
+        if self.is_exact or not isinstance(ground, Grid) or ground.overlapping:
+            return math.inf
+        if ground.most_bars() < _CHEAP_SCAN:
+            return math.inf
+        return float(ground.spacing.max()) ** 2 * max(_LEAST_REACH, 1 / math.sqrt(self._aim()))
+
     def _relaxed_bound(self, moved: Floats, level: float, passes: int) -> float:
         """The largest ratio decides a lower bound, so first relax all ratios towards `level`."""
-        bars = self.bars
-        for _ in range(passes):
-            sweeps = _RELAXING_SWEEPS * (1 if level else 5)
-            relax(bars, self.law, self.mobility, moved, level, sweeps, np.zeros(len(moved)))
-            ratio, near = self.certifier.bound_below(moved, bars.ids)
-            if ratio < level * (1 + self.certifier.tol / 8) or self.answer.lower_bound is None:
-                break
-            bars = self.structure.bars(sorted_union(bars.ids, near))
+        bars, sweeps = self.bars, _RELAXING_SWEEPS * (1 if level else 5)
+        slack = level * _SLACK * self._aim()
+        tight = max(level - slack, 1e-300)
+        for left in reversed(range(passes if self.has_stepped else 1)):
+            relax(bars, self.law, self.mobility, moved, level, slack, sweeps, np.zeros(len(moved)))
+            if left:
+                near = self.certifier.shards.ask(BarScan(moved, self.law, tight, bars.ids, self._reach()))
+                if near.ratios.max(initial=0.0) <= level + slack:
+                    break
+                bars = self.structure.bars(sorted_union(bars.ids, near.ids))
+        ratio, offers = self.certifier.bound_below(moved, bars.ids)
+        if self.has_stepped:  # here the long bars that the other scans pass over come in
+            long = self.structure.bars(offers.ids).length > self._reach()
+            self._hold(sorted_union(self.bars.ids, offers.ids[long & (offers.ratios > 1 + (ratio - 1) / 2)]))
         return self.structure.dual_value(moved) / ratio
 
     def _first_memory(self) -> dict[str, Any]:
@@ -174,11 +201,11 @@ class BarWorkingSet(WorkingSet):
         loads, work = self.structure.weighted_loads(self.weights), np.zeros(metric.inverse.shape)
         stride = max(1, int(_BAR_STEPS_BETWEEN_CLOCK_CHECKS / (point.forces.size + loads.size)))
         cuts = sorted({0, min(3, count), *range(0, count, stride), count})
-        energies = []
+        energies, scratch = [], np.zeros((3, len(sizes.bars)))
         for first, last in pairwise(cuts):
             self.certifier.shards.check_time()
             fixed = self.bars, self.law, metric, sizes, loads, self.point
-            energies.append(halpern_steps(*fixed, point, stepped, work, first, last))
+            energies.append(halpern_steps(*fixed, point, stepped, work, scratch, first, last))
         return stepped if energies[-1] <= 100 * energies[0] + 1e-20 else None
 
     def _rebalance(self, lower: float, upper: float) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import raymd
+from raymd.truss.ground import Wanted
 from raymd.truss.law import Bars, Law
 from tests.reference.truss import FullTruss
 
@@ -89,7 +90,7 @@ def test_skipping_tiles_loses_no_bar(law, cases, axes):
     expected, found = np.full((2, len(points)), -np.inf)
     np.maximum.at(expected, np.concatenate([starts, ends]), np.tile(open_ratios, 2))
 
-    offers = ground.offers(list(range(ground.block_count())), moved, law, threshold, held)
+    offers = ground.offers(list(range(ground.block_count())), Wanted(moved, law, threshold, held))
     np.maximum.at(found, offers.slots // (2 if axes == 2 else 4), offers.ratios)
     np.testing.assert_allclose(found, expected, rtol=1e-11)
     np.testing.assert_allclose(
