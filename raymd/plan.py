@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from raymd.errors import InputError
+from raymd.families.dense_kernels import load_kernel
 from raymd.families.linear import Linear
 from raymd.families.stored import StoredFamily
 from raymd.geometry.base import ConicGeometry
@@ -20,6 +21,7 @@ from raymd.options import Options
 from raymd.problem import Problem
 from raymd.programs.model import ProgramModel
 from raymd.shards.pool import LocalPool, Pool
+from raymd.shards.queries import Prepare
 from raymd.shards.shard import Placement, Query, Shards, placements
 from raymd.state import State
 from raymd.truss.family import BarScan
@@ -77,7 +79,7 @@ class Plan:
 
     def start(self, pool: Pool) -> None:
         is_truss = isinstance(self.problem, Truss)
-        scan: Query[Any] | None = None
+        scan: Query[Any] = Prepare(load_kernel)
         if isinstance(self.problem, Truss):
             structure = self.problem.structure
             scan = BarScan(

@@ -10,11 +10,12 @@ import scipy.sparse as sp
 
 from raymd.arrays import Floats, Ints, Matrix, gather_ranges, largest, row_norms, row_range
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
+from raymd.families.dense_kernels import times
 from raymd.families.pack import LINEAR, NORM, QUADRATIC, SQUARE, Pack, SparseRows
 from raymd.families.stack import Stack
 from raymd.geometry.base import Geometry
 
-_BLOCK_BYTES = 8 << 20
+_BLOCK_BYTES = 32 << 20
 
 
 @dataclass(eq=False)
@@ -40,10 +41,11 @@ class MatrixRows(Rows):
         )
 
     def values(self, x: Floats) -> Floats:
-        flat = self.linear @ x
+        flat = times(self.linear, x)
         if self.kind == LINEAR:
-            upper = flat + self.constant
-            return upper if self.lower is None else np.maximum(upper, self.lower - flat)
+            if self.lower is None:
+                return np.add(flat, self.constant, out=flat)
+            return np.maximum(flat + self.constant, self.lower - flat)
         inner = self.stack.apply(x)
         other = x[self.stack.axis] if self.kind == QUADRATIC else inner
         squares = self.stack.sums(inner * other)
@@ -95,13 +97,12 @@ class MatrixRows(Rows):
     def scales(self, length: float) -> Floats:
         """What a value is divided by to give about the distance to the row; never zero."""
         slopes, curvatures = self.sizes
-        scales = slopes + curvatures * length if len(curvatures) else slopes
-        return scales if scales.all() else np.where(scales > 0, scales, 1e-300)
+        return slopes + curvatures * length if len(curvatures) else slopes
 
     @cached_property
     def sizes(self) -> tuple[Floats, Floats]:
         """Cheap measures of each row's slope and curvature, proportional to the row."""
-        slopes = row_norms(self.linear)
+        slopes = row_norms(self.linear) + 1e-300
         if self.kind == LINEAR:
             return slopes, np.zeros(0)
         squares = self.stack.sums(row_norms(self.stack.matrix) ** 2)

@@ -18,6 +18,7 @@ from raymd.arrays import (
     starts_of,
 )
 from raymd.errors import InputError
+from raymd.families.dense_kernels import times
 
 _NO_INTS = np.zeros(0, np.int64)
 
@@ -56,7 +57,7 @@ class Stack(NamedTuple):
         )
 
     def apply(self, x: Floats) -> Floats:
-        inner = self.matrix @ x
+        inner = times(self.matrix, x)
         return inner + self.shift if len(self.shift) else inner
 
     def sums(self, values: Floats) -> Floats:

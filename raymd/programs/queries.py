@@ -62,8 +62,9 @@ class Scan(Query[list[Finding]]):
         offered = [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))]
         for number, block in enumerate(blocks):
             values, scores = self.measure(_matrices(block), side)
-            value, score = max(value, _top(values)), max(score, _top(scores))
-            if self.counts[side] and _top(scores) > self.floors[side]:
+            top = _top(scores)
+            value, score = max(value, _top(values)), max(score, top)
+            if self.counts[side] and top > self.floors[side]:
                 rows = self._leaders(block, scores, side)
                 offered.append((block.first + rows, scores[rows], np.full(len(rows), number)))
         ids, scores, numbers = (np.concatenate(column) for column in zip(*offered, strict=True))
@@ -73,11 +74,12 @@ class Scan(Query[list[Finding]]):
 
     def _leaders(self, block: Block, scores: Floats, side: int) -> Ints:
         stride = min(self.strides[side], len(scores))
-        padded = np.full(len(scores) + -len(scores) % stride, -np.inf)
-        padded[: len(scores)] = scores
-        padded[_within(block, self.held[side]) - block.first] = -np.inf
-        rows = padded.reshape(-1, stride).argmax(axis=1) + np.arange(0, len(padded), stride)
-        return rows[padded[rows] > self.floors[side]]
+        whole = len(scores) // stride * stride
+        scores[_within(block, self.held[side]) - block.first] = -np.inf
+        rows = scores[:whole].reshape(-1, stride).argmax(axis=1) + np.arange(0, whole, stride)
+        if whole < len(scores):
+            rows = np.append(rows, whole + scores[whole:].argmax())
+        return rows[scores[rows] > self.floors[side]]
 
 
 class RayScan(Scan):
@@ -98,7 +100,7 @@ class RayScan(Scan):
                 relative = np.abs(inner) / np.maximum(row_norms(rows.stack.matrix), 1e-300)
                 bend = np.maximum.reduceat(relative, rows.stack.starts[:-1]) - FLAT
         allowed = -FALLING if side == OBJECTIVE else FLAT
-        scores = np.maximum(rise / np.maximum(slopes, 1e-300) - allowed, bend)
+        scores = np.maximum(rise / slopes - allowed, bend)
         return scores, scores
 
 
@@ -140,6 +142,7 @@ class Extent(Query[float]):
             offsets.append(np.abs(rows.lower))
         if rows.kind == NORM:
             offsets.append(np.sqrt(rows.stack.sums(rows.stack.shift**2)))
+        slopes = np.where(slopes > 1e-300, slopes, 0.0)
         with np.errstate(all="ignore"):
             if len(curvatures):
                 distances = [slopes / curvatures]

@@ -1,7 +1,7 @@
 """The questions that every kind of problem can answer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -104,6 +104,19 @@ class SideConstants(Query[Constants]):
             max((reply.smoothness for reply in replies), default=0.0),
             math.nan if unknown else least,
         )
+
+
+@dataclass
+class Prepare(Query[None]):
+    """Have every shard call a function, to load a kernel before the clock starts."""
+
+    function: Callable[[], None]
+
+    def answer(self, blocks: Sequence[Block]) -> None:
+        self.function()
+
+    def merge(self, replies: Sequence[None]) -> None:
+        return None
 
 
 class Census(Query[list[tuple[int, int, int, str]]]):

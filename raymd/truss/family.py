@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class BarFamily(Family):
         blocks = range(self.structure.layout.ground.block_count())
         return [Part(0, partial(loaded, BarRows(self, block))) for block in blocks]
 
+    @cached_property
     def work_growth(self) -> Growth:
         """How fast the work of a bar can change."""
         structure, law = self.structure, self.structure.law
@@ -121,7 +122,7 @@ class BarRows(Rows):
         ids, ratios = structure.layout.ground.top(
             self.block, displacements, structure.law, count, least_cost
         )
-        growth = family.work_growth()
+        growth = family.work_growth
         if not family.as_pieces:
             return Ranking(ids, ratios, growth, family.take)
         steepest = family.volume * ratios.max(initial=0.0) / shortest
@@ -133,7 +134,7 @@ class BarRows(Rows):
         return Ranking(ids, family.volume * ratios**2 / 2 - family.loads @ x, growth, family.take)
 
     def constants(self, geometry: Geometry, center: Floats, radius: float) -> Constants:
-        slope = math.inf if self.family.as_pieces else self.family.work_growth().slope
+        slope = math.inf if self.family.as_pieces else self.family.work_growth.slope
         return Constants(slope, 0.0, 0.0)
 
 

@@ -15,7 +15,7 @@ from raymd.truss.region_kernels import Rules, count_candidates, mark_candidates
 from raymd.truss.scan_kernels import Finds, Search, scan_pairs
 from raymd.truss.tiles import TILE, Field, Tiles, field_of, in_space, tiled
 
-_BARS_PER_BLOCK = 500_000
+_BARS_PER_BLOCK = 2_000_000
 _MOST_BLOCKS = 512
 _NO_BARS = np.zeros(0, np.int64)
 

@@ -12,6 +12,17 @@ from raymd.truss.region_kernels import Rules, is_candidate
 from raymd.truss.tiles import TILE, Field, Tiles
 
 
+class Search(NamedTuple):
+    """What stays the same throughout one scan."""
+
+    tiles: Tiles
+    rules: Rules
+    field: Field
+    law: Law
+    held: Ints
+    held_starts: Ints  # by start node
+
+
 class Finds(NamedTuple):
     """Ratios and ids: a slot for each node and direction, or else a heap with its least on top."""
 
@@ -121,8 +132,15 @@ def _replace_least(ratios: Floats, ids: Ints, ratio: float, bar: int) -> None:
 
 
 @inlined
-def _ratio_needed(least_found: float, least_cost: float) -> float:
-    return 1 - 1e-12 + min(least_found, 0.0) / least_cost if least_cost else least_found
+def _ratio_needed(search: Search, home: int, lane: int, tile: int, finds: Finds) -> float:
+    """What a bar from one node to a tile needs, to enter the heap."""
+    if not finds.least_cost:
+        return finds.ratios[0]
+    tiles, squares = search.tiles, 0.0
+    for axis in range(3):
+        squares += (tiles.center[axis, tile] - tiles.points[home, axis, lane]) ** 2
+    cost = max(math.sqrt(squares) - tiles.radius[tile] + search.law.joint_cost, finds.least_cost)
+    return 1 - 1e-12 + min(finds.ratios[0], 0.0) / cost
 
 
 @inlined
@@ -138,20 +156,9 @@ def _is_held(held: Ints, low: int, high: int, bar: int) -> bool:
     return False
 
 
-class Search(NamedTuple):
-    """What stays the same throughout one scan."""
-
-    tiles: Tiles
-    rules: Rules
-    field: Field
-    law: Law
-    held: Ints
-    held_starts: Ints  # by start node
-
-
 @inlined
-def _offer_tile(search: Search, home: int, lane: int, tile: int, threshold: float, found: Floats, finds: Finds) -> float:
-    """Offer the bars from one node to a tile, given their ratios. Returns the new threshold."""
+def _offer_tile(search: Search, home: int, lane: int, tile: int, threshold: float, found: Floats, finds: Finds) -> None:
+    """Offer the bars from one node to a tile, given their ratios."""
     points, nodes, count = search.tiles.points, search.tiles.nodes, search.tiles.node_count
     ratios, ids, directions = finds.ratios, finds.ids, finds.directions
     a = nodes[home, lane]
@@ -170,7 +177,6 @@ def _offer_tile(search: Search, home: int, lane: int, tile: int, threshold: floa
                 ratio = (ratio - 1) * (math.sqrt(dx * dx + dy * dy + dz * dz) + search.law.joint_cost)
             if _beats(ratio, bar, ratios[0], ids[0]) and is_candidate(search.rules, start, end):
                 _replace_least(ratios, ids, ratio, bar)
-                threshold = max(threshold, _ratio_needed(ratios[0], finds.least_cost))
             continue
         direction = int(dx * dy > 0) + 2 * int(dx * dz > 0)
         here, there = a * directions + direction, b * directions + direction
@@ -186,7 +192,6 @@ def _offer_tile(search: Search, home: int, lane: int, tile: int, threshold: floa
             ratios[here], ids[here] = ratio, bar
         if wins_there:
             ratios[there], ids[there] = ratio, bar
-    return threshold
 
 
 @kernel
@@ -215,6 +220,8 @@ def scan_pairs(search: Search, homes: Ints, threshold: float, finds: Finds, scra
             for lane in range(min(TILE, tiles.node_count - home * TILE)):
                 _bound_tiles(tiles, field, law, home, lane, span, reach, bounds)
                 for tile in range(span[0], span[1]):
+                    if finds.directions == 0:
+                        threshold = _ratio_needed(search, home, lane, tile, finds)
                     if bounds[tile] < threshold:
                         continue
                     _tile_ratios(tiles.points, field, law, home, lane, tile, scratch)
@@ -222,5 +229,5 @@ def scan_pairs(search: Search, homes: Ints, threshold: float, finds: Finds, scra
                     for j in range(scratch.shape[1]):
                         above += scratch[0, j] >= threshold
                     if above:
-                        threshold = _offer_tile(search, home, lane, tile, threshold, scratch, finds)
+                        _offer_tile(search, home, lane, tile, threshold, scratch, finds)
             span = _next_span(tiles, home, span[1], reach)

@@ -13,10 +13,10 @@ from raymd.arrays import Floats, Ints
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
-def _scan(points: Floats, moved: Floats, best: Floats, partner: Ints) -> None:
-    """Every pair of nodes; for each node and slope, the largest ratio above 1 of a direct bar."""
+def _scan(points: Floats, moved: Floats, reach: float, best: Floats, partner: Ints) -> float:
+    """The largest ratio of all pairs, at least 1; and by node and slope the worst bar in reach."""
     x, y, z = points[0], points[1], points[2]
-    ratios = np.zeros(len(x))
+    ratios, largest = np.zeros(len(x)), 1.0
     for a in range(len(x)):
         out, xs, ys, zs = ratios[a + 1 :], x[a + 1 :], y[a + 1 :], z[a + 1 :]
         out[:] = 0.0
@@ -28,13 +28,15 @@ def _scan(points: Floats, moved: Floats, best: Floats, partner: Ints) -> None:
                 stretch = (us[j] - ua) * dx + (vs[j] - va) * dy + (ws[j] - wa) * dz
                 out[j] += abs(stretch) / (dx * dx + dy * dy + dz * dz)
         for j in range(len(out)):
-            if out[j] > 1:
+            largest = max(largest, out[j])
+            if out[j] > 1 and (xs[j] - x[a]) ** 2 + (ys[j] - y[a]) ** 2 + (zs[j] - z[a]) ** 2 <= reach**2:
                 b, slope = a + 1 + j, (ys[j] > y[a]) + 2 * (zs[j] > z[a])
                 for node, other in ((a, b), (b, a)):
                     if out[j] > best[node, slope]:
                         step = np.gcd(int(xs[j] - x[a]), int(ys[j] - y[a]))
                         if np.gcd(step, int(zs[j] - z[a])) == 1:
                             best[node, slope], partner[node, slope] = out[j], other
+    return largest
 
 
 class GridTruss:
@@ -66,7 +68,7 @@ class GridTruss:
         matrix.eliminate_zeros()
         return matrix, lengths
 
-    def lower_bound(self, displacements: Floats) -> tuple[float, Ints]:
+    def lower_bound(self, displacements: Floats, reach: float = 0.0) -> tuple[float, Ints]:
         """From displacements of the free axes; also the most violated bars."""
         nodes, axes = self.points.shape
         full = np.zeros((len(self.loads), nodes * axes))
@@ -74,9 +76,9 @@ class GridTruss:
         points, moved = np.zeros((3, nodes)), np.zeros((len(full), 3, nodes))
         points[:axes], moved[:, :axes] = self.points.T, full.reshape(-1, nodes, axes).swapaxes(1, 2)
         best, partner = np.ones((nodes, 4)), np.full((nodes, 4), -1)
-        _scan(points, moved, best, partner)
+        largest = _scan(points, moved, reach, best, partner)
         violated = np.column_stack([np.nonzero(partner >= 0)[0], partner[partner >= 0]])
-        return float((self.loads * displacements).sum() / best.max()), np.sort(violated, axis=1)
+        return float((self.loads * displacements).sum() / largest), np.sort(violated, axis=1)
 
     def upper_bound(self, ends: Ints, forces: Floats) -> float:
         """The volume, with neighbouring bars added for whatever load is left unbalanced."""

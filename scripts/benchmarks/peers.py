@@ -1,7 +1,8 @@
 """The other solvers, each set up as well as we know how.
 
 With member adding a peer starts from neighbouring bars and takes in the most violated ones at each
-node, the rule that raymd uses; its tolerance follows the gap, and SCS and PDLP start warm.
+node, short ones first, which beat adding a fixed share of the worst. Its tolerance follows the gap,
+and SCS and PDLP start warm.
 """
 
 import time
@@ -130,10 +131,11 @@ def solve_truss(
     truss.lower_bound(0 * truss.loads)  # compiles the scan
     began, lower, upper, gap, start = time.perf_counter(), 0.0, np.inf, 1.0, None
     ends = truss.neighbours if adding else truss.all_bars()
-    tolerance = 1e-3 if adding else tol / 10
+    tolerance, reach = 1e-3 if adding else tol / 10, 4.0
     while gap > tol:
         z, y = LP_SOLVERS[solver](_truss_lp(truss, ends), tolerance, start)
-        bound, violated = truss.lower_bound(y[: truss.loads.size].reshape(cases, -1))
+        bound, violated = truss.lower_bound(y[: truss.loads.size].reshape(cases, -1), reach)
+        reach *= 1.6
         paused = time.perf_counter()
         parts = z[: 2 * cases * len(ends)].reshape(cases, 2, -1)
         lower, upper = (

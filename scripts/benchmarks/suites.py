@@ -68,7 +68,7 @@ def _dense() -> dict[str, Any]:
 def _parts() -> dict[str, Any]:
     paper = {"name": "cantilever-8x4", "eps": 0.02, "workers": 2, "repeats": 1}
     scan_bound = {
-        "name": "cantilever-160x80",
+        "name": "cantilever-192x96",
         "method": "adaptive",
         "eps": 0.1,
         "look_ahead": False,
@@ -83,7 +83,7 @@ def _parts() -> dict[str, Any]:
                 "raymd_steps",
                 repeats=3,
                 workers=n,
-                max_steps=24,
+                max_steps=40,
                 **scan_bound,
             )
             for n in (1, 2)

@@ -133,7 +133,8 @@ def round_trip() -> Records:
 
 
 def raymd_steps(name: str, repeats: int, **options: Any) -> Records:
-    yield _raymd_runs(raymd.Truss.from_dict(problems.TRUSSES[name]), repeats, options)[1]
+    problem = raymd.Truss.from_dict(problems.TRUSSES[name])
+    yield _raymd_runs(problem, repeats, options)[1]
 
 
 if __name__ == "__main__":
