@@ -12,6 +12,7 @@ from raymd.programs.tables import program_tables
 from raymd.result import Result
 from raymd.state import INTERRUPTED, Answer, State
 from raymd.store.folder import FORMAT_VERSION
+from raymd.store.run_folder import answer_digest
 from raymd.truss.problem import Truss
 from raymd.truss.tables import truss_tables
 
@@ -125,7 +126,7 @@ def result_of(plan: Plan, state: State, record: Record, finished: bool) -> Resul
         tables = program_tables(plan.problem, answer)
     summary = summary_of(plan, replace(state, answer=answer), record, finished)
     tables |= record.tables()
-    return Result(summary | {"tables": sorted(tables)}, tables)
+    return Result(summary | {"tables": sorted(tables), "digest": answer_digest(tables)}, tables)
 
 
 def picture(result: Result) -> str | None:

@@ -16,7 +16,7 @@ from raymd.shards.pool import LocalPool
 from raymd.shards.queries import Census
 from raymd.state import relative_gap
 from raymd.store.folder import Location
-from raymd.store.run_folder import RunFolder
+from raymd.store.run_folder import RunFolder, answer_digest
 from raymd.truss.problem import Truss
 from raymd.truss.verify import verify_truss
 
@@ -48,6 +48,9 @@ def verify(run: Location, *, problem: Problem | None = None) -> Verification:
         checks.add("problem", same, "its data is as solved" if same else "its data has changed")
     try:
         summary = _in_solver_sense(plan, result.summary)
+        if summary["finished"]:  # a change can leave every proof valid, and still be a change
+            same = summary["digest"] == answer_digest(result.tables)
+            checks.add("tables", same, "as they were written" if same else "they were altered")
         gap = relative_gap(summary["lower_bound"], summary["upper_bound"])
         checks.agree("gap", summary["gap"], gap, 1.0)
         checks.agree("tol", summary["tol"], plan.model.tol)

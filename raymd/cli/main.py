@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that --help is instant."""
 
 import functools
+import io
 import json
 import sys
 from collections.abc import Callable
@@ -264,4 +265,6 @@ def _numbers(text: str | None) -> list[float] | None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="raymd")

@@ -21,6 +21,7 @@ from raymd.truss.nodes import Columns
 Row = tuple[int, Sequence[Any]]  # the line in the file, and the cells
 
 _HEADER_WITHIN = 100  # rows
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 
 
@@ -160,6 +161,8 @@ def _columns(rows: list[Row], shape: Shape, source: str, usual_mark: str) -> Col
                 f"{source}, line {line}, has {filled[-1] + 1} cells, but the header {width}; "
                 "with decimal commas, separate the cells by semicolons"
             )
+        if str(cells[filled[0]]).strip(" :").lower() in _TOTALS:
+            raise InputError(f"{source}, line {line}, looks like a row of totals; remove it")
         body.append((line, [cells[i] if i < len(cells) else None for i in places.values()]))
     limits.require_at_most(len(body), limits.TABLE_ROWS, f"{source}: rows", "use fewer")
     table = Columns(source, {}, [line for line, _ in body])

@@ -56,7 +56,7 @@ def too_large_unpacked(path: Path, limit: int) -> InputError:
 def decoded(data: bytes, path: Path) -> str:
     """Text with plain line ends."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 5:
         even, odd = data[:200:2].count(0), data[1:200:2].count(0)
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
@@ -79,7 +79,6 @@ def _from_code_page(data: bytes, path: Path, line: int) -> str:
         path,
         line,
     )
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+    # Byte by byte, so that what is valid UTF-8 in a mixed file stays so.
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode("utf-8", "surrogateescape").translate(strays)

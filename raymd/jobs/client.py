@@ -64,9 +64,9 @@ class Cluster:
                 "ray._private.runtime_env.packaging",
             ):
                 logging.getLogger(name).setLevel(logging.ERROR)
-            requests.get(
-                f"{self.address}/api/version", timeout=15
-            )  # Ray's client would wait for ever
+            # Ray's client would wait for ever on a silent server.
+            if requests.get(f"{self.address}/api/version", timeout=15).status_code == 404:
+                raise ClusterError(f"{self.address} answers, but it is not Ray's dashboard")
             self._client = JobSubmissionClient(self.address, headers=headers)
 
     def submit(self, file: str, out: str, options: dict[str, Any]) -> str:

@@ -28,10 +28,8 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-_LOCAL = QUIET | {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only
-    "RAY_gcs_rpc_server_reconnect_timeout_s": "5",  # after a SIGKILL, Ray's agents soon follow
-}
+_LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 _OBJECT_STORE_AT_LEAST = 1 << 30
 _LONGEST_TEMP_PATH = 36  # Ray adds about 70 bytes, and socket paths end at 107
 
@@ -71,7 +69,7 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
         _forget_token()
         cleanup.callback(_forget_token)
         cleanup.callback(ray.shutdown)
-        with environment(_LOCAL | _private_home(home)):
+        with environment(_LOOPBACK_ONLY | _private_home(home)):
             _init(
                 "a local Ray did not start",
                 address="local",
@@ -85,9 +83,13 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
         yield
 
 
-def require_listener(host: str, port: int, what: str) -> None:
+def require_listener(host: str, port: int, what: str, grpc: bool = False) -> None:
     try:
-        socket.create_connection((host, port), timeout=8).close()
+        with socket.create_connection((host, port), timeout=8) as connection:
+            if grpc:  # Ray would try for minutes to talk to anything else that listens there
+                connection.sendall(_HTTP2_GREETING)
+                if connection.recv(4, socket.MSG_WAITALL)[3:] != _HTTP2_SETTINGS:
+                    raise OSError("something else listens there")
     except (OSError, OverflowError, UnicodeError) as error:
         raise ClusterError(
             f"cannot reach {what} at {host}:{port}: {getattr(error, 'strerror', None) or error}; "
@@ -104,16 +106,16 @@ def _joined(address: str) -> Iterator[None]:
                 f"address '{address}' must be HOST:PORT of the cluster's head, or auto; "
                 "from outside the cluster, use raymd submit with the http:// address"
             )
-        require_listener(host.strip("[]"), int(port), "a Ray cluster")
+        require_listener(
+            host.strip("[]"), int(port), "a Ray cluster", grpc=not os.environ.get("RAY_USE_TLS")
+        )
     code = (
         {}
         if os.environ.get(SHIPPED)
         else {"py_modules": [str(PACKAGE)], "excludes": ["__pycache__"]}
     )
-    # Ray would otherwise retry for minutes where something else listens.
-    patience = {"RAY_NUM_REDIS_GET_RETRIES": "2", "RAY_py_gcs_connect_timeout_s": "4"}
     with ExitStack() as cleanup:
-        with environment(QUIET | patience):
+        with environment(QUIET):
             import ray
 
             cleanup.callback(ray.shutdown)

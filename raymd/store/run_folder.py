@@ -1,5 +1,7 @@
 """The files of a run. `state.arrow` is written last in a stage, so it says which stages count."""
 
+import hashlib
+import json
 import os
 import shutil
 from collections.abc import Callable
@@ -22,6 +24,19 @@ OPTIONS, SUMMARY, STATE, PROBLEM, PICTURE = (
 )
 LOG_TABLES = ("stages", "history")
 ANSWER_TABLES = ("solution", "multipliers", "nodes", "bars")
+
+
+def answer_digest(tables: dict[str, pa.Table]) -> str:
+    """A hash of the values in the answer's tables, however their files are laid out."""
+    digest = hashlib.sha256()
+    for table in (tables[name] for name in ANSWER_TABLES if name in tables):
+        for name, column in zip(table.column_names, table.columns, strict=True):
+            numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+            digest.update(name.encode())
+            digest.update(
+                column.to_numpy().tobytes() if numeric else json.dumps(column.to_pylist()).encode()
+            )
+    return digest.hexdigest()
 
 
 class RunFolder:

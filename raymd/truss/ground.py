@@ -8,7 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raymd.arrays import Array, Floats, Ints, frozen, frozen_fields, largest, sorted_union, starts_of
+from raymd.arrays import (
+    Array,
+    Floats,
+    Ints,
+    frozen,
+    frozen_fields,
+    largest,
+    sorted_union,
+    starts_of,
+)
 from raymd.truss.law import Bars, Law, bar_ids
 from raymd.truss.region import Region
 from raymd.truss.region_kernels import Rules, count_candidates, mark_candidates
@@ -80,9 +89,7 @@ class Ground(ABC):
         """A few bars at each node; they usually make the structure as stiff as it can be."""
 
     @abstractmethod
-    def offers(
-        self, blocks: list[int], wanted: Wanted
-    ) -> Offers:
+    def offers(self, blocks: list[int], wanted: Wanted) -> Offers:
         """At each node and in each direction, the best of the wanted bars."""
 
     @abstractmethod
@@ -122,9 +129,7 @@ class AllPairs(Ground):
         )
         return marks
 
-    def offers(
-        self, blocks: list[int], wanted: Wanted
-    ) -> Offers:
+    def offers(self, blocks: list[int], wanted: Wanted) -> Offers:
         nodes, axes = self.points.shape
         directions = 2 if axes == 2 else 4
         finds = Finds(
@@ -252,9 +257,7 @@ class Listed(Ground):
         rank = np.arange(len(order)) - np.searchsorted(ends[order], ends[order])
         return sorted_union(np.tile(self.ids, 2)[order[rank < 24]])
 
-    def offers(
-        self, blocks: list[int], wanted: Wanted
-    ) -> Offers:
+    def offers(self, blocks: list[int], wanted: Wanted) -> Offers:
         parts = [Offers(_NO_BARS, _NO_BARS, np.zeros(0))]
         for bars in map(self._block, blocks):
             ratios = bars.ratios(wanted.displacements, wanted.law)

@@ -10,6 +10,7 @@ from raymd import limits
 from raymd.arrays import Floats, Ints, as_floats, sorted_union
 from raymd.errors import InputError
 from raymd.truss.law import bar_ids
+from raymd.truss.spec import plain_name
 
 AXES = "xyz"
 _WHOLE_NUMBER = re.compile(r"\+?(-?\d+)(?:[.,]0*)?")
@@ -33,7 +34,7 @@ def node_name(value: Any) -> str:
     """The text by which an id is compared: 1, 1.0 and "1" are the same node."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    text = "" if value is None else str(value).strip()
+    text = "" if value is None else plain_name(str(value))
     if _SCIENTIFIC.fullmatch(text) and (value := float(text.replace(",", "."))).is_integer():
         return str(int(value))
     whole = _WHOLE_NUMBER.fullmatch(text)

@@ -34,7 +34,14 @@ class Finds(NamedTuple):
 
 @kernel
 def _bound_tiles(
-    tiles: Tiles, field: Field, law: Law, home: int, lane: int, span: tuple[int, int], reach: float, bounds: Floats
+    tiles: Tiles,
+    field: Field,
+    law: Law,
+    home: int,
+    lane: int,
+    span: tuple[int, int],
+    reach: float,
+    bounds: Floats,
 ) -> None:
     """For one node and each tile of a span, a bound on the ratios of the bars between them.
 
@@ -157,7 +164,9 @@ def _is_held(held: Ints, low: int, high: int, bar: int) -> bool:
 
 
 @inlined
-def _offer_tile(search: Search, home: int, lane: int, tile: int, threshold: float, found: Floats, finds: Finds) -> None:
+def _offer_tile(
+    search: Search, home: int, lane: int, tile: int, threshold: float, found: Floats, finds: Finds
+) -> None:
     """Offer the bars from one node to a tile, given their ratios."""
     points, nodes, count = search.tiles.points, search.tiles.nodes, search.tiles.node_count
     ratios, ids, directions = finds.ratios, finds.ids, finds.directions
@@ -174,7 +183,9 @@ def _offer_tile(search: Search, home: int, lane: int, tile: int, threshold: floa
         dz = points[tile, 2, j] - points[home, 2, lane]
         if directions == 0:
             if finds.least_cost:
-                ratio = (ratio - 1) * (math.sqrt(dx * dx + dy * dy + dz * dz) + search.law.joint_cost)
+                ratio = (ratio - 1) * (
+                    math.sqrt(dx * dx + dy * dy + dz * dz) + search.law.joint_cost
+                )
             if _beats(ratio, bar, ratios[0], ids[0]) and is_candidate(search.rules, start, end):
                 _replace_least(ratios, ids, ratio, bar)
             continue
@@ -200,7 +211,11 @@ def _next_span(tiles: Tiles, home: int, first: int, reach: float) -> tuple[int, 
     center, radius = tiles.center, tiles.radius
     start = -1
     for t in range(first, len(radius)):
-        dx, dy, dz = center[0, t] - center[0, home], center[1, t] - center[1, home], center[2, t] - center[2, home]
+        dx, dy, dz = (
+            center[0, t] - center[0, home],
+            center[1, t] - center[1, home],
+            center[2, t] - center[2, home],
+        )
         within = dx * dx + dy * dy + dz * dz <= (reach + radius[t] + radius[home]) ** 2
         if within and start < 0:
             start = t
@@ -210,7 +225,9 @@ def _next_span(tiles: Tiles, home: int, first: int, reach: float) -> tuple[int, 
 
 
 @kernel
-def scan_pairs(search: Search, homes: Ints, threshold: float, finds: Finds, scratch: Floats, bounds: Floats) -> None:
+def scan_pairs(
+    search: Search, homes: Ints, threshold: float, finds: Finds, scratch: Floats, bounds: Floats
+) -> None:
     """Offer to `finds` each candidate not held, with a ratio from `threshold` up, that joins a
     node of the tiles `homes` to a node later in tile order."""
     tiles, field, law, reach = search.tiles, search.field, search.law, search.rules.max_length

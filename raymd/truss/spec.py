@@ -1,5 +1,6 @@
 """The keys of a truss file, and messages for the ways they go wrong."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
@@ -16,14 +17,18 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
+def plain_name(value: Any) -> Any:
+    """Names that look the same are the same, whatever spaces or accent codes they were typed with."""
+    if type(value) not in (int, str):
+        return value
+    return unicodedata.normalize("NFC", " ".join(str(value).split()))
 
 
 # Beyond these sizes squares of lengths or forces leave the range of floats.
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e60, le=1e60)]
 Positive = Annotated[float, Field(allow_inf_nan=False, gt=0, le=1e60)]
 NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1e60)]
+Name = Annotated[str, BeforeValidator(plain_name), Field(min_length=1)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Corners = Annotated[list[Point], Field(min_length=2, max_length=2)]
 Polygon = Annotated[list[Point], Field(min_length=3)]
@@ -37,7 +42,7 @@ class Goal(Section):
     objective: Objective = "volume"
     volume: Positive | None = None
     joint_cost: NotNegative = 0.0
-    weights: dict[str, Positive] = {}
+    weights: dict[Name, Positive] = {}
 
 
 class Material(Section):
@@ -70,7 +75,7 @@ class Support(Place):
 
 class Load(Place):
     force: Point
-    case: Annotated[str, BeforeValidator(_text), Field(min_length=1)] = "main"
+    case: Name = "main"
 
 
 class Spec(Section):
@@ -138,6 +143,7 @@ def _described(fault: Any) -> str:
         "greater_than_equal": "it must not be negative, nor beyond 1e60 in size",
         "less_than_equal": "it must not be beyond 1e60 in size",
         "float_type": "it must be a number, without quotes or units",
+        "too_short": "it is empty, or has too few entries",
         "int_type": "it must be a whole number",
         "model_type": "it must be a table of keys",
     }

@@ -283,7 +283,14 @@ def halpern_steps(
 
 @kernel
 def relax(
-    bars: Bars, law: Law, mobility: Floats, u: Floats, level: float, slack: float, sweeps: int, slopes: Floats
+    bars: Bars,
+    law: Law,
+    mobility: Floats,
+    u: Floats,
+    level: float,
+    slack: float,
+    sweeps: int,
+    slopes: Floats,
 ) -> None:
     """Non-productive steps: move the ends of each bar whose ratio exceeds `level` + `slack`."""
     start, end, direction, length = bars.start, bars.end, bars.direction, bars.length

@@ -93,7 +93,9 @@ class BarWorkingSet(WorkingSet):
 
     def exchange(self) -> int:
         moved, bars = self.point.displacements, self.bars
-        offers = self.certifier.shards.ask(BarScan(moved, self.law, 1 + 1e-10, bars.ids, self._reach()))
+        offers = self.certifier.shards.ask(
+            BarScan(moved, self.law, 1 + 1e-10, bars.ids, self._reach())
+        )
         kept = bars.ids
         if not self.is_exact:
             near = bars.ratios(moved, self.law) > 1 - _IDLE_MARGIN
@@ -168,14 +170,20 @@ class BarWorkingSet(WorkingSet):
         for left in reversed(range(passes if self.has_stepped else 1)):
             relax(bars, self.law, self.mobility, moved, level, slack, sweeps, np.zeros(len(moved)))
             if left:
-                near = self.certifier.shards.ask(BarScan(moved, self.law, tight, bars.ids, self._reach()))
+                near = self.certifier.shards.ask(
+                    BarScan(moved, self.law, tight, bars.ids, self._reach())
+                )
                 if near.ratios.max(initial=0.0) <= level + slack:
                     break
                 bars = self.structure.bars(sorted_union(bars.ids, near.ids))
         ratio, offers = self.certifier.bound_below(moved, bars.ids)
         if self.has_stepped:  # here the long bars that the other scans pass over come in
             long = self.structure.bars(offers.ids).length > self._reach()
-            self._hold(sorted_union(self.bars.ids, offers.ids[long & (offers.ratios > 1 + (ratio - 1) / 2)]))
+            self._hold(
+                sorted_union(
+                    self.bars.ids, offers.ids[long & (offers.ratios > 1 + (ratio - 1) / 2)]
+                )
+            )
         return self.structure.dual_value(moved) / ratio
 
     def _first_memory(self) -> dict[str, Any]:

@@ -29,7 +29,10 @@ def _scan(points: Floats, moved: Floats, reach: float, best: Floats, partner: In
                 out[j] += abs(stretch) / (dx * dx + dy * dy + dz * dz)
         for j in range(len(out)):
             largest = max(largest, out[j])
-            if out[j] > 1 and (xs[j] - x[a]) ** 2 + (ys[j] - y[a]) ** 2 + (zs[j] - z[a]) ** 2 <= reach**2:
+            if (
+                out[j] > 1
+                and (xs[j] - x[a]) ** 2 + (ys[j] - y[a]) ** 2 + (zs[j] - z[a]) ** 2 <= reach**2
+            ):
                 b, slope = a + 1 + j, (ys[j] > y[a]) + 2 * (zs[j] > z[a])
                 for node, other in ((a, b), (b, a)):
                     if out[j] > best[node, slope]:

@@ -93,6 +93,7 @@ def test_csv_as_people_save_it(tmp_path, content):
         ("id,x (m),y (mm)\n1,0,0\n", "different units"),
         ('id,x,y,note\n1,0,0,"a\n2,0,1,\n3,1,1,\n', "never closed"),
         ("1,0,0\n2,0,1\n", "no header row with the columns id, x, y"),
+        (CLEAN + "Total,1200.25,2.25\n", "line 5, looks like a row of totals"),
         ("", "no header row"),
     ],
 )
@@ -189,6 +190,12 @@ def test_problem_files_in_other_encodings(tmp_path, encoding):
         (CANTILEVER_TOML + 'case = "Böe"\n').replace("\n", "\r\n").encode(encoding)
     )
     assert raymd.load_problem(tmp_path / "T.TOML").structure.cases == ["Böe"]
+
+
+def test_case_names_that_look_alike_are_one_case(tmp_path):
+    again = '[[load]]\nat = [8, 0]\nforce = [0, -1]\ncase = " Bo\u0308e\u00a0links"\n'
+    (tmp_path / "t.toml").write_text(CANTILEVER_TOML + 'case = "Böe links"\n' + again, "utf-8")
+    assert raymd.load_problem(tmp_path / "t.toml").structure.cases == ["Böe links"]
 
 
 @pytest.mark.parametrize(

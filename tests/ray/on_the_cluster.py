@@ -18,7 +18,7 @@ WORKERS = ["10.213.0.2", "10.213.0.3"]
 LONG = ["--tol", "1e-7", "--no-polish"]
 
 
-def on_the_head(*arguments):
+def on_the_head(*arguments, token=os.environ["TOKEN_FILE"]):
     command = [
         "ip",
         "netns",
@@ -29,7 +29,7 @@ def on_the_head(*arguments):
         "--address",
         os.environ["GCS"],
     ]
-    environment = os.environ | {"RAY_AUTH_TOKEN_PATH": os.environ["TOKEN_FILE"]}
+    environment = os.environ | {"RAY_AUTH_TOKEN_PATH": str(token)}
     return subprocess.Popen(
         command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     )
@@ -41,6 +41,9 @@ def test_without_the_token(tmp_path):
         assert "token is missing or wrong" in refusal(
             "submit", "example:tower", *CLUSTER[:2], *flags, "--out", tmp_path
         )
+    driver = on_the_head("solve", "example:tower", token=tmp_path / "wrong")
+    errors = driver.communicate(timeout=30)[1]
+    assert driver.returncode == 2 and "token" in errors and "Traceback" not in errors
 
 
 def test_a_truss_with_tables_and_hostile_names(tmp_path, monkeypatch):

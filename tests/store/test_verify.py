@@ -37,7 +37,7 @@ def copy_of(runs, name, tmp_path):
         ("truss", "bars", "length", 0.999),
         ("truss", "bars", "end", 2),
         ("truss", "nodes", "x", 1.001),
-        ("truss", "solution", "x", 1.001),
+        ("truss", "solution", "x", 1.5),
         ("truss", "solution", "x", np.nan),
         ("program", "solution", "x", 1.001),
         ("program", "multipliers", "weight", 1.01),
@@ -53,7 +53,8 @@ def test_an_altered_table_fails(runs, tmp_path, name, file, column, factor):
         table.set_column(table.column_names.index(column), column, pa.array(values)), path
     )
     run = cli("verify", path.parent)
-    assert run.exit_code == 1 and "FAILED" in run.stdout
+    assert run.exit_code == 1 and "FAILED  tables" in run.stdout
+    assert run.stdout.count("FAILED") > 1  # the recomputation sees it too, without the digest
 
 
 @pytest.mark.parametrize(
