@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import pyarrow as pa
+
 from raymd import report
 from raymd.arrays import as_vector
 from raymd.errors import InputError, suggestion
@@ -13,7 +15,7 @@ from raymd.problem import Problem
 from raymd.report import Record
 from raymd.result import Result
 from raymd.run import ProgressCallback, Run
-from raymd.state import LIMIT, OPTIMAL
+from raymd.state import LIMIT, OPTIMAL, State
 from raymd.store.folder import Folder, Location
 from raymd.store.run_folder import ANSWER_TABLES, LOG_TABLES, OPTIONS, PROBLEM, SUMMARY, RunFolder
 
@@ -44,9 +46,8 @@ def solve(
         return run.carry_out(address, callback)
 
     def begin(folder: RunFolder) -> None:
-        origin = saved.origin_of(problem)
-        if origin and plan.data_bytes() > _COPY_STORED_PROBLEMS_UP_TO:
-            run.source["location"] = origin
+        if problem.origin and plan.data_bytes() > _COPY_STORED_PROBLEMS_UP_TO:
+            run.source["location"] = problem.origin
         elif saved.obstacle(problem) is None:
             saved.write_problem(problem, folder.folder.child(PROBLEM), "arrow")
             run.source["location"] = PROBLEM
@@ -127,7 +128,7 @@ def stored_plan(folder: RunFolder, problem: Problem | None, changes: dict[str, A
     return Plan(problem, Options.of(options))
 
 
-def _record(folder: RunFolder, summary: dict[str, Any], state: Any) -> Record:
+def _record(folder: RunFolder, summary: dict[str, Any], state: State) -> Record:
     stages = folder.tables(["stages"])["stages"]
     with folder.folder.reading(SUMMARY):
         return Record.of(summary, stages, state)
@@ -137,8 +138,6 @@ def _unfinished(folder: RunFolder, summary: dict[str, Any]) -> Result:
     state = folder.state()
     record = _record(folder, summary, state)
     if "location" not in folder.options()["problem"]:
-        import pyarrow as pa
-
         return Result(summary, record.tables() | {"solution": pa.table({"x": state.answer.x})})
     return report.result_of(
         stored_plan(folder, None, {}), report.as_unfinished(state), record, False

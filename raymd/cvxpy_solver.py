@@ -117,8 +117,8 @@ def _problem_of(data: dict[str, Any]) -> Problem:
     constraints: list[Family] = [Linear.between(matrix[:flat], lower, b[:flat])]
     if dims.soc:
         constraints.append(_cones(matrix[flat:], b[flat:], dims.soc))
-    lower, upper = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)
-    box = Box(-np.inf if lower is None else lower, np.inf if upper is None else upper)
+    least, most = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)
+    box = Box(-np.inf if least is None else least, np.inf if most is None else most)
     return Problem(objective, constraints, box)
 
 

@@ -48,6 +48,7 @@ class Problem:
         self.names = None if names is None else [str(name) for name in names]
         self.dimension = self._agreed_dimension(dimension)
         self.report_negated = report_negated
+        self.origin: str | None = None  # the folder that its rows are read from
         if not self.objective:
             self.objective = (Linear(np.zeros(self.dimension)),)
         if not any(family.size for family in self.objective):

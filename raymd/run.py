@@ -22,6 +22,7 @@ from raymd.shards.shard import OutOfTime
 from raymd.state import INTERRUPTED, LIMIT, State
 from raymd.store.folder import FORMAT_VERSION
 from raymd.store.run_folder import OPTIONS, RunFolder
+from raymd.truss.problem import Truss
 
 logger = logging.getLogger(__name__)
 
@@ -91,7 +92,7 @@ class Run:
                 with interrupts.allowed():
                     self.state = pool.run(stage, state, left)
                 record.seconds = earlier + time.perf_counter() - began
-                record.nodes = sorted({node for node, _ in getattr(pool, "places", [])})
+                record.nodes = sorted({node for node, _ in pool.places})
                 progress = record.add_stage(plan, self.state)
                 self._store_stage()
                 logger.info("%s", progress)
@@ -137,7 +138,11 @@ class Run:
 
 
 def problem_digest(plan: Plan, census: list[tuple[int, int, int, str]]) -> str:
-    data = "" if plan.model.has_gap else "".join(f"{side}{digest}" for _, side, _, digest in census)
+    data = (
+        ""
+        if isinstance(plan.problem, Truss)
+        else "".join(f"{side}{digest}" for _, side, _, digest in census)
+    )
     return hashlib.sha256((description_digest(plan.problem) + data).encode()).hexdigest()
 
 

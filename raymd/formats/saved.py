@@ -48,11 +48,6 @@ def obstacle(problem: Problem) -> str | None:
     return None
 
 
-def origin_of(problem: Problem) -> str | None:
-    """The folder that this very problem was read from."""
-    return getattr(problem, "_origin", None)
-
-
 def write_problem(problem: Problem, folder: Folder, format: str) -> None:
     folder.create()
     if isinstance(problem, Truss):
@@ -99,7 +94,7 @@ def read_problem(folder: Folder) -> Problem:
             names=manifest.get("names"),
             report_negated=manifest.get("report_negated", False),
         )
-    vars(problem)["_origin"] = folder.location
+    problem.origin = folder.location
     return problem
 
 

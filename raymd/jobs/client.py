@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from raymd.environment import environment
 from raymd.errors import ClusterError, InputError, RaymdError, import_extra
-from raymd.formats import saved, text
+from raymd.formats import text
 from raymd.formats.problem_file import load_problem
 from raymd.jobs.entry import PROBLEM, REQUEST, SUMMARY_MARK
 from raymd.options import Options
@@ -74,7 +74,7 @@ class Cluster:
         problem = load_problem(file)
         plan = Plan(problem, Options.of(options))
         plan.method.start(None)
-        origin = saved.origin_of(problem)
+        origin = problem.origin
         # A relative path would land in the job's own folder, which Ray deletes.
         request = {"out": out if is_uri(out) else os.path.abspath(out), "options": options}
         with tempfile.TemporaryDirectory() as folder:

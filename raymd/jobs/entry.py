@@ -20,7 +20,7 @@ def run_request() -> int:
     request = json.loads(Path(REQUEST).read_text())
     problem = load_problem(request.get("problem", PROBLEM))
     if "problem" not in request:  # the shipped copy goes with the job, so the run needs its own
-        vars(problem).pop("_origin", None)
+        problem.origin = None
     result = solve(
         problem,
         out=request["out"],

@@ -18,6 +18,7 @@ Task = Callable[[Value, Shards], Value]
 
 class Pool(ABC):
     workers = 0
+    places: Sequence[tuple[str, int]] = ()  # each actor's node and process id
 
     @abstractmethod
     def start(self, warm_coordinator: Callable[[], None], warm_shards: Query[Any] | None) -> None:

@@ -79,7 +79,6 @@ class RayPool(Pool):
             workers = max(1, min(int(ray.available_resources().get("CPU", 0)), len(placements)))
         self.workers = workers
         self.actors: list[Any] = []
-        self.places: list[tuple[str, int]] = []
         self._placements = placements
         self._task: tuple[Any, str, Any] = (None, "", None)
         # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.

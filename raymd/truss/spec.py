@@ -18,7 +18,7 @@ def _whole(value: Any) -> Any:
 
 
 def plain_name(value: Any) -> Any:
-    """Names that look the same are the same, whatever spaces or accent codes they were typed with."""
+    """Names that look the same are the same, whatever their spaces or accent codes."""
     if type(value) not in (int, str):
         return value
     return unicodedata.normalize("NFC", " ".join(str(value).split()))

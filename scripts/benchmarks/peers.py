@@ -64,7 +64,7 @@ def _highs(solver: str) -> LpSolver:
         highs.passModel(model)
         if start and solver == "pdlp":
             guess = highspy.HighsSolution()
-            guess.col_value, guess.row_dual = start  # type: ignore[assignment]
+            guess.col_value, guess.row_dual = start
             guess.col_dual, guess.dual_valid = lp.cost - lp.matrix.T @ start[1], True
             highs.setSolution(guess)
         highs.run()

@@ -60,7 +60,8 @@ def _shown(seconds: float, reached: bool) -> str:
 def _contests(contests: list[Any]) -> str:
     rows = []
     for contest in contests:
-        for run in contest["raymd"]:
+        for run in contest["raymd"] + contest["polished"]:
+            label = run["problem"] + ", polished" * (run["method"] == "auto")
             times = {name: _time_to(peer, run["tol"]) for name, peer in contest["peers"].items()}
             best = min(times, key=times.__getitem__)
             seconds, reached = times[best]
@@ -68,7 +69,7 @@ def _contests(contests: list[Any]) -> str:
             rows.append(
                 [
                     *(
-                        run["problem"],
+                        label,
                         f"{run['rows']:,}",
                         _gap(run["tol"]),
                         run["workers"],
@@ -83,7 +84,8 @@ def _contests(contests: list[Any]) -> str:
                     ratio if run["gap"] <= run["tol"] else "raymd missed the gap",
                 ]
             )
-    header = "problem | bars | to gap | actors | judged gap | raymd | start-up | largest process | best peer | times faster"
+    header = "problem | bars | to gap | actors | judged gap | raymd | start-up | largest process"
+    header += " | best peer | times faster"
     return _table(header, rows)
 
 
@@ -121,7 +123,8 @@ def _large(runs: list[Run]) -> str:
         for run in runs
     ]
     return _table(
-        "problem | bars | to 1e-1 | to 1e-2 | to 1e-3 | judged bounds | start-up | largest process | all processes",
+        "problem | bars | to 1e-1 | to 1e-2 | to 1e-3 | judged bounds | start-up | "
+        "largest process | all processes",
         rows,
     )
 
@@ -212,7 +215,8 @@ def _projection(results: dict[str, Any]) -> str:
             run["rounds"],
         ]
         rows.append([name, run["workers"], *figures, *map(_seconds, projected)])
-    header = "run | actors | measured | coordinator | scans, one core | rounds | 16 cores, projected | 256 cores, projected"
+    header = "run | actors | measured | coordinator | scans, one core | rounds"
+    header += "".join(f" | {cores} cores, projected" for cores in PROJECTED_CORES)
     return _table(header, rows)
 
 

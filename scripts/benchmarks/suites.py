@@ -33,7 +33,8 @@ def _contest(
             label = f"{solver}, {'member adding' if adding else 'all bars'}"
             settings = {"name": name, "solver": solver, "adding": adding, "tol": min(tols)}
             others[label] = _noted(label, "peer_truss", limit=limit, **settings)
-        return {"kind": "contest", "raymd": own, "peers": others}
+        polished = [_raymd(name, tol, 0, repeats, "auto") for tol in tols[1:]]
+        return {"kind": "contest", "raymd": own, "polished": polished, "peers": others}
 
     return run
 
@@ -107,7 +108,7 @@ def _parts() -> dict[str, Any]:
 
 SUITES: dict[str, Suite] = {
     "cantilever": _contest("cantilever-80x40", [1e-3, 1e-4], EVERY_PEER, 75),
-    "fine": _contest("cantilever-160x80", [1e-3], ADDING, 150, repeats=1),
+    "fine": _contest("cantilever-160x80", [1e-3], ADDING, 120, repeats=1),
     "solid": _contest("block-20x8x8", [1e-3], ADDING, 40),
     "cases": _contest("three-cases-60x30", [1e-3], ADDING, 40),
     "small": _contest("cantilever-8x4", [1e-4], [("HiGHS IPM", False), ("Clarabel", False)], 10),

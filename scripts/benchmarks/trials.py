@@ -112,7 +112,7 @@ def bandwidth() -> Records:
     scan = Scan(np.full(50, 0.04), 1.0, floors=(0.0, 0.0), counts=(25, 50), strides=(1, 2500))
     flat = data.G.ravel()
     with reproducible():
-        plain = min(map(_best_seconds, (lambda: flat @ flat, flat.max, flat.sum)))
+        plain = min(_best_seconds(lambda: flat @ flat), _best_seconds(flat.max))
     yield {
         "plain": flat.nbytes / plain,
         "scan": flat.nbytes / _best_seconds(lambda: pool.ask(scan)),
