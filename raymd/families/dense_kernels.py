@@ -13,7 +13,8 @@ from numba.extending import intrinsic
 from raymd.arrays import Floats, Matrix, frozen
 from raymd.compiled import kernel
 
-_CACHE_LINE, _AHEAD = 64, 4096  # bytes
+_CACHE_LINE, _AHEAD = 64, 1024  # bytes
+_NOTHING = np.zeros(0)
 
 
 @intrinsic
@@ -31,25 +32,41 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
 
 
 @kernel
-def _product(matrix: Floats, x: Floats, out: Floats) -> None:
+def _product(matrix: Floats, x: Floats, constant: Floats, scales: Floats, out: Floats) -> float:
+    """Reads both halves of the matrix at once, since two streams keep memory busier than one."""
+    half, top = len(matrix) // 2, -np.inf
     fetched = needed = np.int64(matrix.ctypes.data) + _AHEAD
-    for row in range(len(matrix)):
+    for row in range(len(matrix) - half):
         needed += 8 * len(x)
         while fetched < needed:
             _prefetch(fetched)  # type: ignore[call-arg]
+            _prefetch(fetched + 8 * len(x) * half)  # type: ignore[call-arg]
             fetched += _CACHE_LINE
-        total = 0.0
+        early, late = matrix[row], matrix[row + half]
+        first = second = 0.0
         for column in range(len(x)):
-            total += matrix[row, column] * x[column]
-        out[row] = total
+            first += early[column] * x[column]
+            second += late[column] * x[column]
+        if len(scales):
+            first, second = first + constant[row], second + constant[row + half]
+            top = max(top, first, second)
+            first, second = first / scales[row], second / scales[row + half]
+        out[row], out[row + half] = first, second
+    return top
 
 
 def times(matrix: Matrix, x: Floats) -> Floats:
     if not isinstance(matrix, np.ndarray):
         return matrix @ x
+    return scaled_rows(matrix, x, _NOTHING, _NOTHING)[1]
+
+
+def scaled_rows(
+    matrix: Floats, x: Floats, constant: Floats, scales: Floats
+) -> tuple[float, Floats]:
+    """In one pass, the largest of matrix x + constant, and all of them divided by `scales`."""
     out = np.empty(len(matrix))
-    _product(frozen(matrix), frozen(x), out)
-    return out
+    return _product(frozen(matrix), frozen(x), frozen(constant), frozen(scales), out), out
 
 
 def load_kernel() -> None:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from raymd.arrays import Floats, Ints, Matrix, gather_ranges, largest, row_norms, row_range
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
-from raymd.families.dense_kernels import times
+from raymd.families.dense_kernels import scaled_rows, times
 from raymd.families.pack import LINEAR, NORM, QUADRATIC, SQUARE, Pack, SparseRows
 from raymd.families.stack import Stack
 from raymd.geometry.base import Geometry
@@ -43,9 +43,8 @@ class MatrixRows(Rows):
     def values(self, x: Floats) -> Floats:
         flat = times(self.linear, x)
         if self.kind == LINEAR:
-            if self.lower is None:
-                return np.add(flat, self.constant, out=flat)
-            return np.maximum(flat + self.constant, self.lower - flat)
+            upper = flat + self.constant
+            return upper if self.lower is None else np.maximum(upper, self.lower - flat)
         inner = self.stack.apply(x)
         other = x[self.stack.axis] if self.kind == QUADRATIC else inner
         squares = self.stack.sums(inner * other)
@@ -94,10 +93,15 @@ class MatrixRows(Rows):
                     digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()
 
-    def scales(self, length: float) -> Floats:
-        """What a value is divided by to give about the distance to the row; never zero."""
+    def distances(self, x: Floats, length: float) -> tuple[float, Floats]:
+        """The largest value, and each value over its row's size: about the distance to the row."""
         slopes, curvatures = self.sizes
-        return slopes + curvatures * length if len(curvatures) else slopes
+        if self.kind == LINEAR and self.lower is None and not sp.issparse(self.linear):
+            return scaled_rows(self.linear, x, self.constant, slopes)
+        values = self.values(x)
+        return float(values.max()), values / (
+            slopes + curvatures * length if len(curvatures) else slopes
+        )
 
     @cached_property
     def sizes(self) -> tuple[Floats, Floats]:

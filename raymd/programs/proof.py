@@ -80,7 +80,7 @@ class Judgement(NamedTuple):
 
 
 def row_sizes(pack: Pack, dimension: int, length: float) -> Floats:
-    """Each row's slope near a point of this length, as `MatrixRows.scales` measures it."""
+    """Each row's slope near a point of this length, as `MatrixRows.distances` measures it."""
     squares = pack.row_sums(row_norms(pack.inner.matrix(dimension)) ** 2)
     curved = np.where(pack.kinds == SQUARE, squares, np.sqrt(squares))
     return row_norms(pack.linear.matrix(dimension)) + curved * np.where(

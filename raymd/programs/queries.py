@@ -40,9 +40,12 @@ class Scan(Query[list[Finding]]):
     counts: tuple[int, int] = (0, 0)
     strides: tuple[int, int] = (1, 1)  # neighbours are often alike: offer one row in so many
 
-    def measure(self, rows: MatrixRows, side: int) -> tuple[Floats, Floats]:
+    def measure(self, rows: MatrixRows, side: int) -> tuple[float, Floats]:
+        """The largest value, and all scores."""
+        if side != OBJECTIVE:
+            return rows.distances(self.x, self.length)
         values = rows.values(self.x)
-        return values, values if side == OBJECTIVE else values / rows.scales(self.length)
+        return _top(values), values
 
     def answer(self, blocks: Sequence[Block]) -> list[Finding]:
         return [self._side([b for b in blocks if b.side == side], side) for side in (0, 1)]
@@ -61,31 +64,23 @@ class Scan(Query[list[Finding]]):
         value = score = -math.inf
         offered = [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))]
         for number, block in enumerate(blocks):
-            values, scores = self.measure(_matrices(block), side)
-            top = _top(scores)
-            value, score = max(value, _top(values)), max(score, top)
-            if self.counts[side] and top > self.floors[side]:
-                rows = self._leaders(block, scores, side)
-                offered.append((block.first + rows, scores[rows], np.full(len(rows), number)))
+            most, scores = self.measure(_matrices(block), side)
+            held = _within(block, self.held[side]) - block.first
+            among_held, scores[held] = scores[held], -np.inf
+            rows = _leaders(scores, self.strides[side] if self.counts[side] else len(scores))
+            value, score = max(value, most), max(score, _top(np.append(among_held, scores[rows])))
+            rows = rows[scores[rows] > self.floors[side]]
+            offered.append((block.first + rows, scores[rows], np.full(len(rows), number)))
         ids, scores, numbers = (np.concatenate(column) for column in zip(*offered, strict=True))
-        best = np.sort(largest(ids, scores, self.counts[side])) if len(ids) else ids
+        best = np.sort(largest(ids, scores, self.counts[side])) if self.counts[side] else ids[:0]
         packs = [_take(blocks[n], ids[best][numbers[best] == n]) for n in np.unique(numbers[best])]
         return Finding(value, score, Pack.joined(packs), scores[best])
-
-    def _leaders(self, block: Block, scores: Floats, side: int) -> Ints:
-        stride = min(self.strides[side], len(scores))
-        whole = len(scores) // stride * stride
-        scores[_within(block, self.held[side]) - block.first] = -np.inf
-        rows = scores[:whole].reshape(-1, stride).argmax(axis=1) + np.arange(0, whole, stride)
-        if whole < len(scores):
-            rows = np.append(rows, whole + scores[whole:].argmax())
-        return rows[scores[rows] > self.floors[side]]
 
 
 class RayScan(Scan):
     """The same along the direction x, of size 1. A row with a positive score bars the way."""
 
-    def measure(self, rows: MatrixRows, side: int) -> tuple[Floats, Floats]:
+    def measure(self, rows: MatrixRows, side: int) -> tuple[float, Floats]:
         slopes = rows.sizes[0]
         rise = rows.linear @ self.x
         bend = np.full(len(rows), -np.inf)
@@ -101,7 +96,7 @@ class RayScan(Scan):
                 bend = np.maximum.reduceat(relative, rows.stack.starts[:-1]) - FLAT
         allowed = -FALLING if side == OBJECTIVE else FLAT
         scores = np.maximum(rise / slopes - allowed, bend)
-        return scores, scores
+        return _top(scores), scores
 
 
 @dataclass
@@ -155,6 +150,13 @@ class Extent(Query[float]):
 def _matrices(block: Block) -> MatrixRows:
     assert isinstance(block.rows, MatrixRows)
     return block.rows
+
+
+def _leaders(scores: Floats, stride: int) -> Ints:
+    """The best row in each stretch of so many."""
+    whole = len(scores) // stride * stride
+    rows = scores[:whole].reshape(-1, stride).argmax(axis=1) + np.arange(0, whole, stride)
+    return np.append(rows, whole + scores[whole:].argmax()) if whole < len(scores) else rows
 
 
 def _top(values: Floats) -> float:

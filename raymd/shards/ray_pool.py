@@ -27,8 +27,8 @@ class ShardActor:
     def locate(self) -> tuple[str, int]:
         return ray.util.get_node_ip_address(), os.getpid()
 
-    def load(self, placements: list[Any]) -> None:
-        self._shard = Shard(ray.get(placements))
+    def load(self, placements: list[Placement]) -> None:
+        self._shard = Shard(placements)
 
     def answer(self, query: Query[Reply]) -> Reply:
         with reproducible():
@@ -88,7 +88,9 @@ class RayPool(Pool):
         patience = self._require_cpus()
         self.actors = [_new_actor(cpus=1) for _ in range(self.workers)]
         warming = ray.remote(num_cpus=0)(raymd_warm_up).remote(warm_coordinator)
-        self._blocks = [ray.put(placement) for placement in self._placements]
+        # One object an actor, so that what its blocks share is sent and held once.
+        shares = (list(self._placements[index :: self.workers]) for index in range(self.workers))
+        self._shares = [ray.put(share) for share in shares]
         self._load(patience)
         if warm_shards is not None:
             self.ask(warm_shards)
@@ -150,7 +152,7 @@ class RayPool(Pool):
             try:
                 places = [self._alive(index, deadline) for index in range(self.workers)]
                 loads = [
-                    actor.load.remote(self._blocks[index :: self.workers])
+                    actor.load.remote(self._shares[index])
                     for index, actor in enumerate(self.actors)
                     if places[index] not in self.places
                 ]

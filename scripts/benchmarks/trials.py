@@ -93,7 +93,7 @@ def peer_dense(solver: str, adding: bool) -> Records:
 
 def _best_seconds(work: Callable[[], Any]) -> float:
     times = []
-    for _ in range(7):
+    for _ in range(5):
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)
@@ -111,12 +111,10 @@ def bandwidth() -> Records:
     pool.start(lambda: None, None)
     scan = Scan(np.full(50, 0.04), 1.0, floors=(0.0, 0.0), counts=(25, 50), strides=(1, 2500))
     flat = data.G.ravel()
-    with reproducible():
-        plain = min(_best_seconds(lambda: flat @ flat), _best_seconds(flat.max))
-    yield {
-        "plain": flat.nbytes / plain,
-        "scan": flat.nbytes / _best_seconds(lambda: pool.ask(scan)),
-    }
+    with reproducible():  # in turns, so that all meet the same state of the machine
+        works = (lambda: flat @ flat, lambda: flat.max(), lambda: pool.ask(scan))
+        times = np.min([[_best_seconds(work) for work in works] for _ in range(10)], axis=0)
+    yield {"plain": flat.nbytes / times[:2].min(), "scan": flat.nbytes / times[2]}
 
 
 def round_trip() -> Records:
