@@ -89,7 +89,7 @@ def resume(
             changes = {"time_limit": None, "max_steps": None} | changes
         plan = stored_plan(folder, problem, {"workers": None} | changes)
         state = folder.state()
-        if state.answer.verdict == OPTIMAL and state.stages and plan.model.tol < summary["tol"]:
+        if state.answer.verdict == OPTIMAL and plan.model.error(state.answer) > plan.model.tol:
             state = replace(state, finished=False, answer=replace(state.answer, verdict=None))
         again = Run(plan, state, _record(folder, summary, state), stored["problem"])
         again.folder = folder

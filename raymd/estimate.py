@@ -9,10 +9,10 @@ from raymd.truss.ground import Grid
 from raymd.truss.problem import Truss
 
 # Fitted to the peaks that the benchmarks measure.
-_PROCESS_BYTES = 220e6
-_RAY_BYTES = 500e6
-_ACTOR_BYTES = 170e6
-_BYTES_PER_DISPLACEMENT = 4000  # mostly the few working bars that come with each
+_PROCESS_BYTES = 260e6
+_RAY_BYTES = 1000e6
+_ACTOR_BYTES = 260e6
+_BYTES_PER_DISPLACEMENT = 2500  # mostly the few working bars that come with each
 
 
 class Estimate(NamedTuple):

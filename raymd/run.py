@@ -116,11 +116,12 @@ class Run:
 
     def _finish(self, ending: tuple[str, str] | None) -> Result:
         answer = self.state.answer
-        if ending and (not answer.verdict or ending[0] == INTERRUPTED):
+        if ending and not self.state.finished and (not answer.verdict or ending[0] == INTERRUPTED):
             answer = replace(answer, verdict=ending[0], message=ending[1])
         result = report.result_of(self.plan, replace(self.state, answer=answer), self.record, True)
         if self.folder:
             result.folder = self.folder.folder.location
+            self._store_options()
             self.folder.store_result(result.tables, report.picture(result), result.summary)
         return result
 

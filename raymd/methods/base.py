@@ -73,6 +73,10 @@ class Model(ABC):
         """The answer before any row is read; it has a verdict if that is plain already."""
 
     @abstractmethod
+    def error(self, answer: Answer) -> float:
+        """What `tol` is compared with."""
+
+    @abstractmethod
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
         """Rebuilt from `memory`, or a first one where that is empty."""
 

@@ -40,7 +40,10 @@ class PrimalDual(Method):
 
     def stage(self, state: State, shards: Shards) -> State:
         phase = state.memory["phase"]
-        if phase == TIDY and state.answer.verdict is None:  # resumed with a tighter tolerance
+        if phase == TIDY and state.answer.verdict and not self.may_polish:
+            return replace(state, finished=True)
+        # A run can be resumed with a tighter tolerance, or without the polish.
+        if not self.may_polish or (phase == TIDY and state.answer.verdict is None):
             phase = STEPS
         held = "exact" if phase == POLISH and state.memory["solves"] else "stepped"
         work = self.model.working_set(state.memory.get(held, {}), state.answer, shards)

@@ -104,6 +104,8 @@ class Restart(Method):
                 "p": p,
                 "R_p": first_radius * 2 ** (-p / 2),
                 "eps_p": eps_p,
+                "steps_p": taken,
+                "productive_steps_p": walker.productive_steps,
                 "f": answer.objective,
                 "g": answer.details.get("max_constraint"),
                 "x_p": x_p.tolist(),

@@ -9,7 +9,7 @@ from raymd.arrays import Floats
 from raymd.methods.base import Model, StepSums, WorkingSet
 from raymd.options import Options
 from raymd.problem import Outline
-from raymd.programs.answers import SIDES
+from raymd.programs import answers
 from raymd.programs.working_set import RowWorkingSet
 from raymd.shards.queries import Top
 from raymd.shards.shard import Shards
@@ -26,6 +26,9 @@ class ProgramModel(Model):
     def opening(self, x: Floats) -> Answer:
         return Answer(x)
 
+    def error(self, answer: Answer) -> float:
+        return answers.error(answer)
+
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
         return RowWorkingSet(self.outline, self.tol, memory, answer, shards)
 
@@ -34,7 +37,7 @@ class ProgramModel(Model):
         largest = float(constraints.values.max(initial=-math.inf))
         estimates: dict[str, Any] = {}
         tables = (sums.piece_ids, sums.pieces), (sums.constraint_ids, sums.constraints)
-        for name, (ids, table) in zip(SIDES, tables, strict=True):
+        for name, (ids, table) in zip(answers.SIDES, tables, strict=True):
             signed = table[:, 0] / (sums.productive or math.inf)
             estimates |= {
                 f"{name}_ids": ids,

@@ -1,5 +1,6 @@
 """A truss as the methods see it."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -81,6 +82,9 @@ class TrussModel(Model):
             message="every load stands on a support or is cancelled, so no bar is needed",
             proof=nothing._asdict(),
         )
+
+    def error(self, answer: Answer) -> float:
+        return math.inf if answer.gap is None else answer.gap
 
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
         return BarWorkingSet(self._certifier(answer, shards), memory)

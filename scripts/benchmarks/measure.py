@@ -11,6 +11,8 @@ from typing import Any
 import psutil
 
 _MEMORY_LIMIT = 0.6 * psutil.virtual_memory().total
+# These report no memory, and sampling it would take time from the actors.
+_UNWATCHED = ("bandwidth", "round_trip", "raymd_steps")
 
 
 def measure(trial: str, limit: float = 3600.0, **arguments: Any) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def measure(trial: str, limit: float = 3600.0, **arguments: Any) -> dict[str, An
         reader = threading.Thread(target=read, args=[child.stdout])
         reader.start()
         while child.poll() is None:
-            if result.get("phase") != "judging":
+            if result.get("phase") != "judging" and trial not in _UNWATCHED:
                 _sample_memory(child.pid, result)
             elapsed = time.monotonic() - clock["began"]
             if elapsed > limit or result["total"] > _MEMORY_LIMIT:

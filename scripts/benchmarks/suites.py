@@ -8,6 +8,8 @@ from benchmarks.measure import measure
 
 Suite = Callable[[], dict[str, Any]]
 
+_SHORT = 5.0  # seconds; a peer that ends sooner runs three times
+
 ADDING = [("HiGHS IPM", True), ("Clarabel", True), ("HiGHS PDLP", True), ("SCS", True)]
 EVERY_PEER = [*ADDING, ("HiGHS IPM", False)]
 
@@ -32,7 +34,11 @@ def _contest(
         for solver, adding in peers:
             label = f"{solver}, {'member adding' if adding else 'all bars'}"
             settings = {"name": name, "solver": solver, "adding": adding, "tol": min(tols)}
-            others[label] = _noted(label, "peer_truss", limit=limit, **settings)
+            runs = [_noted(label, "peer_truss", limit=limit, **settings)]
+            if "stopped_at" not in runs[0] and runs[0]["seconds"] < _SHORT:
+                runs += [_noted(label, "peer_truss", limit=limit, **settings) for _ in range(2)]
+                runs.sort(key=lambda run: run["seconds"])
+            others[label] = runs[len(runs) // 2]
         polished = [_raymd(name, tol, 0, repeats, "auto") for tol in tols[1:]]
         return {"kind": "contest", "raymd": own, "polished": polished, "peers": others}
 

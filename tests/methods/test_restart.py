@@ -49,6 +49,7 @@ def test_theorem_3(seed, tmp_path):
         assert row["eps_p"] == pytest.approx(mu * row["R_p"] ** 2 / 2)
         assert np.linalg.norm(row["x_p"] - best) <= row["R_p"]
         assert max(row["f"] - optimum, row["g"]) <= row["eps_p"]
+    assert sum(row["steps_p"] for row in stages) == result.steps
     assert stages[-1]["x_p"] == result.x.tolist()
     assert raymd.verify(tmp_path)
 

@@ -4,13 +4,17 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+import pytest
+
 import raymd
+from tests.store.killer import assert_all_resume_to_the_same_x
 from tests.support import RAYMD, cantilever, cantilever_file, cli, random_program, refusal
 
 CLUSTER = ["--address", os.environ["DASHBOARD"], "--token-file", os.environ["TOKEN_FILE"]]
@@ -97,6 +101,14 @@ def test_shards_read_a_stored_problem_themselves(tmp_path):
     random_program().save(tmp_path, format="parquet")
     output, errors = on_the_head("solve", tmp_path, "--json").communicate(timeout=100)
     assert json.loads(output or "{}").get("objective") == raymd.solve(random_program()).fun, errors
+
+
+@pytest.mark.skipif(not os.environ.get("RAYMD_SLOW_TESTS"), reason="set RAYMD_SLOW_TESTS=1")
+def test_sigkill_of_the_driver_at_twenty_moments(tmp_path):
+    killer = [sys.executable, "-m", "tests.store.killer", tmp_path, os.environ["GCS"]]
+    environment = os.environ | {"RAY_AUTH_TOKEN_PATH": os.environ["TOKEN_FILE"]}
+    subprocess.run(["ip", "netns", "exec", "head", *killer], env=environment, check=True)
+    assert_all_resume_to_the_same_x(tmp_path)
 
 
 def test_losing_a_node(tmp_path):

@@ -12,6 +12,7 @@ import pytest
 
 import raymd
 from raymd import api
+from tests.store.killer import assert_all_resume_to_the_same_x
 from tests.support import (
     CANTILEVER_OPTIMA,
     RAYMD,
@@ -111,53 +112,17 @@ def test_a_callback_problem_is_passed_again(tmp_path):
     assert raymd.verify(tmp_path, problem=problem)
 
 
-# Forks a driver for each moment, so that the kernels are loaded once. An odd moment is a SIGKILL
-# half way through some write; an even one comes by the clock.
-KILLER = """
-import os, random, signal, sys, time
-import raymd
-from raymd.store import folder
-from tests.support import cantilever
-
-problem = cantilever(20)
-raymd.solve(problem, "primal-dual", tol=1e-6)
-began = time.perf_counter()
-whole = raymd.solve(problem, "primal-dual", tol=1e-6, out=sys.argv[1] + "/whole")
-seconds, rng = time.perf_counter() - began, random.Random(0)
-for moment in range(20):
-    out = f"{sys.argv[1]}/{moment}"
-    countdown, delay = rng.randrange(4 * whole.stages + 6), rng.uniform(0, seconds)
-    if (pid := os.fork()) == 0:
-        def replace(partial, target, real=os.replace):
-            global countdown
-            countdown -= os.path.exists(out)
-            if countdown < 0:
-                os.truncate(partial, os.path.getsize(partial) // 2)
-                os.kill(os.getpid(), signal.SIGKILL)
-            real(partial, target)
-        if moment % 2:
-            folder.os.replace = replace
-        raymd.solve(problem, "primal-dual", tol=1e-6, out=out)
-        os._exit(0)
-    while not os.path.exists(out):
-        time.sleep(0.001)
-    if moment % 2 == 0:
-        time.sleep(delay)
-        os.kill(pid, signal.SIGKILL)
-    os.waitpid(pid, 0)
-"""
-
-
 def test_sigkill_at_twenty_moments(tmp_path):
-    subprocess.run([sys.executable, "-c", KILLER, tmp_path], cwd=ROOT, check=True, timeout=200)
-    whole, broken = raymd.load_run(tmp_path / "whole"), 0
-    for moment in range(20):
-        run = tmp_path / str(moment)
-        broken += not raymd.load_run(run).finished
-        assert raymd.verify(run)
-        result = raymd.resume(run)
-        assert np.array_equal(result.x, whole.x) and result.bars.equals(whole.bars)
-    assert broken >= 12
+    subprocess.run([sys.executable, "-m", "tests.store.killer", tmp_path], cwd=ROOT, check=True, timeout=200)
+    assert_all_resume_to_the_same_x(tmp_path)
+
+
+def test_a_stale_verdict_is_not_kept_for_a_tighter_tolerance(tmp_path):
+    """As after a kill between writing the summary and the state."""
+    raymd.solve(cantilever(20), tol=0.05, out=tmp_path)
+    path = tmp_path / "summary.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"tol": 1e-6, "finished": False}))
+    assert raymd.resume(tmp_path, tol=1e-6).gap <= 1e-6
 
 
 @pytest.mark.parametrize(
