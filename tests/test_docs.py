@@ -1,4 +1,4 @@
-"""Runs the `python`, `sh` and `toml` blocks of the docs. `console` blocks need a cluster or a clone."""
+"""Runs the `python`, `sh` and `toml` blocks of the docs."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""What format version 1 wrote. These folders are never written again: every release must open them."""
+"""What format version 1 wrote. Never write these folders again: every release opens them."""
 
 import shutil
 

@@ -113,7 +113,9 @@ def test_a_callback_problem_is_passed_again(tmp_path):
 
 
 def test_sigkill_at_twenty_moments(tmp_path):
-    subprocess.run([sys.executable, "-m", "tests.store.killer", tmp_path], cwd=ROOT, check=True, timeout=200)
+    subprocess.run(
+        [sys.executable, "-m", "tests.store.killer", tmp_path], cwd=ROOT, check=True, timeout=200
+    )
     assert_all_resume_to_the_same_x(tmp_path)
 
 
