@@ -53,7 +53,11 @@ def design_figure(scene: Scene) -> Figure:
     for is_pin, face in ((True, SUPPORT_COLOUR), (False, "white")):
         if points := [point for point, pinned in scene.supports() if pinned == is_pin]:
             axes.plot(
-                *np.array(points).T, "^", markeredgecolor=SUPPORT_COLOUR, markerfacecolor=face
+                *np.array(points).T,
+                "^",
+                markeredgecolor=SUPPORT_COLOUR,
+                markerfacecolor=face,
+                zorder=10,
             )
     arrows = scene.arrows()
     if arrows:
@@ -73,7 +77,7 @@ def design_figure(scene: Scene) -> Figure:
     for axis, center, width in zip(scene.axes, middle, span + 0.08 * span.max(), strict=True):
         axes.set(**{f"{axis}lim": (center - width / 2, center + width / 2), f"{axis}label": axis})
     axes.set_aspect("equal")
-    axes.set_title(scene.caption(), fontsize=10)
+    figure.suptitle(scene.caption(), fontsize=10)
     senses = [SENSES[sense] for sense in np.unique(scene.senses[drawn])]
     if handles := [Line2D([], [], color=COLOURS[name], linewidth=3, label=name) for name in senses]:
         figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)

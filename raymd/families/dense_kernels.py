@@ -17,8 +17,7 @@ _CACHE_LINE, _AHEAD = 64, 1024  # bytes
 _NOTHING = np.zeros(0)
 
 
-@intrinsic
-def _prefetch(typing_context: Any, address: Any) -> Any:
+def _prefetch_code(typing_context: Any, address: Any) -> Any:
     """A hint only: an address past the end of the data does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -31,6 +30,9 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
     return types.void(types.int64), emit
 
 
+_prefetch: Any = intrinsic(_prefetch_code)
+
+
 @kernel
 def _product(matrix: Floats, x: Floats, constant: Floats, scales: Floats, out: Floats) -> float:
     """Reads both halves of the matrix at once, since two streams keep memory busier than one."""
@@ -39,8 +41,8 @@ def _product(matrix: Floats, x: Floats, constant: Floats, scales: Floats, out: F
     for row in range(len(matrix) - half):
         needed += 8 * len(x)
         while fetched < needed:
-            _prefetch(fetched)  # type: ignore[call-arg]
-            _prefetch(fetched + 8 * len(x) * half)  # type: ignore[call-arg]
+            _prefetch(fetched)
+            _prefetch(fetched + 8 * len(x) * half)
             fetched += _CACHE_LINE
         early, late = matrix[row], matrix[row + half]
         first = second = 0.0
