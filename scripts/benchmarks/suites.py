@@ -80,20 +80,27 @@ def _parts() -> dict[str, Any]:
         "eps": 0.1,
         "look_ahead": False,
     }
-    return {
-        "kind": "parts",
-        "bandwidth": _noted("bandwidth", "bandwidth"),
-        "round_trip": _noted("round trip", "round_trip"),
-        "scaling": [
+    # In turns, so that one and two actors meet the same state of the machine.
+    turns = [
+        [
             _noted(
                 f"scan-bound on {n}",
                 "raymd_steps",
-                repeats=3,
+                repeats=1,
                 workers=n,
                 max_steps=40,
                 **scan_bound,
             )
             for n in (1, 2)
+        ]
+        for _ in range(3)
+    ]
+    return {
+        "kind": "parts",
+        "bandwidth": _noted("bandwidth", "bandwidth"),
+        "round_trip": _noted("round trip", "round_trip"),
+        "scaling": [
+            sorted(runs, key=lambda run: run["seconds"])[1] for runs in zip(*turns, strict=True)
         ],
         "look_ahead": {
             method: [
