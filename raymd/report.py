@@ -74,9 +74,8 @@ class Record:
         return {"stages": stages, "history": stages.select(["steps", *_FIGURES])}
 
 
-def row_count(plan: Plan, census: list[tuple[int, int, int, str]]) -> int:
-    """For a truss, the candidate bars; the load's own row is not one."""
-    total = sum(count for _, _, count, _ in census)
+def row_count(plan: Plan, total: int) -> int:
+    """Of all rows, those to report: for a truss the candidate bars, without the load's own row."""
     return total - (isinstance(plan.problem, Truss) and plan.model.outline.constraints > 0)
 
 
@@ -89,8 +88,7 @@ def summary_of(plan: Plan, state: State, record: Record, finished: bool) -> dict
     answer, outline = state.answer, plan.model.outline
     rows = record.rows
     if rows is None:
-        rows = outline.pieces + outline.constraints
-        rows -= isinstance(plan.problem, Truss) and outline.constraints > 0
+        rows = row_count(plan, outline.pieces + outline.constraints)
     return {
         "status": answer.verdict,
         "message": answer.message,

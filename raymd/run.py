@@ -107,7 +107,7 @@ class Run:
 
     def _take_census(self, pool: Pool) -> None:
         census = pool.ask(Census(with_digests=self.folder is not None))
-        self.record.rows = report.row_count(self.plan, census)
+        self.record.rows = report.row_count(self.plan, sum(count for _, _, count, _ in census))
         if self.folder is None:
             return
         digest = problem_digest(self.plan, census)
