@@ -65,9 +65,7 @@ def test_a_truss_with_tables_and_hostile_names(tmp_path, monkeypatch):
     assert np.array_equal(result.x, raymd.solve(raymd.load_problem(f"{name}.json")).x)
     assert raymd.verify(name)
     # The workers compiled their kernels beside the shipped copy, so that is the one they ran.
-    assert list(
-        Path(os.environ["SHARED"]).glob("ray/session_2*/runtime_resources/**/scan_kernels*.nbi")
-    )
+    assert list(Path(os.environ["SHARED"]).glob("worker?/runtime_resources/**/scan_kernels*.nbi"))
 
 
 def test_the_runs_own_exit_code(tmp_path):
