@@ -5,24 +5,25 @@ import logging
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from raymd.api import load_run, resume, solve
+    from raymd.api import resume, solve
+    from raymd.core.options import Options
     from raymd.cvxpy_solver import RayMD as RayMD
     from raymd.errors import ClusterError, InputError, MissingExtraError, RaymdError, StorageError
     from raymd.families.callback import Callback
     from raymd.families.linear import Linear
     from raymd.families.norms import Norms
     from raymd.families.quadratics import Quadratics
-    from raymd.formats.problem_file import load_problem
     from raymd.geometry.base import Geometry
     from raymd.geometry.entropy import Simplex, Spectahedron
     from raymd.geometry.euclidean import Ball, Box, Euclidean
     from raymd.geometry.l1 import GroupBall, L1Ball, NuclearBall
-    from raymd.options import Options
-    from raymd.problem import Problem
-    from raymd.report import Progress
-    from raymd.result import Result
+    from raymd.problems.problem import Problem
+    from raymd.runs.loading import load_problem
+    from raymd.runs.report import Progress
+    from raymd.runs.result import Result
+    from raymd.runs.stored import load_run
+    from raymd.runs.verification import Verification, verify
     from raymd.truss.problem import Truss
-    from raymd.verification import Verification, verify
 
 __version__ = "0.1.0"
 
@@ -35,24 +36,25 @@ __all__ = [
 
 # Each name is imported on first use, so that `import raymd` and `raymd --help` are instant.
 _MODULES = {
-    "api": "load_run resume solve",
+    "api": "resume solve",
+    "core.options": "Options",
     "cvxpy_solver": "RayMD",
     "errors": "ClusterError InputError MissingExtraError RaymdError StorageError",
     "families.callback": "Callback",
     "families.linear": "Linear",
     "families.norms": "Norms",
     "families.quadratics": "Quadratics",
-    "formats.problem_file": "load_problem",
     "geometry.base": "Geometry",
     "geometry.entropy": "Simplex Spectahedron",
     "geometry.euclidean": "Ball Box Euclidean",
     "geometry.l1": "GroupBall L1Ball NuclearBall",
-    "options": "Options",
-    "problem": "Problem",
-    "report": "Progress",
-    "result": "Result",
+    "problems.problem": "Problem",
+    "runs.loading": "load_problem",
+    "runs.report": "Progress",
+    "runs.result": "Result",
+    "runs.stored": "load_run",
+    "runs.verification": "Verification verify",
     "truss.problem": "Truss",
-    "verification": "Verification verify",
 }
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from raymd import state
 from raymd.api import solve
-from raymd.arrays import Floats, Matrix, starts_of
+from raymd.core import state
+from raymd.core.arrays import Floats, Matrix, starts_of
 from raymd.errors import InputError, import_extra
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
 from raymd.families.linear import Linear
-from raymd.families.pack import NORM
+from raymd.families.packed import NORM
 from raymd.families.quadratics import Quadratics
 from raymd.families.stack import Stack
 from raymd.geometry.euclidean import Box
-from raymd.problem import Problem
+from raymd.problems.problem import Problem
 from raymd.programs.tables import proof_in
-from raymd.result import Result
+from raymd.runs.result import Result
 
 import_extra("cvxpy", "cvxpy", "the CVXPY solver")
 

@@ -6,11 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from raymd.cli.exits import exit_code
-
-_MECHANISM = (
-    "under other loads this design can move, as optimal trusses often can; brace it before use"
-)
+from raymd.core.exits import exit_code
 
 
 @contextmanager
@@ -47,7 +43,9 @@ def show_lines(lines: dict[str, Any]) -> None:
 
 
 def _lines(summary: dict[str, Any]) -> dict[str, Any]:
-    is_truss, residuals = summary["kind"] == "truss", summary.get("residuals", {})
+    from raymd.runs.kinds import KINDS  # it loads the solver, which --help must not
+
+    kind = KINDS[summary["kind"]]
     place = f"{summary['workers']} Ray actors" if summary["workers"] else "this process"
     return {
         "status": f"{summary['status']}: {summary['message']}",
@@ -55,15 +53,9 @@ def _lines(summary: dict[str, Any]) -> dict[str, Any]:
         "lower bound": summary["lower_bound"],
         "upper bound": summary["upper_bound"],
         "gap": None if summary["gap"] is None else f"{summary['gap']:.2e}",
-        "max violation": None if is_truss else summary["max_violation"],
-        "residuals": ", ".join(f"{n} {v:.1e}" for n, v in residuals.items() if v is not None)
-        or None,
-        "guarantee": summary["guarantee"],
-        "volume": summary.get("volume"),
-        "members": f"{summary['members']:,}" if "members" in summary else None,
-        "mechanism": _MECHANISM if summary.get("mechanism") else None,
+        **kind.summary_lines(summary),
         "method": summary["method"] + (", polished" if summary["polished"] else ""),
-        "rows": f"{summary['rows']:,}{' candidate bars' * is_truss}, held by {place}",
+        "rows": f"{summary['rows']:,}{kind.row_noun}, held by {place}",
         "work": ", ".join(f"{summary[name]:,} {name}" for name in ("steps", "rounds", "stages")),
         "time": f"{summary['seconds']:.2f} s solving, {summary['startup_seconds']:.2f} s starting",
     }

@@ -1,10 +1,8 @@
 """The commands. Each imports what it needs when it runs, so that --help is instant."""
 
-import functools
 import io
 import json
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,24 +10,18 @@ import typer
 
 import raymd
 from raymd import examples
-from raymd.cli import display, exits
+from raymd.cli import display
 from raymd.cli import options as o
+from raymd.cli.command import Group, command
+from raymd.core import exits
 from raymd.errors import InputError, StorageError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-jobs = typer.Typer(no_args_is_help=True, help="Report on, follow or stop a submitted job.")
-
-
-def command(group: typer.Typer) -> Callable[[Callable[..., int]], Callable[..., int]]:
-    def register(function: Callable[..., int]) -> Callable[..., int]:
-        @group.command()
-        @functools.wraps(function)
-        def run(**flags: Any) -> None:
-            raise typer.Exit(exits.guarded(lambda: function(**flags)))
-
-        return function
-
-    return register
+app = typer.Typer(
+    cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
+jobs = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Report on, follow or stop a submitted job."
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -50,32 +42,20 @@ def about(
 @command(app)
 def solve(
     file: o.File,
-    method: o.Method = "auto",
-    tol: o.Tol = None,
-    workers: o.Workers = None,
+    flags: o.SolveFlags,
     address: o.Address = None,
-    time_limit: o.TimeLimit = None,
-    max_steps: o.MaxSteps = None,
-    no_polish: o.NoPolish = False,
     x0: o.X0 = None,
     out: o.Out = None,
     as_json: o.Json = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the size and memory; do not solve.")
     ] = False,
-    eps: o.Eps = None,
-    theta0_sq: o.Theta = None,
-    lipschitz: o.Lipschitz = None,
-    mu: o.Mu = None,
-    radius: o.Radius = None,
-    multiplier_bound: o.MultiplierBound = None,
-    no_look_ahead: o.NoLookAhead = False,
 ) -> int:
     """Solve a problem."""
-    options = o.solve_options(locals())
+    options = flags.options()
     problem = raymd.load_problem(file)
     if dry_run:
-        from raymd.estimate import estimate
+        from raymd.runs.estimate import estimate
 
         sizes = estimate(problem, raymd.Options.of(options))
         if as_json:
@@ -135,16 +115,12 @@ def verify(run: o.Run, as_json: o.Json = False) -> int:
 @command(app)
 def resume(
     run: o.Run,
-    tol: o.Tol = None,
-    workers: o.Workers = None,
+    flags: o.RunFlags,
     address: o.Address = None,
-    time_limit: o.TimeLimit = None,
-    max_steps: o.MaxSteps = None,
-    no_polish: o.NoPolish = False,
     as_json: o.Json = False,
 ) -> int:
     """Go on from the last stored stage of a run."""
-    options = o.solve_options(locals())
+    options = flags.options()
     with display.progress() as show_progress:
         result = raymd.resume(run, address=address, callback=show_progress, **options)
     return display.show_summary(result.summary, as_json, result.folder)
@@ -167,27 +143,15 @@ def submit(
     out: Annotated[
         str, typer.Option(help="A new folder or URI on storage that the cluster can write.")
     ],
+    flags: o.SolveFlags,
     token_file: o.TokenFile = None,
     detach: Annotated[
         bool, typer.Option("--detach", help="Print the job's id and return.")
     ] = False,
-    method: o.Method = "auto",
-    tol: o.Tol = None,
-    workers: o.Workers = None,
-    time_limit: o.TimeLimit = None,
-    max_steps: o.MaxSteps = None,
-    no_polish: o.NoPolish = False,
     as_json: o.Json = False,
-    eps: o.Eps = None,
-    theta0_sq: o.Theta = None,
-    lipschitz: o.Lipschitz = None,
-    mu: o.Mu = None,
-    radius: o.Radius = None,
-    multiplier_bound: o.MultiplierBound = None,
-    no_look_ahead: o.NoLookAhead = False,
 ) -> int:
     """Solve on a cluster through the Ray Jobs API. Ctrl-C stops the job."""
-    options = o.solve_options(locals())
+    options = flags.options()
     cluster = _cluster(address, token_file)
     job = cluster.submit(file, out, options)
     if detach:

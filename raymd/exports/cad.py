@@ -1,16 +1,15 @@
 """Member lists for other programs: CSV, DXF and VTU."""
 
-import csv
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
 import numpy as np
 
+from raymd.core.arrays import in_space
 from raymd.errors import import_extra
-from raymd.exports.scene import Scene, printable
-from raymd.result import Result
-from raymd.truss.tiles import in_space
+from raymd.exports.names import printable
+from raymd.exports.scene import Scene
 
 _LAYERS = {"TENSION": 1, "COMPRESSION": 5, "BOTH": 2, "DOMAIN": 8, "SUPPORTS": 7, "LOADS": 3}
 _APPLICATION = "RAYMD"
@@ -27,30 +26,8 @@ def member_rows(scene: Scene) -> tuple[list[str], list[list[Any]]]:
     ]
 
 
-def write_csv(result: Result, path: Path) -> None:
-    if "nodes" in result.tables:
-        header, rows = member_rows(Scene(result))
-    else:
-        header, values = ["name", "x"], result.x.tolist()
-        rows = [list(row) for row in zip(result.names or range(len(values)), values, strict=True)]
-    with open(path, "w", newline="", encoding="utf-8") as file:
-        # Quoted, a name stays one cell also where a spreadsheet splits at semicolons.
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        plain = all(name.replace("_", "").isalnum() for name in header)
-        (csv.writer(file) if plain else writer).writerow(map(printable, header))
-        writer.writerows(
-            [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-        )
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return "'" * name.lstrip().startswith(("=", "+", "-", "@")) + printable(name)
-
-
-def write_dxf(result: Result, path: Path) -> None:
+def write_dxf(scene: Scene, path: Path) -> None:
     ezdxf = import_extra("ezdxf", "export", "writing DXF")
-    scene = Scene(result)
     drawing = ezdxf.new(units=0)
     drawing.appids.add(_APPLICATION)
     for name, colour in _LAYERS.items():
@@ -72,9 +49,8 @@ def write_dxf(result: Result, path: Path) -> None:
     drawing.saveas(path)
 
 
-def write_vtu(result: Result, path: Path) -> None:
+def write_vtu(scene: Scene, path: Path) -> None:
     meshio = import_extra("meshio", "export", "writing VTU")
-    scene = Scene(result)
     # meshio writes names into the XML as they are.
     cases = [
         escape(printable(case), {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()

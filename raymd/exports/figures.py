@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
+from raymd.exports.names import printable
 from raymd.exports.scene import (
     COLOURS,
     LOAD_COLOUR,
@@ -15,13 +17,7 @@ from raymd.exports.scene import (
     SENSES,
     SUPPORT_COLOUR,
     Scene,
-    printable,
 )
-from raymd.result import Result
-
-
-def figure_of(result: Result) -> Figure:
-    return design_figure(Scene(result)) if "nodes" in result.tables else convergence_figure(result)
 
 
 def design_figure(scene: Scene) -> Figure:
@@ -84,10 +80,8 @@ def design_figure(scene: Scene) -> Figure:
     return figure
 
 
-def convergence_figure(result: Result) -> Figure:
-    history = {
-        name: np.array(column, dtype=float) for name, column in result.history.to_pydict().items()
-    }
+def convergence_figure(table: pa.Table) -> Figure:
+    history = {name: np.array(column, dtype=float) for name, column in table.to_pydict().items()}
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     values, errors = figure.subplots(1, 2)
     bounded = np.isfinite(history["upper_bound"]).any()

@@ -1,13 +1,13 @@
 """What every picture and export shows of a truss, read from the tables of a result."""
 
 import json
-import re
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from raymd.arrays import Array, Floats
-from raymd.result import Result
+from raymd.core.arrays import Array, Floats
 
 # Told apart also by readers who confuse red and green.
 COLOURS = {"tension": "#d1382c", "compression": "#1f63b5", "both, by case": "#8f8420"}
@@ -19,8 +19,8 @@ _DRAWN = 5e-4  # of the largest area: thinner bars would be under a hundredth of
 
 
 class Scene:
-    def __init__(self, result: Result) -> None:
-        nodes, self.summary = result.tables["nodes"], result.summary
+    def __init__(self, summary: dict[str, Any], tables: dict[str, pa.Table]) -> None:
+        nodes, self.summary = tables["nodes"], summary
         about = json.loads(nodes.schema.metadata[b"truss"])
         self.objective: str = about["objective"]
         self.cases: list[str] = about["cases"]
@@ -38,7 +38,7 @@ class Scene:
         self.outlines = [np.array(ring) for ring in about["rings"]]
         self.outlines += [edge for box in about["boxes"] for edge in _box_edges(np.array(box))]
 
-        bars = result.bars
+        bars = tables.get("bars")
         self.ends = np.zeros((0, 2), np.int64)
         self.lengths, self.areas = np.zeros(0), np.zeros(0)
         self.forces = np.zeros((len(self.cases), 0))
@@ -102,11 +102,6 @@ def on_paper(points: Floats) -> Floats:
     away = np.array([-np.sin(AZIMUTH), np.cos(AZIMUTH), 0.0])
     upward = np.sin(ELEVATION) * away + np.array([0.0, 0.0, np.cos(ELEVATION)])
     return points @ np.column_stack([across, upward])
-
-
-def printable(name: object) -> str:
-    """Without the control characters that XML and DXF cannot hold."""
-    return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", "\ufffd", str(name))
 
 
 def _box_edges(box: Floats) -> list[Floats]:

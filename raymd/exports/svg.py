@@ -4,7 +4,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from raymd.arrays import Floats
+from raymd.core.arrays import Floats
+from raymd.exports.names import printable
 from raymd.exports.scene import (
     COLOURS,
     LOAD_COLOUR,
@@ -13,16 +14,13 @@ from raymd.exports.scene import (
     SUPPORT_COLOUR,
     Scene,
     on_paper,
-    printable,
 )
-from raymd.result import Result
 
 _WIDTH, _MOST_HEIGHT, _MARGIN, _FOOT = 960, 680, 36, 56
 _WIDEST_BAR = 9.0
 
 
-def design_svg(result: Result) -> str:
-    scene = Scene(result)
+def design_svg(scene: Scene) -> str:
     page = _Page(scene)
     _draw_outlines(page, scene)
     _draw_bars(page, scene)

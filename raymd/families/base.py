@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from raymd.arrays import Floats, Ints
-from raymd.families.pack import Pack
+from raymd.core.arrays import Floats, Ints
+from raymd.families.packed import PackedRows
 from raymd.geometry.base import Geometry
 
 
@@ -23,7 +23,7 @@ class Ranking(NamedTuple):
     rows: Ints
     values: Floats
     growth: Growth
-    take: Callable[[Ints], Pack]
+    take: Callable[[Ints], PackedRows]
 
 
 class Constants(NamedTuple):

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from raymd.arrays import Floats, Ints, as_floats, largest, require_finite
+from raymd.core.arrays import Floats, Ints, as_floats, largest, require_finite
 from raymd.errors import InputError
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
-from raymd.families.pack import FROZEN, Pack, SparseRows
+from raymd.families.packed import FROZEN, PackedRows, SparseRows
 from raymd.geometry.base import Geometry
 
 _BLOCK_ROWS = 4096
@@ -74,8 +74,8 @@ class CallbackRows(Rows):
             calls = [_call(self.family.functions[row], row, x) for row in rows]
             values, gradients = (np.concatenate(part) for part in zip(*calls, strict=True))
 
-        def take(rows: Ints) -> Pack:
-            return Pack.flat(rows, FROZEN, SparseRows.of(gradients[rows]), values[rows])
+        def take(rows: Ints) -> PackedRows:
+            return PackedRows.flat(rows, FROZEN, SparseRows.of(gradients[rows]), values[rows])
 
         best = largest(np.arange(len(self)), values, count)
         return Ranking(best, values[best], Growth(np.inf, np.inf), take)

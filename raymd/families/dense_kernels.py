@@ -10,8 +10,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from raymd.arrays import Floats, Matrix, frozen
-from raymd.compiled import kernel
+from raymd.core.arrays import Floats, Matrix, frozen
+from raymd.core.compiled import kernel
 
 _CACHE_LINE, _AHEAD = 64, 1024  # bytes
 _NOTHING = np.zeros(0)

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Ints, Matrix, gather_ranges, largest, row_norms, row_range
+from raymd.core.arrays import Floats, Ints, Matrix, gather_ranges, largest, row_norms, row_range
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
 from raymd.families.dense_kernels import scaled_rows, times
-from raymd.families.pack import LINEAR, NORM, QUADRATIC, SQUARE, Pack, SparseRows
+from raymd.families.packed import LINEAR, NORM, QUADRATIC, SQUARE, PackedRows, SparseRows
 from raymd.families.stack import Stack
 from raymd.geometry.base import Geometry
 
@@ -50,8 +50,10 @@ class MatrixRows(Rows):
         squares = self.stack.sums(inner * other)
         return (np.sqrt(squares) if self.kind == NORM else squares / 2) + flat + self.constant
 
-    def take(self, rows: Ints) -> Pack:
-        pack = Pack.flat(rows, self.kind, SparseRows.of(self.linear[rows]), self.constant[rows])
+    def take(self, rows: Ints) -> PackedRows:
+        pack = PackedRows.flat(
+            rows, self.kind, SparseRows.of(self.linear[rows]), self.constant[rows]
+        )
         if self.kind == LINEAR:
             return pack if self.lower is None else pack._replace(lower=self.lower[rows])
         starts, inner = gather_ranges(self.stack.starts, rows)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from raymd.arrays import Floats, as_matrix, as_vector
+from raymd.core.arrays import Floats, as_matrix, as_vector
 from raymd.errors import InputError
 from raymd.families.explicit import MatrixFamily, MatrixRows
-from raymd.families.pack import LINEAR
+from raymd.families.packed import LINEAR
 
 
 class Linear(MatrixFamily):

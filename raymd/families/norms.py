@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from raymd.arrays import Floats, as_floats, as_vector, not_finite
+from raymd.core.arrays import Floats, as_floats, as_vector, not_finite
 from raymd.errors import InputError
 from raymd.families.explicit import MatrixFamily, MatrixRows
-from raymd.families.pack import NORM
+from raymd.families.packed import NORM
 from raymd.families.stack import Stack, as_linear_part, as_stack
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Matrix, as_vector
+from raymd.core.arrays import Floats, Matrix, as_vector
 from raymd.errors import InputError
 from raymd.families.explicit import MatrixFamily, MatrixRows
-from raymd.families.pack import QUADRATIC, SQUARE
+from raymd.families.packed import QUADRATIC, SQUARE
 from raymd.families.stack import Stack, as_linear_part, as_matrices, as_stack
 
 # A negative eigenvalue this small beside the largest one is rounding in the caller's data.

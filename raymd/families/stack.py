@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from raymd.arrays import (
+from raymd.core.arrays import (
     Floats,
     Ints,
     Matrix,

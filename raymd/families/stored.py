@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import scipy.sparse as sp
 
-from raymd.arrays import Array, Floats, Ints, Matrix, require_finite, require_finite_matrix
+from raymd.core.arrays import Array, Floats, Ints, Matrix, require_finite, require_finite_matrix
 from raymd.families.base import Family, Part
 from raymd.families.explicit import MatrixRows
 from raymd.families.linear import require_ordered_sides
-from raymd.families.pack import LINEAR, NORM, QUADRATIC, SQUARE
+from raymd.families.packed import LINEAR, NORM, QUADRATIC, SQUARE
 from raymd.families.quadratics import require_convex
 from raymd.families.stack import Stack
 from raymd.store.folder import Folder

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from raymd import limits
-from raymd.arrays import Floats, Matrix
+from raymd.core import limits
+from raymd.core.arrays import Floats, Matrix
 from raymd.errors import InputError
 from raymd.families.base import Family
 from raymd.families.linear import Linear
@@ -17,7 +17,7 @@ from raymd.families.quadratics import NotConvexError, Quadratics
 from raymd.formats import text
 from raymd.formats.mps import INFINITY, TINY, Terms, integer_refusal, parse_mps
 from raymd.geometry.euclidean import Box
-from raymd.problem import Problem
+from raymd.problems.problem import Problem
 
 _HARMLESS = ("inconsistent bounds", "occurs", "values have been summed")
 

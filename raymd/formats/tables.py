@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from raymd import limits
+from raymd.core import limits
 from raymd.errors import InputError, import_extra
 from raymd.formats import text
+from raymd.formats.columns import Columns
 from raymd.formats.numbers import read_numbers
-from raymd.truss.nodes import Columns
 
 Row = tuple[int, Sequence[Any]]  # the line in the file, and the cells
 

@@ -6,7 +6,7 @@ import logging
 import zlib
 from pathlib import Path
 
-from raymd import limits
+from raymd.core import limits
 from raymd.errors import InputError
 
 logger = logging.getLogger(__name__)

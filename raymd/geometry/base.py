@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Matrix
+from raymd.core.arrays import Floats, Matrix
 from raymd.errors import InputError
 from raymd.geometry.cones import ConicSet
 

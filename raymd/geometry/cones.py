@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Ints, Matrix
+from raymd.core.arrays import Floats, Ints, Matrix
 
 ZERO = 0
 NONNEGATIVE = 1

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Matrix, as_floats, require_finite, row_norms
+from raymd.core.arrays import Floats, Matrix, as_floats, require_finite, row_norms
 from raymd.errors import InputError
 from raymd.geometry.base import ConicGeometry, positive
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet, picks

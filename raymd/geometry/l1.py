@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from raymd.arrays import Floats, Matrix, row_norms
+from raymd.core.arrays import Floats, Matrix, row_norms
 from raymd.errors import InputError
 from raymd.geometry.base import ConicGeometry, onto_simplex, positive
 from raymd.geometry.cones import (

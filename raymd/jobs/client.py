@@ -13,20 +13,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from raymd.environment import environment
+from raymd.core import exits
+from raymd.core.environment import environment
+from raymd.core.options import Options
 from raymd.errors import ClusterError, InputError, RaymdError, import_extra
 from raymd.formats import text
-from raymd.formats.problem_file import load_problem
 from raymd.jobs.entry import PROBLEM, REQUEST, SUMMARY_MARK
-from raymd.options import Options
-from raymd.plan import Plan
+from raymd.runs.loading import load_problem
+from raymd.runs.plan import Plan
 from raymd.shards import ray_session
 from raymd.store.folder import is_uri, without_secrets
 
 # The only shell text of a job. Everything else reaches it in the request file.
 _ENTRYPOINT = "python -m raymd.jobs.entry"
 _SHIP_UP_TO = 90 << 20  # Ray takes a working folder of up to 100 MiB
-_STOPPED, _LOST = 130, 2
 
 
 class JobState(NamedTuple):
@@ -106,9 +106,11 @@ class Cluster:
             info = self._client.get_job_info(job)
         status, code = info.status.value, info.driver_exit_code
         if status == "STOPPED":  # Ray counts that as a success
-            return JobState(status, _STOPPED, "the job was stopped")
-        if status == "FAILED" and code not in (2, 3, 4, _STOPPED):
-            return JobState(status, _LOST, f"the job died: {str(info.message).splitlines()[0]}")
+            return JobState(status, exits.INTERRUPTED, "the job was stopped")
+        if status == "FAILED" and code not in (2, 3, 4, exits.INTERRUPTED):
+            return JobState(
+                status, exits.BAD_INPUT, f"the job died: {str(info.message).splitlines()[0]}"
+            )
         return JobState(status, (code or 0) if info.status.is_terminal() else None, "")
 
     def follow(

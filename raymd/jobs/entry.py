@@ -4,7 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from raymd.cli.exits import exit_code, guarded
+from raymd.core.exits import exit_code, guarded
 
 REQUEST, PROBLEM = "request.json", "problem"
 SUMMARY_MARK = "raymd summary: "
@@ -13,7 +13,7 @@ SUMMARY_MARK = "raymd summary: "
 def run_request() -> int:
     try:
         from raymd.api import solve
-        from raymd.formats.problem_file import load_problem
+        from raymd.runs.loading import load_problem
     except ImportError as error:
         print(f"error: the cluster's Python lacks '{error.name}'; see cluster/Dockerfile")
         return 2

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from raymd.arrays import Floats, Ints
-from raymd.problem import Outline
+from raymd.core.arrays import Floats, Ints
+from raymd.core.state import Answer, State
+from raymd.families.outline import Outline
 from raymd.shards.shard import Shards
-from raymd.state import Answer, State
 
 
 class StepSums(NamedTuple):
@@ -52,7 +52,7 @@ class WorkingSet(ABC):
         """Replace the point by another solver's solution on the rows held; False if it has none."""
 
     @abstractmethod
-    def tidy(self) -> None:
+    def clean_up(self) -> None:
         """Improve the form of an optimal answer, if it stays optimal."""
 
     @abstractmethod

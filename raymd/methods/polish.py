@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Matrix
+from raymd.core.arrays import Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, ZERO, ConicSet
 
-SOLVED, NO_POINT, NO_BOTTOM, FAILED = "solved", "no point", "no bottom", "failed"
+SOLVED, INFEASIBLE, UNBOUNDED, FAILED = "solved", "no point", "no bottom", "failed"
 
 
-class Exact(NamedTuple):
-    """With NO_POINT `dual` is a Farkas vector; with NO_BOTTOM `primal` is a ray."""
+class ExactSolution(NamedTuple):
+    """With INFEASIBLE `dual` is a Farkas vector; with UNBOUNDED `primal` is a ray."""
 
     outcome: str
     primal: Floats
@@ -24,7 +24,7 @@ class Exact(NamedTuple):
 
 def solve_conic(
     quadratic: Matrix, cost: Floats, cones: ConicSet, check_time: Callable[[], None]
-) -> Exact:
+) -> ExactSolution:
     """Minimise z'Pz / 2 + cost'z over a conic set, by Clarabel."""
     import clarabel
 
@@ -43,7 +43,7 @@ def solve_conic(
     upper, matrix = sp.csc_matrix(sp.triu(quadratic)), sp.csc_matrix(-cones.matrix)
     kinds = [makers[kind](int(rows)) for kind, rows in cones.cones]
 
-    def solve(stop: threading.Event) -> Exact:
+    def solve(stop: threading.Event) -> ExactSolution:
         solver = clarabel.DefaultSolver(upper, cost, matrix, cones.offset, kinds, settings)
         solver.set_termination_callback(lambda _: stop.is_set())
         solution = solver.solve()
@@ -51,9 +51,11 @@ def solve_conic(
         # A stalled solve is often accurate enough, and the check on all rows decides that.
         outcome = SOLVED
         if "Infeasible" in status:
-            outcome = NO_POINT if "Primal" in status else NO_BOTTOM
+            outcome = INFEASIBLE if "Primal" in status else UNBOUNDED
         primal, dual = np.array(solution.x), np.array(solution.z)
-        return Exact(outcome if np.isfinite(primal.sum() + dual.sum()) else FAILED, primal, dual)
+        return ExactSolution(
+            outcome if np.isfinite(primal.sum() + dual.sum()) else FAILED, primal, dual
+        )
 
     return _watched(solve, check_time)
 
@@ -65,7 +67,7 @@ def solve_linear(
     lower: Floats,
     vertex: bool,
     check_time: Callable[[], None],
-) -> Exact:
+) -> ExactSolution:
     """Minimise cost'z with matrix z between `sides` and z >= lower, by HiGHS's interior point."""
     import highspy
 
@@ -87,7 +89,7 @@ def solve_linear(
         "dual_feasibility_tolerance": 1e-9,
     }
 
-    def solve(stop: threading.Event) -> Exact:
+    def solve(stop: threading.Event) -> ExactSolution:
         solver = highspy.Highs()
         for name, value in settings.items():
             solver.setOptionValue(name, value)
@@ -100,15 +102,17 @@ def solve_linear(
         nearly = status == highspy.HighsModelStatus.kUnknown and solution.value_valid
         nearly = nearly and solver.getInfo().max_primal_infeasibility < 1e-5
         outcome = SOLVED if status == highspy.HighsModelStatus.kOptimal or nearly else FAILED
-        return Exact(outcome, np.array(solution.col_value), np.array(solution.row_dual))
+        return ExactSolution(outcome, np.array(solution.col_value), np.array(solution.row_dual))
 
     return _watched(solve, check_time)
 
 
-def _watched(solve: Callable[[threading.Event], Exact], check_time: Callable[[], None]) -> Exact:
+def _watched(
+    solve: Callable[[threading.Event], ExactSolution], check_time: Callable[[], None]
+) -> ExactSolution:
     """Run on another thread, so that this one still sees signals and the time limit."""
     stop = threading.Event()
-    outcomes: list[Exact | BaseException] = []
+    outcomes: list[ExactSolution | BaseException] = []
 
     def run() -> None:
         try:
@@ -125,8 +129,8 @@ def _watched(solve: Callable[[threading.Event], Exact], check_time: Callable[[],
     finally:
         stop.set()
         thread.join(1.0)
-    if isinstance(outcomes[0], Exact):
+    if isinstance(outcomes[0], ExactSolution):
         return outcomes[0]
     if isinstance(outcomes[0], Exception):
         raise outcomes[0]
-    return Exact(FAILED, np.zeros(0), np.zeros(0))
+    return ExactSolution(FAILED, np.zeros(0), np.zeros(0))

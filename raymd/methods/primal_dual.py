@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from raymd.arrays import Floats
+from raymd.core.arrays import Floats
+from raymd.core.options import Options
+from raymd.core.state import OPTIMAL, State
 from raymd.methods.base import Method, Model, WorkingSet
-from raymd.options import Options
 from raymd.shards.shard import Shards
-from raymd.state import OPTIMAL, State
 
 _STEPS_WITHOUT_A_LIMIT = 2_000_000
 _EXACT_SOLVES_AT_MOST = 60
 _EXACT_SOLVES_PER_STAGE = 6
 
-STEPS, POLISH, TIDY = "steps", "polish", "tidy"
+STEPS, POLISH, CLEAN_UP = "steps", "polish", "tidy"
 
 
 class PrimalDual(Method):
@@ -36,24 +36,24 @@ class PrimalDual(Method):
         return math.inf if self.options.time_limit else _STEPS_WITHOUT_A_LIMIT
 
     def work_is_free_of_steps(self, state: State) -> bool:
-        return state.stages == 0 or state.memory["phase"] == TIDY
+        return state.stages == 0 or state.memory["phase"] == CLEAN_UP
 
     def stage(self, state: State, shards: Shards) -> State:
         phase = state.memory["phase"]
-        if phase == TIDY and state.answer.verdict and not self.may_polish:
+        if phase == CLEAN_UP and state.answer.verdict and not self.may_polish:
             return replace(state, finished=True)
         # A run can be resumed with a tighter tolerance, or without the polish.
-        if not self.may_polish or (phase == TIDY and state.answer.verdict is None):
+        if not self.may_polish or (phase == CLEAN_UP and state.answer.verdict is None):
             phase = STEPS
         held = "exact" if phase == POLISH and state.memory["solves"] else "stepped"
         work = self.model.working_set(state.memory.get(held, {}), state.answer, shards)
-        if phase == TIDY:
-            work.tidy()
-            return replace(state, answer=work.answer, finished=True, record={"phase": TIDY})
+        if phase == CLEAN_UP:
+            work.clean_up()
+            return replace(state, answer=work.answer, finished=True, record={"phase": CLEAN_UP})
         state = self._polish(state, work) if phase == POLISH else self._steps(state, work)
         verdict = work.answer.verdict
         if verdict == OPTIMAL and self.may_polish and work.polish_pays():
-            state, verdict = replace(state, memory=state.memory | {"phase": TIDY}), None
+            state, verdict = replace(state, memory=state.memory | {"phase": CLEAN_UP}), None
         return replace(state, answer=work.answer, finished=bool(verdict), record={"phase": phase})
 
     def _steps(self, state: State, work: WorkingSet) -> State:

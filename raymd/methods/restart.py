@@ -8,20 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from raymd.arrays import Floats
+from raymd.core.arrays import Floats
+from raymd.core.options import Options
+from raymd.core.state import EPS_SOLUTION, INFEASIBLE, LIMIT, State
 from raymd.errors import InputError
 from raymd.families.base import Constants
 from raymd.geometry.base import ConicGeometry, Geometry
 from raymd.geometry.euclidean import Euclidean
 from raymd.methods import switching_kernels as kernels
 from raymd.methods.base import Method, Model
+from raymd.methods.mirror_descent import MirrorDescent
 from raymd.methods.switching import DEFAULT_EPS, ZERO_SUBGRADIENT, prescribed_steps
 from raymd.methods.switching_kernels import Rule
-from raymd.methods.walker import Walker
-from raymd.options import Options
 from raymd.shards.queries import SideConstants
 from raymd.shards.shard import CONSTRAINTS, OBJECTIVE, Shards
-from raymd.state import EPS_SOLUTION, INFEASIBLE, LIMIT, State
 
 
 class Restart(Method):
@@ -66,23 +66,23 @@ class Restart(Method):
         eps_p = mu * first_radius**2 * 2.0 ** -(p + 1)
         rule = self._rule(eps_p, last_radius, pieces, constraints)
 
-        walker = Walker.at(x, self.model.slopes_per_row)
+        descent = MirrorDescent.at(x, self.model.slopes_per_row)
         prescribed = prescribed_steps(rule)
-        taken, outcome = walker.advance(
+        taken, outcome = descent.advance(
             int(min(prescribed, self.step_limit() - state.steps)),
             rule,
             self.model.outline._replace(domain=self.geometry),
             shards,
             self.options.look_ahead,
         )
-        x_p = walker.best
-        answer = self.model.assess(x_p, walker.sums(), state.answer, shards)
+        x_p = descent.best
+        answer = self.model.assess(x_p, descent.sums(), state.answer, shards)
         complete = taken == prescribed or outcome != kernels.GO_ON
         restarts = max(1, math.ceil(math.log2(mu * first_radius**2 / (2 * self.eps))))
         details = answer.details | {"eps": self.eps, "mu": mu, "radius": first_radius}
         if outcome == kernels.ZERO_CONSTRAINT_SUBGRADIENT:
             answer = replace(answer, verdict=INFEASIBLE, message=ZERO_SUBGRADIENT)
-        elif complete and walker.productive_steps == 0:
+        elif complete and descent.productive_steps == 0:
             message = (
                 f"no step of restart {p} was productive: either the problem is infeasible, or "
                 "radius (and with it Theta_0) is too small"
@@ -97,7 +97,7 @@ class Restart(Method):
             answer=replace(answer, details=details),
             finished=answer.verdict is not None,
             steps=state.steps + taken,
-            productive_steps=state.productive_steps + walker.productive_steps,
+            productive_steps=state.productive_steps + descent.productive_steps,
             # A restart that the step limit cut short is done again on resuming.
             memory=state.memory | {"x": x_p, "p": p} if complete else state.memory,
             record={
@@ -105,7 +105,7 @@ class Restart(Method):
                 "R_p": first_radius * 2 ** (-p / 2),
                 "eps_p": eps_p,
                 "steps_p": taken,
-                "productive_steps_p": walker.productive_steps,
+                "productive_steps_p": descent.productive_steps,
                 "f": answer.objective,
                 "g": answer.details.get("max_constraint"),
                 "x_p": x_p.tolist(),

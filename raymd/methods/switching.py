@@ -3,17 +3,17 @@
 import math
 from dataclasses import replace
 
-from raymd.arrays import Floats
+from raymd.core.arrays import Floats
+from raymd.core.options import Options
+from raymd.core.state import EPS_SOLUTION, INFEASIBLE, LIMIT, Answer, State
 from raymd.errors import InputError
 from raymd.geometry.euclidean import Euclidean
 from raymd.methods import switching_kernels as kernels
 from raymd.methods.base import Method, Model
+from raymd.methods.mirror_descent import MirrorDescent
 from raymd.methods.switching_kernels import GO_ON, Rule
-from raymd.methods.walker import Walker
-from raymd.options import Options
 from raymd.shards.queries import SideConstants
 from raymd.shards.shard import CONSTRAINTS, Shards
-from raymd.state import EPS_SOLUTION, INFEASIBLE, LIMIT, Answer, State
 
 DEFAULT_EPS = 1e-2
 _STEPS_WITHOUT_A_RULE = 100_000_000
@@ -49,7 +49,7 @@ class Switching(Method):
                 f"{self.name} needs theta0_sq (--theta0-sq), a bound on the prox-function at a "
                 "solution, |x* - x0|^2 / 2 in the Euclidean case: this domain gives none"
             )
-        memory = vars(Walker.at(x, self.model.slopes_per_row)) | {
+        memory = vars(MirrorDescent.at(x, self.model.slopes_per_row)) | {
             "theta0_sq": theta0_sq,
             "covers_domain": theta0_sq >= covering,
         }
@@ -63,13 +63,13 @@ class Switching(Method):
 
     def stage(self, state: State, shards: Shards) -> State:
         memory = dict(state.memory)
-        walker = Walker(**{name: memory[name] for name in Walker.__annotations__})
+        descent = MirrorDescent(**{name: memory[name] for name in MirrorDescent.__annotations__})
         if state.stages == 0:
-            memory["lipschitz"] = self._lipschitz(walker.x, shards)
+            memory["lipschitz"] = self._lipschitz(descent.x, shards)
         rule = Rule(self.eps, self.name == "adaptive", memory["lipschitz"], memory["theta0_sq"])
         prescribed = math.inf if rule.adaptive else prescribed_steps(rule)
         left = min(prescribed, self.step_limit()) - state.steps
-        taken, outcome = walker.advance(
+        taken, outcome = descent.advance(
             int(min(self._stage_length(state), left)),
             rule,
             self.model.outline,
@@ -79,19 +79,19 @@ class Switching(Method):
         steps = state.steps + taken
         if outcome == GO_ON and steps >= prescribed:
             outcome = kernels.RULE_MET
-        answer = self.model.assess(walker.output, walker.sums(), state.answer, shards)
+        answer = self.model.assess(descent.output, descent.sums(), state.answer, shards)
         # With theta0_sq given, the paper's rule alone ends the run.
         if self.options.theta0_sq and answer.verdict != INFEASIBLE:
             answer = replace(answer, verdict=None, message="")
         if outcome != GO_ON and answer.verdict is None:
-            answer = self._concluded(answer, outcome, walker, rule, memory["covers_domain"])
+            answer = self._concluded(answer, outcome, descent, rule, memory["covers_domain"])
         return replace(
             state,
             answer=replace(answer, details=answer.details | _constants(rule)),
             finished=answer.verdict is not None,
             steps=steps,
-            productive_steps=walker.productive_steps,
-            memory=memory | vars(walker),
+            productive_steps=descent.productive_steps,
+            memory=memory | vars(descent),
         )
 
     def _stage_length(self, state: State) -> int:
@@ -118,12 +118,12 @@ class Switching(Method):
         return bound or 1.0  # without constraints any M_g is valid
 
     def _concluded(
-        self, answer: Answer, outcome: int, walker: Walker, rule: Rule, covers_domain: bool
+        self, answer: Answer, outcome: int, descent: MirrorDescent, rule: Rule, covers_domain: bool
     ) -> Answer:
         if outcome == kernels.ZERO_CONSTRAINT_SUBGRADIENT:
             return replace(answer, verdict=INFEASIBLE, message=ZERO_SUBGRADIENT)
-        valid = rule.adaptive or walker.steepest_constraint <= rule.lipschitz * (1 + 1e-9)
-        if walker.productive_steps == 0:
+        valid = rule.adaptive or descent.steepest_constraint <= rule.lipschitz * (1 + 1e-9)
+        if descent.productive_steps == 0:
             message = (
                 "no step was productive: either the problem is infeasible, or theta0_sq "
                 f"(Theta_0^2 = {rule.theta0_sq:g}) is too small"
@@ -138,7 +138,7 @@ class Switching(Method):
             guarantee = _theorem(rule)
         else:
             guarantee = (
-                f"none: a constraint's subgradient had norm {walker.steepest_constraint:g}, "
+                f"none: a constraint's subgradient had norm {descent.steepest_constraint:g}, "
                 f"above the given lipschitz = {rule.lipschitz:g}"
             )
         details = answer.details | {"guarantee": guarantee}

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from raymd.arrays import Floats, Ints
-from raymd.compiled import inlined, ordered_kernel
-from raymd.families.pack import Pack
-from raymd.families.pack_kernels import largest_row, subgradient
+from raymd.core.arrays import Floats, Ints
+from raymd.core.compiled import inlined, ordered_kernel
+from raymd.families.packed import PackedRows
+from raymd.families.packed_kernels import largest_row, subgradient
 
 GO_ON = 0
 RULE_MET = 1
@@ -20,10 +20,10 @@ NOT_FINITE = 4
 BEST_VALUE, PRODUCTIVE, INVERSE_SQUARES, STEEPEST = range(4)  # the entries of a tally
 
 
-class Seen(NamedTuple):
+class KnownRows(NamedTuple):
     """Rows seen at the anchor. At distance d no other exceeds `rest` plus its growth over d."""
 
-    pack: Pack
+    pack: PackedRows
     rest: float
     slope: float
     slope_l1: float
@@ -99,7 +99,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inlined
-def _unseen(seen: Seen, distance: float, widest: float) -> float:
+def _unseen(seen: KnownRows, distance: float, widest: float) -> float:
     if math.isinf(seen.rest):
         return seen.rest
     rise = seen.slope * distance
@@ -109,9 +109,9 @@ def _unseen(seen: Seen, distance: float, widest: float) -> float:
 
 
 @ordered_kernel
-def walk(
-    pieces: Seen,
-    constraints: Seen,
+def switching_steps(
+    pieces: KnownRows,
+    constraints: KnownRows,
     geometry: Any,
     rule: Rule,
     points: Floats,
@@ -122,8 +122,8 @@ def walk(
 ) -> tuple[int, int]:
     """Take steps `first` to `last` at most; the rows were seen at the current x.
 
-    Compiled, `geometry` is a Euclidean `Bounds`; as `walk.py_func` it is any Geometry.
-    Returns the number of the next step and why the walk ended.
+    Compiled, `geometry` is a Euclidean `Bounds`; as `switching_steps.py_func` it is any Geometry.
+    Returns the number of the next step and why the switching_steps ended.
     """
     x, best, anchor, gradient = points[0], points[1], points[2], points[3]
     _copy(x, anchor)

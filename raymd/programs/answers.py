@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from raymd.arrays import Array, Floats, Ints
-from raymd.families.pack import Pack
+from raymd.core.arrays import Array, Floats, Ints
+from raymd.core.state import INFEASIBLE, OPTIMAL, UNBOUNDED, Answer
+from raymd.families.packed import PackedRows
 from raymd.geometry.base import ConicGeometry
-from raymd.programs.proof import Held, Judgement, Multipliers
-from raymd.programs.queries import Finding
-from raymd.state import INFEASIBLE, OPTIMAL, UNBOUNDED, Answer
+from raymd.programs.proof import Multipliers, Optimality, WeightedRows
+from raymd.programs.queries import ScanResult
 
 SIDES = ("objective", "constraints")
-RESIDUALS = Judgement._fields[:3]
+RESIDUALS = Optimality._fields[:3]
 
 
-def as_arrays(sides: list[Held]) -> dict[str, Array]:
+def as_arrays(sides: list[WeightedRows]) -> dict[str, Array]:
     arrays: dict[str, Array] = {}
     for name, held in zip(SIDES, sides, strict=True):
         arrays[f"{name}_ids"], arrays[f"{name}_starts"] = held.pack.ids, held.pack.starts
@@ -30,22 +30,24 @@ def ids_in(arrays: Mapping[str, Any]) -> tuple[Ints, Ints]:
     return arrays["objective_ids"], arrays["constraints_ids"]
 
 
-def from_arrays(arrays: Mapping[str, Any], packs: list[Pack]) -> list[Held]:
+def from_arrays(arrays: Mapping[str, Any], packs: list[PackedRows]) -> list[WeightedRows]:
     return [
-        Held(pack, Multipliers(*(arrays[f"{name}_{field}"] for field in Multipliers._fields)))
+        WeightedRows(
+            pack, Multipliers(*(arrays[f"{name}_{field}"] for field in Multipliers._fields))
+        )
         for name, pack in zip(SIDES, packs, strict=True)
     ]
 
 
 def judged(
     x: Floats,
-    sides: list[Held],
-    found: list[Finding],
-    judgement: Judgement,
+    sides: list[WeightedRows],
+    found: list[ScanResult],
+    optimality: Optimality,
     tol: float,
     exact: bool,
 ) -> Answer:
-    residuals = {name: _finite(getattr(judgement, name)) for name in RESIDUALS}
+    residuals = {name: _finite(getattr(optimality, name)) for name in RESIDUALS}
     answer = Answer(
         x,
         objective=_finite(found[0].value),
@@ -54,12 +56,12 @@ def judged(
         proof=as_arrays(_supports(sides, float(sides[0].mass.sum()) or 1.0)),
         details={"residuals": residuals},
     )
-    if judgement.lower_bound is not None:
+    if optimality.lower_bound is not None:
         answer = replace(
-            answer, lower_bound=judgement.lower_bound, upper_bound=judgement.upper_bound
+            answer, lower_bound=optimality.lower_bound, upper_bound=optimality.upper_bound
         )
     # Beside an optimum of zero a relative gap means nothing; the residuals then speak alone.
-    if judgement.error <= tol and (answer.gap or 0.0) > tol:
+    if optimality.error <= tol and (answer.gap or 0.0) > tol:
         answer = replace(answer, upper_bound=None)
     return reconsidered(answer, tol)
 
@@ -76,7 +78,7 @@ def error(answer: Answer) -> float:
     return max(math.inf if value is None else value for value in residuals)
 
 
-def infeasible(x: Floats, sides: list[Held], exact: bool) -> Answer:
+def infeasible(x: Floats, sides: list[WeightedRows], exact: bool) -> Answer:
     pieces, constraints = _supports(sides, float(sides[1].mass.max()))
     order = np.argsort(-constraints.mass, kind="stable")
     weighty = order[constraints.mass[order] > 1e-7]
@@ -93,7 +95,7 @@ def infeasible(x: Floats, sides: list[Held], exact: bool) -> Answer:
     )
 
 
-def unbounded(x: Floats, ray: Floats, found: list[Finding], exact: bool) -> Answer:
+def unbounded(x: Floats, ray: Floats, found: list[ScanResult], exact: bool) -> Answer:
     return Answer(
         x,
         max_violation=max(found[1].value, 0.0),
@@ -114,11 +116,11 @@ def receding(direction: Floats, domain: ConicGeometry) -> Floats | None:
     return np.where(np.abs(ray) > 1e-10 * size, ray / size, 0.0)
 
 
-def _supports(sides: list[Held], total: float) -> list[Held]:
+def _supports(sides: list[WeightedRows], total: float) -> list[WeightedRows]:
     """The rows that have a multiplier, with the multipliers divided by `total`."""
     kept = [held.select(np.flatnonzero(held.mass > 0)) for held in sides]
     return [
-        Held(pack, Multipliers(weights / total, lower / total, slopes))
+        WeightedRows(pack, Multipliers(weights / total, lower / total, slopes))
         for pack, (weights, lower, slopes) in kept
     ]
 

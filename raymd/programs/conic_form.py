@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Ints, Matrix, row_norms, starts_of
-from raymd.families.pack import LINEAR, NORM, QUADRATIC, SQUARE, Pack
+from raymd.core.arrays import Floats, Ints, Matrix, row_norms, starts_of
+from raymd.families.packed import LINEAR, NORM, QUADRATIC, SQUARE, PackedRows
 from raymd.families.stack import diagonal_blocks
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet, picks
 from raymd.programs.proof import Multipliers, row_sizes, row_values
@@ -21,7 +21,7 @@ class ConicForm:
 
     def __init__(
         self,
-        packs: list[Pack],
+        packs: list[PackedRows],
         lone_piece: bool,
         domain: ConicSet,
         x: Floats,
@@ -38,7 +38,7 @@ class ConicForm:
         self.quadratic, self.cost = sp.csr_array((width, width)), np.zeros(width)
         if self.direct:
             self._take_objective(width)
-            pieces = Pack.empty()
+            pieces = PackedRows.empty()
         elif len(pieces.ids):
             self.cost[-1] = 1.0
             level = row_values(pieces, x).max()  # t counts from here, whatever constant f has
@@ -96,7 +96,7 @@ class _Section:
     """
 
     def __init__(
-        self, pack: Pack, x: Floats, length: float, width: int, reach: float, roots: Roots
+        self, pack: PackedRows, x: Floats, length: float, width: int, reach: float, roots: Roots
     ) -> None:
         self.pack = pack
         flat = pack.kinds == LINEAR
@@ -196,7 +196,7 @@ class _Section:
         ]
 
 
-def _to_factors(pack: Pack, width: int, roots: Roots) -> tuple[Matrix, Matrix, Ints]:
+def _to_factors(pack: PackedRows, width: int, roots: Roots) -> tuple[Matrix, Matrix, Ints]:
     """Maps from slopes to the tails of the cones and back, and each row's number of tails."""
     heights = np.diff(pack.starts)
     if not (pack.kinds == QUADRATIC).any():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Matrix, starts_of
+from raymd.core.arrays import Floats, Matrix, starts_of
 from raymd.geometry.cones import SEMIDEFINITE
 from raymd.programs.conic_form import ConicForm
 from raymd.programs.halpern_kernels import Program, Sparse, conic_steps

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from raymd.arrays import Array, Floats, Ints
-from raymd.compiled import kernel
+from raymd.core.arrays import Array, Floats, Ints
+from raymd.core.compiled import kernel
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER
 
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from raymd.arrays import Floats
+from raymd.core.arrays import Floats
+from raymd.core.options import Options
+from raymd.core.state import Answer
+from raymd.families.outline import Outline
 from raymd.methods.base import Model, StepSums, WorkingSet
-from raymd.options import Options
-from raymd.problem import Outline
 from raymd.programs import answers
 from raymd.programs.working_set import RowWorkingSet
 from raymd.shards.queries import Top
 from raymd.shards.shard import Shards
-from raymd.state import Answer
 
 DEFAULT_TOL = 1e-6
 

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.arrays import Floats, Ints, gather_ranges, row_norms
-from raymd.families.pack import LINEAR, NORM, QUADRATIC, SQUARE, Pack
+from raymd.core.arrays import Floats, Ints, gather_ranges, row_norms
+from raymd.families.packed import LINEAR, NORM, QUADRATIC, SQUARE, PackedRows
 from raymd.geometry.base import ConicGeometry
 from raymd.geometry.cones import ConicSet
-from raymd.programs.queries import Finding
+from raymd.programs.queries import ScanResult
 
 FEASIBLE = 1e-9  # a violation this small is rounding, so f(x) counts as an upper bound
+_GRADIENT_FLOOR = 1e-2  # of the objective's slope: the least that an entry is measured against
+_ZERO_OPTIMUM_SHARE = 1e-3  # of the terms of f: the least that the gap is measured against
 
 
 class Multipliers(NamedTuple):
@@ -30,26 +32,28 @@ class Multipliers(NamedTuple):
     slopes: Floats
 
     @staticmethod
-    def zeros(pack: Pack) -> "Multipliers":
+    def zeros(pack: PackedRows) -> "Multipliers":
         return Multipliers(
             np.zeros(len(pack.ids)), np.zeros(len(pack.ids)), np.zeros(len(pack.shift))
         )
 
-    def select(self, pack: Pack, rows: Ints) -> "Multipliers":
+    def select(self, pack: PackedRows, rows: Ints) -> "Multipliers":
         inner = gather_ranges(pack.starts, rows)[1]
         return Multipliers(self.weights[rows], self.lower[rows], self.slopes[inner])
 
 
-class Held(NamedTuple):
-    pack: Pack
+class WeightedRows(NamedTuple):
+    pack: PackedRows
     multipliers: Multipliers
 
-    def select(self, rows: Ints) -> "Held":
-        return Held(self.pack.select(rows), self.multipliers.select(self.pack, rows))
+    def select(self, rows: Ints) -> "WeightedRows":
+        return WeightedRows(self.pack.select(rows), self.multipliers.select(self.pack, rows))
 
-    def extended(self, pack: Pack) -> "Held":
+    def extended(self, pack: PackedRows) -> "WeightedRows":
         parts = zip(self.multipliers, Multipliers.zeros(pack), strict=True)
-        both = Held(Pack.joined([self.pack, pack]), Multipliers(*map(np.concatenate, parts)))
+        both = WeightedRows(
+            PackedRows.joined([self.pack, pack]), Multipliers(*map(np.concatenate, parts))
+        )
         return both.select(np.argsort(both.pack.ids))
 
     @property
@@ -64,7 +68,7 @@ class Minorant(NamedTuple):
     constant_terms: float
 
 
-class Judgement(NamedTuple):
+class Optimality(NamedTuple):
     """Three relative residuals, and the bounds that hold without any tolerance."""
 
     feasibility: float
@@ -79,7 +83,7 @@ class Judgement(NamedTuple):
         return max(self.feasibility, self.stationarity, self.duality)
 
 
-def row_sizes(pack: Pack, dimension: int, length: float) -> Floats:
+def row_sizes(pack: PackedRows, dimension: int, length: float) -> Floats:
     """Each row's slope near a point of this length, as `MatrixRows.distances` measures it."""
     squares = pack.row_sums(row_norms(pack.inner.matrix(dimension)) ** 2)
     curved = np.where(pack.kinds == SQUARE, squares, np.sqrt(squares))
@@ -88,7 +92,7 @@ def row_sizes(pack: Pack, dimension: int, length: float) -> Floats:
     )
 
 
-def row_values(pack: Pack, x: Floats) -> Floats:
+def row_values(pack: PackedRows, x: Floats) -> Floats:
     flat, inner = pack.linear.matrix(len(x)) @ x, pack.inner.matrix(len(x)) @ x + pack.shift
     squares = pack.row_sums(
         inner * np.where(pack.kinds[pack.owners()] == QUADRATIC, x[pack.axis], inner)
@@ -106,12 +110,12 @@ def extent_with(domain: ConicSet, extent_of_rows: float) -> float:
     return max(extent_of_rows, float(np.abs(domain.offset).max(initial=0.0)))
 
 
-def feasibility(x: Floats, found: list[Finding], extent: float) -> float:
+def feasibility(x: Floats, found: list[ScanResult], extent: float) -> float:
     """About the distance to the most violated row, relative to the size of the problem."""
     return max(found[1].score, 0.0) / max(unit_length(x, extent), 1e-3 * float(np.abs(x).max()))
 
 
-def minorant(held: Held, dimension: int) -> Minorant:
+def minorant(held: WeightedRows, dimension: int) -> Minorant:
     pack, owners = held.pack, held.pack.owners()
     weights = np.where(np.isfinite(pack.constant), np.maximum(held.multipliers.weights, 0.0), 0.0)
     lower = np.where(np.isfinite(pack.lower), np.maximum(held.multipliers.lower, 0.0), 0.0)
@@ -145,8 +149,12 @@ def minorant(held: Held, dimension: int) -> Minorant:
 
 
 def judge(
-    x: Floats, sides: list[Held], found: list[Finding], domain: ConicGeometry, extent: float
-) -> Judgement:
+    x: Floats,
+    sides: list[WeightedRows],
+    found: list[ScanResult],
+    domain: ConicGeometry,
+    extent: float,
+) -> Optimality:
     """How far x, which lies in the domain, is from optimal. `found` is a scan of all rows at x."""
     length, objective = unit_length(x, extent), found[0].value
     violation = feasibility(x, found, extent)
@@ -154,17 +162,18 @@ def judge(
     pieces, constraints = (minorant(held, len(x)) for held in sides)
     total = float(sides[0].mass.sum())
     if not (total > 0 and math.isfinite(objective)):
-        return Judgement(violation, math.inf, math.inf, None, upper)
+        return Optimality(violation, math.inf, math.inf, None, upper)
     gradient = (pieces.gradient + constraints.gradient) / total
     constant = (pieces.constant + constraints.constant) / total
     slope = float(sides[0].mass @ row_sizes(sides[0].pack, len(x), length)) / total
     if slope == 0 and (sides[0].pack.kinds == LINEAR).all():  # a constant needs no multipliers
         gradient, constant, slope = 0 * gradient, pieces.constant / total, 1.0
     terms = (pieces.gradient_terms + constraints.gradient_terms) / total
-    relative = np.abs(gradient) / (np.minimum(terms, slope) + 1e-2 * slope + 1e-300)
+    relative = np.abs(gradient) / (np.minimum(terms, slope) + _GRADIENT_FLOOR * slope + 1e-300)
     # Beside an optimum of zero, the gap is measured against the terms that make up f.
     scale = max(
-        abs(objective), 1e-3 * (float(pieces.gradient_terms @ np.abs(x)) / total + slope * length)
+        abs(objective),
+        _ZERO_OPTIMUM_SHARE * (float(pieces.gradient_terms @ np.abs(x)) / total + slope * length),
     )
 
     # The multipliers also say how much lower f may be for violating the constraints.
@@ -181,12 +190,14 @@ def judge(
     # A far bound multiplies rounding in the gradient, so tiny entries may count as residuals.
     lenient = residuals(np.where(relative <= max(strict[0], FEASIBLE), gradient, loose))
     if max(strict) > FEASIBLE * 100 and max(lenient) < max(strict) / 10:
-        return Judgement(violation, *lenient, None, upper, scale)
+        return Optimality(violation, *lenient, None, upper, scale)
     lower = None if loose.any() else min(constant + domain.least(gradient), objective)
-    return Judgement(violation, *strict, lower, upper, scale)
+    return Optimality(violation, *strict, lower, upper, scale)
 
 
-def refutes(constraints: Held, domain: ConicGeometry, dimension: int, extent: float) -> bool:
+def refutes(
+    constraints: WeightedRows, domain: ConicGeometry, dimension: int, extent: float
+) -> bool:
     """Whether these multipliers combine the constraints into one that no point satisfies."""
     combined = minorant(constraints, dimension)
     noise = np.abs(combined.gradient) <= 1e-13 * combined.gradient_terms

@@ -7,26 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.arrays import Floats, Ints, largest, row_norms
+from raymd.core.arrays import Floats, Ints, largest, row_norms
 from raymd.families.explicit import MatrixRows
-from raymd.families.pack import LINEAR, NORM, Pack
+from raymd.families.packed import LINEAR, NORM, PackedRows
 from raymd.shards.shard import OBJECTIVE, Block, Query
 
 FLAT = 1e-9  # a row rising more slowly along a ray, relative to its size, does not rise
 FALLING = 1e-8  # and a piece must fall at least this fast
 
 
-class Finding(NamedTuple):
+class ScanResult(NamedTuple):
     """For one side: its largest value and score on all rows, and new rows with their scores."""
 
     value: float
     score: float
-    pack: Pack
+    pack: PackedRows
     scores: Floats
 
 
 @dataclass
-class Scan(Query[list[Finding]]):
+class Scan(Query[list[ScanResult]]):
     """Rows outside `held` whose score is above `floors`, at most `counts` of them, side by side.
 
     A piece scores its value. A constraint scores its value over its size, which is about the
@@ -47,20 +47,20 @@ class Scan(Query[list[Finding]]):
         values = rows.values(self.x)
         return _top(values), values
 
-    def answer(self, blocks: Sequence[Block]) -> list[Finding]:
+    def answer(self, blocks: Sequence[Block]) -> list[ScanResult]:
         return [self._side([b for b in blocks if b.side == side], side) for side in (0, 1)]
 
-    def merge(self, replies: Sequence[list[Finding]]) -> list[Finding]:
+    def merge(self, replies: Sequence[list[ScanResult]]) -> list[ScanResult]:
         merged = []
         for side, findings in enumerate(zip(*replies, strict=True)):
-            pack = Pack.joined([finding.pack for finding in findings])
+            pack = PackedRows.joined([finding.pack for finding in findings])
             scores = np.concatenate([finding.scores for finding in findings])
             best = largest(pack.ids, scores, self.counts[side]) if len(scores) else pack.ids
             value, score = (max(finding[field] for finding in findings) for field in (0, 1))
-            merged.append(Finding(value, score, pack.select(best), scores[best]))
+            merged.append(ScanResult(value, score, pack.select(best), scores[best]))
         return merged
 
-    def _side(self, blocks: list[Block], side: int) -> Finding:
+    def _side(self, blocks: list[Block], side: int) -> ScanResult:
         value = score = -math.inf
         offered = [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))]
         for number, block in enumerate(blocks):
@@ -74,7 +74,7 @@ class Scan(Query[list[Finding]]):
         ids, scores, numbers = (np.concatenate(column) for column in zip(*offered, strict=True))
         best = np.sort(largest(ids, scores, self.counts[side])) if self.counts[side] else ids[:0]
         packs = [_take(blocks[n], ids[best][numbers[best] == n]) for n in np.unique(numbers[best])]
-        return Finding(value, score, Pack.joined(packs), scores[best])
+        return ScanResult(value, score, PackedRows.joined(packs), scores[best])
 
 
 class RayScan(Scan):
@@ -100,22 +100,22 @@ class RayScan(Scan):
 
 
 @dataclass
-class Take(Query[list[Pack]]):
+class Take(Query[list[PackedRows]]):
     """The rows with these ids, side by side."""
 
     ids: tuple[Ints, Ints]
 
-    def answer(self, blocks: Sequence[Block]) -> list[Pack]:
+    def answer(self, blocks: Sequence[Block]) -> list[PackedRows]:
         wanted = [(block, _within(block, self.ids[block.side])) for block in blocks]
         return [
-            Pack.joined(
+            PackedRows.joined(
                 [_take(block, ids) for block, ids in wanted if len(ids) and block.side == side]
             )
             for side in (0, 1)
         ]
 
-    def merge(self, replies: Sequence[list[Pack]]) -> list[Pack]:
-        return [Pack.joined(packs).by_id() for packs in zip(*replies, strict=True)]
+    def merge(self, replies: Sequence[list[PackedRows]]) -> list[PackedRows]:
+        return [PackedRows.joined(packs).by_id() for packs in zip(*replies, strict=True)]
 
 
 class Extent(Query[float]):
@@ -169,5 +169,5 @@ def _within(block: Block, ids: Ints) -> Ints:
     return ids[low:high]
 
 
-def _take(block: Block, ids: Ints) -> Pack:
+def _take(block: Block, ids: Ints) -> PackedRows:
     return _matrices(block).take(ids - block.first)._replace(ids=ids)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from raymd.arrays import Array, starts_of
-from raymd.problem import Problem
+from raymd.core.arrays import Array, starts_of
+from raymd.core.state import Answer
+from raymd.problems.problem import Problem
 from raymd.programs.answers import SIDES
-from raymd.state import Answer
 
 
 def program_tables(problem: Problem, answer: Answer) -> dict[str, pa.Table]:

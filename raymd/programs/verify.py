@@ -1,23 +1,21 @@
 """The checks of a stored answer to a problem stated as arrays."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from raymd.arrays import Floats
-from raymd.checks import ROUNDING, Checks
+from raymd.core.arrays import Floats
+from raymd.core.checks import ROUNDING, Checks
+from raymd.core.state import EPS_SOLUTION, INFEASIBLE, INTERRUPTED, LIMIT, OPTIMAL, UNBOUNDED
+from raymd.families.outline import Outline
 from raymd.geometry.base import ConicGeometry
-from raymd.problem import Outline
+from raymd.problems.kind import Ask
 from raymd.programs import answers, proof
-from raymd.programs.proof import Held
+from raymd.programs.proof import WeightedRows
 from raymd.programs.queries import Extent, RayScan, Scan, Take
 from raymd.programs.tables import proof_in
 from raymd.shards.queries import Top
-from raymd.state import EPS_SOLUTION, INFEASIBLE, INTERRUPTED, LIMIT, OPTIMAL, UNBOUNDED
-
-Ask = Callable[[Any], Any]
 
 
 def verify_program(
@@ -93,18 +91,18 @@ def _check_proof(
             "infeasibility", refuted, f"the multipliers {'' if refuted else 'do not '}prove it"
         )
         return
-    judgement = proof.judge(x, sides, found, domain, extent)
+    optimality = proof.judge(x, sides, found, domain, extent)
     if summary["status"] == OPTIMAL:
         for name in answers.RESIDUALS:
-            checks.at_most(name, getattr(judgement, name), summary["tol"] * (1 + 1e-3))
+            checks.at_most(name, getattr(optimality, name), summary["tol"] * (1 + 1e-3))
     for name in ("lower_bound", "upper_bound"):
         if summary[name] is not None:
             checks.agree(
-                name.replace("_", " "), summary[name], getattr(judgement, name), judgement.scale
+                name.replace("_", " "), summary[name], getattr(optimality, name), optimality.scale
             )
 
 
-def _held(multipliers: pa.Table, ask: Ask) -> list[Held]:
+def _held(multipliers: pa.Table, ask: Ask) -> list[WeightedRows]:
     arrays = proof_in(multipliers)
     packs = ask(Take(answers.ids_in(arrays)))
     for name, pack in zip(answers.SIDES, packs, strict=True):

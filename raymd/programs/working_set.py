@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from raymd.arrays import Floats
-from raymd.families.pack import Pack
+from raymd.core.arrays import Floats
+from raymd.core.state import OPTIMAL, Answer
+from raymd.families.outline import Outline
+from raymd.families.packed import PackedRows
 from raymd.geometry.base import ConicGeometry
 from raymd.methods import polish
 from raymd.methods.base import WorkingSet
-from raymd.problem import Outline
 from raymd.programs import answers, halpern, proof
 from raymd.programs.conic_form import ConicForm, Roots
-from raymd.programs.proof import Held, Multipliers
-from raymd.programs.queries import Extent, Finding, RayScan, Scan, Take
+from raymd.programs.proof import Multipliers, WeightedRows
+from raymd.programs.queries import Extent, RayScan, Scan, ScanResult, Take
 from raymd.shards.shard import Shards
-from raymd.state import OPTIMAL, Answer
 
 _POLISH_UP_TO = 20_000_000  # entries of the rows held
 
@@ -31,7 +31,7 @@ class RowWorkingSet(WorkingSet):
     x: Floats
     auxiliaries: Floats  # of the domain's conic description
     domain_duals: Floats
-    sides: list[Held]  # pieces, then constraints
+    sides: list[WeightedRows]  # pieces, then constraints
     sigma: float
 
     def __init__(
@@ -44,7 +44,7 @@ class RowWorkingSet(WorkingSet):
         self.roots: list[Roots] = [{}, {}]
         self.is_exact = False
         self.drift: Floats | None = None  # the last move of x, which may be a ray
-        self.found: list[Finding] | None = None  # the scan at the present x
+        self.found: list[ScanResult] | None = None  # the scan at the present x
         if memory:
             self._recall(memory)
         else:
@@ -78,13 +78,13 @@ class RowWorkingSet(WorkingSet):
     def certify(self) -> None:
         x = self._inside()
         found = self.found or self.shards.ask(Scan(x, self._length()))
-        judgement = proof.judge(x, self.sides, found, self.domain, self.extent)
-        if len(self.ray) and judgement.feasibility <= min(self.tol, 1e-6):
+        optimality = proof.judge(x, self.sides, found, self.domain, self.extent)
+        if len(self.ray) and optimality.feasibility <= min(self.tol, 1e-6):
             self.answer = answers.unbounded(x, self.ray, found, self.is_exact)
-        elif judgement.feasibility > self.tol and self._is_refuted():
+        elif optimality.feasibility > self.tol and self._is_refuted():
             self.answer = answers.infeasible(self.answer.x, self.sides, self.is_exact)
         else:
-            fresh = answers.judged(x, self.sides, found, judgement, self.tol, self.is_exact)
+            fresh = answers.judged(x, self.sides, found, optimality, self.tol, self.is_exact)
             if answers.error(fresh) <= answers.error(self.answer):
                 self.answer = fresh
             if not (self.answer.verdict or self.is_exact or self.drift is None or len(self.ray)):
@@ -100,13 +100,13 @@ class RowWorkingSet(WorkingSet):
         self.is_exact, self.drift = True, None
         if exact.outcome == polish.SOLVED:
             self._move_to(form, exact.primal, exact.dual)
-        elif exact.outcome == polish.NO_POINT:
+        elif exact.outcome == polish.INFEASIBLE:
             self._move_to(form, form.primal(self.x, self.auxiliaries), exact.dual)
-        elif exact.outcome == polish.NO_BOTTOM:
+        elif exact.outcome == polish.UNBOUNDED:
             self.drift = form.point(exact.primal)[0]
         return exact.outcome != polish.FAILED
 
-    def tidy(self) -> None:
+    def clean_up(self) -> None:
         for _ in range(0 if self.answer.polished else 5):
             if not self.solve_exactly():
                 return
@@ -122,7 +122,7 @@ class RowWorkingSet(WorkingSet):
         self.extent = proof.extent_with(self.domain_set, self.shards.ask(Extent()))
         self.auxiliaries = np.zeros(self.domain_set.matrix.shape[1] - len(x))
         self.domain_duals = np.zeros(len(self.domain_set.offset))
-        self.sides = [Held(Pack.empty(), Multipliers.zeros(Pack.empty()))] * 2
+        self.sides = [WeightedRows(PackedRows.empty(), Multipliers.zeros(PackedRows.empty()))] * 2
         self.found = self._scan(Scan, self.x, (-math.inf, -math.inf), first=True)
         self._take_in(self.found)
 
@@ -134,7 +134,7 @@ class RowWorkingSet(WorkingSet):
         self.sides = answers.from_arrays(memory, packs)
 
     def _form(self) -> ConicForm:
-        packs = [Pack.empty() if len(self.ray) else self.sides[0].pack, self.sides[1].pack]
+        packs = [PackedRows.empty() if len(self.ray) else self.sides[0].pack, self.sides[1].pack]
         lone = self.outline.pieces == 1
         return ConicForm(packs, lone, self.domain_set, self.x, self._length(), self.roots)
 
@@ -144,7 +144,7 @@ class RowWorkingSet(WorkingSet):
         if len(self.ray):
             multipliers[0] = Multipliers.zeros(self.sides[0].pack)
         self.sides = [
-            Held(held.pack, new) for held, new in zip(self.sides, multipliers, strict=True)
+            WeightedRows(held.pack, new) for held, new in zip(self.sides, multipliers, strict=True)
         ]
         self.found = None
 
@@ -156,7 +156,7 @@ class RowWorkingSet(WorkingSet):
 
     def _scan(
         self, kind: type[Scan], x: Floats, floors: tuple[float, float], first: bool = False
-    ) -> list[Finding]:
+    ) -> list[ScanResult]:
         n, rows = self.outline.dimension, (self.outline.pieces, self.outline.constraints)
         counts = [max(n // 2, 16), max(n, 32)]
         if first:  # few rows are simply all held
@@ -168,7 +168,7 @@ class RowWorkingSet(WorkingSet):
         )
         return self.shards.ask(query)
 
-    def _take_in(self, found: list[Finding]) -> int:
+    def _take_in(self, found: list[ScanResult]) -> int:
         self.sides = [held.extended(new.pack) for held, new in zip(self.sides, found, strict=True)]
         return sum(len(new.scores) for new in found)
 

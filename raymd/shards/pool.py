@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from raymd.environment import environment
+from raymd.core.environment import environment
 from raymd.shards.shard import LocalShards, Placement, Query, Reply, Shard, Shards
 
 Value = TypeVar("Value")

@@ -7,44 +7,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.arrays import Floats, Ints, largest, starts_of
+from raymd.core.arrays import Floats, Ints, largest, starts_of
 from raymd.families.base import Constants, Growth
-from raymd.families.pack import Pack
+from raymd.families.packed import PackedRows
 from raymd.geometry.base import Geometry
 from raymd.shards.shard import Block, Query
 
 
-class Offer(NamedTuple):
+class LargestRows(NamedTuple):
     """The largest rows of one side, sorted by id, and a bound on the others."""
 
-    pack: Pack
+    pack: PackedRows
     values: Floats
     rest: float
     growth: Growth
 
 
 @dataclass
-class Top(Query[list[Offer]]):
+class Top(Query[list[LargestRows]]):
     """For each side, its `counts[side]` largest rows at x; a side with count 0 is not scanned."""
 
     x: Floats
     counts: tuple[int, int]
 
-    def answer(self, blocks: Sequence[Block]) -> list[Offer]:
+    def answer(self, blocks: Sequence[Block]) -> list[LargestRows]:
         return [
             self._offer([block for block in blocks if block.side == side and count], count)
             for side, count in enumerate(self.counts)
         ]
 
-    def merge(self, replies: Sequence[list[Offer]]) -> list[Offer]:
+    def merge(self, replies: Sequence[list[LargestRows]]) -> list[LargestRows]:
         return [
             _merged([reply[side] for reply in replies], count)
             for side, count in enumerate(self.counts)
         ]
 
-    def _offer(self, blocks: list[Block], count: int) -> Offer:
+    def _offer(self, blocks: list[Block], count: int) -> LargestRows:
         if not blocks:
-            return Offer(Pack.empty(), np.zeros(0), -math.inf, Growth())
+            return LargestRows(PackedRows.empty(), np.zeros(0), -math.inf, Growth())
         rankings = [block.rows.ranking(self.x, count + 1) for block in blocks]
         ids = np.concatenate([b.first + r.rows for b, r in zip(blocks, rankings, strict=True)])
         values = np.concatenate([ranking.values for ranking in rankings])
@@ -56,8 +56,8 @@ class Top(Query[list[Offer]]):
             for block, ranking, low, high in zip(blocks, rankings, cuts, cuts[1:], strict=False)
             if high > low
         ]
-        pack = packs[0] if len(packs) == 1 else Pack.joined(packs)
-        return Offer(pack, values[chosen], rest, _fastest([r.growth for r in rankings]))
+        pack = packs[0] if len(packs) == 1 else PackedRows.joined(packs)
+        return LargestRows(pack, values[chosen], rest, _fastest([r.growth for r in rankings]))
 
 
 def _best(ids: Ints, values: Floats, count: int) -> tuple[Ints, float]:
@@ -69,16 +69,18 @@ def _fastest(growths: Sequence[Growth]) -> Growth:
     return Growth(*(max(part) for part in zip(*growths, strict=True)))
 
 
-def _merged(offers: list[Offer], count: int) -> Offer:
+def _merged(offers: list[LargestRows], count: int) -> LargestRows:
     first = offers[0]
     if len(offers) == 1 and (len(first.values) < 2 or (np.diff(first.pack.ids) > 0).all()):
-        return first._replace(pack=Pack.joined([first.pack]))  # writable, also after Ray
-    pack = Pack.joined([offer.pack for offer in offers])
+        return first._replace(pack=PackedRows.joined([first.pack]))  # writable, also after Ray
+    pack = PackedRows.joined([offer.pack for offer in offers])
     values = np.concatenate([offer.values for offer in offers])
     chosen, rest = _best(pack.ids, values, count)
     chosen = chosen[np.argsort(pack.ids[chosen])]
     rest = max(rest, *(offer.rest for offer in offers))
-    return Offer(pack.select(chosen), values[chosen], rest, _fastest([o.growth for o in offers]))
+    return LargestRows(
+        pack.select(chosen), values[chosen], rest, _fastest([o.growth for o in offers])
+    )
 
 
 @dataclass

@@ -18,7 +18,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from raymd.environment import environment
+from raymd.core.environment import environment
 from raymd.errors import ClusterError
 
 PACKAGE = Path(__file__).resolve().parent.parent

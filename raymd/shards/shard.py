@@ -6,8 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-from raymd.families.base import Part, Rows
-from raymd.problem import Problem
+from raymd.families.base import Family, Part, Rows
 
 Reply = TypeVar("Reply")
 
@@ -87,9 +86,9 @@ class LocalShards(Shards):
         return [self._shard.answer(query)]
 
 
-def placements(problem: Problem) -> list[Placement]:
+def placements(objective: Sequence[Family], constraints: Sequence[Family]) -> list[Placement]:
     found: list[Placement] = []
-    for side, families in enumerate((problem.objective, problem.constraints)):
+    for side, families in enumerate((objective, constraints)):
         first = 0
         for family in families:
             for part in family.parts():

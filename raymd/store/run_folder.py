@@ -10,8 +10,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from raymd.core.state import State
 from raymd.errors import InputError, StorageError
-from raymd.state import State
 from raymd.store import lock, state_file
 from raymd.store.folder import Folder, Location
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from raymd.state import Answer, State
+from raymd.core.state import Answer, State
 
 
 def to_table(state: State) -> pa.Table:

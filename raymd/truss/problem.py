@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
+import pyarrow as pa
 
-from raymd.families.linear import Linear
-from raymd.problem import Problem
-from raymd.truss.family import BarFamily
-from raymd.truss.spec import validated
-from raymd.truss.structure import Structure, structure_of
+from raymd.problems.problem import Problem
+from raymd.problems.saved import SavedForm
+from raymd.truss.ground.nodes import AXES, as_columns, read_bars
+from raymd.truss.ground.spec import validated
+from raymd.truss.ground.structure import structure_of
+from raymd.truss.layout.family import dual_form
 
 
 class Truss(Problem):
@@ -18,6 +19,8 @@ class Truss(Problem):
 
     In `domain`, `nodes` and `bars` are arrays, mappings of columns, Arrow tables or data frames.
     """
+
+    kind = "truss"
 
     def __init__(
         self,
@@ -47,13 +50,23 @@ class Truss(Problem):
         truss._build(document)
         return truss
 
+    def saved_form(self) -> SavedForm:
+        """Only keys that differ from their defaults, so keys added later leave the digest alone."""
+        given, space = self.spec.domain, self.structure.space
+        tables = {}
+        if given.nodes is not None:
+            coordinates = dict(zip(AXES, space.coordinates.T, strict=False))
+            tables["nodes.arrow"] = pa.table({"id": space.names} | coordinates)
+        if given.bars is not None:
+            ids = read_bars(as_columns(given.bars, "domain.bars", ("start", "end")), space.names)
+            start, end = (pa.array(space.names).take(p) for p in np.divmod(ids, len(space.names)))
+            tables["bars.arrow"] = pa.table({"start": start, "end": end})
+        files = {name.split(".")[0]: name for name in tables}
+        spec = self.spec.model_copy(update={"domain": given.model_copy(update=files)})
+        document = spec.model_dump(mode="json", exclude_defaults=True)
+        return SavedForm({"kind": self.kind, "document": document}, tables, {})
+
     def _build(self, document: Any) -> None:
         self.spec = validated(document)
         self.structure = structure_of(self.spec)
         super().__init__(*dual_form(self.structure))
-
-
-def dual_form(structure: Structure) -> tuple[Linear, BarFamily]:
-    """Maximise the work of the loads, subject to one constraint a bar."""
-    bars = BarFamily(structure)
-    return Linear(sp.csr_array(-bars.loads[np.newaxis])), bars

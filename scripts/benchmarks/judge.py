@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from benchmarks.problems import Dense
-from raymd.arrays import Floats, Ints
+from raymd.core.arrays import Floats, Ints
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")

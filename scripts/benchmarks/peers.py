@@ -17,7 +17,7 @@ import scs
 
 from benchmarks.judge import GridTruss
 from benchmarks.problems import Dense
-from raymd.arrays import Floats, Ints
+from raymd.core.arrays import Floats, Ints
 
 
 class TrussLp(NamedTuple):

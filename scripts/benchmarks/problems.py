@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raymd.arrays import Floats
+from raymd.core.arrays import Floats
 
 
 def _truss(divisions: list[int], supports: list[Any], *loads: tuple[Any, Any]) -> dict[str, Any]:

@@ -107,7 +107,7 @@ def bandwidth() -> Records:
     from raymd.shards.shard import placements
 
     data = problems.dense(10)
-    pool = LocalPool(placements(raymd.Problem(None, raymd.Linear(data.G, data.h))))
+    pool = LocalPool(placements([], [raymd.Linear(data.G, data.h)]))
     pool.start(lambda: None, None)
     scan = Scan(np.full(50, 0.04), 1.0, floors=(0.0, 0.0), counts=(25, 50), strides=(1, 2500))
     flat = data.G.ravel()

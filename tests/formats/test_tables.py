@@ -38,7 +38,7 @@ def truss_with(folder, nodes="nodes.csv", bars="bars.csv"):
 
 
 def assert_is_the_clean_truss(truss):
-    layout = truss.structure.layout
+    layout = truss.structure.space
     assert (layout.names, layout.coordinates.tolist()) == (["1", "2", "3"], POINTS)
     assert layout.ground.ids.tolist() == [0 * 3 + 2, 1 * 3 + 2]
 

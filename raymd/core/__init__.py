@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, options, the state of a run, limits and exit codes."""

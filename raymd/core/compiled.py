@@ -1,0 +1,41 @@
+"""The decorators for compiled kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from raymd.core.kernel_cache import cache_of
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Enough for SIMD, while NaN and infinity keep their meaning.
+_VECTOR_MATH = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk. Sums may be reordered."""
+    return _compile(function, fastmath=_VECTOR_MATH)
+
+
+def ordered_kernel(function: Function) -> Function:
+    """Like `kernel`, but rounds exactly as the source reads."""
+    return _compile(function, fastmath=False)
+
+
+def inlined(function: Function) -> Function:
+    """A few lines shared by kernels, pasted into each caller."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def _compile(function: Function, fastmath: set[str] | bool) -> Function:
+    # Without numba's runtime a kernel cannot allocate, and its loops carry no reference counting.
+    settings: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": fastmath,
+        "_nrt": False,
+    }
+    dispatcher: Any = numba.njit(**settings)(function)
+    dispatcher._cache = cache_of(function)
+    return cast(Function, dispatcher)

@@ -1,0 +1,15 @@
+"""The shape of a problem, without its rows."""
+
+from typing import NamedTuple
+
+from raymd.geometry.base import Geometry
+
+
+class Outline(NamedTuple):
+    """All that a stage knows of a problem without asking the shards."""
+
+    dimension: int
+    domain: Geometry
+    pieces: int
+    constraints: int
+    has_callbacks: bool

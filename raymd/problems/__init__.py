@@ -1,0 +1,1 @@
+"""A problem, its saved form, and what a kind of problem must answer."""

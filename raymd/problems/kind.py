@@ -1,0 +1,88 @@
+"""What a run needs from a kind of problem. The run never asks which kind it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import pyarrow as pa
+
+from raymd.core.checks import Checks
+from raymd.core.options import Options
+from raymd.core.state import Answer
+from raymd.exports.view import View
+from raymd.methods.base import Model
+from raymd.problems.problem import Problem
+from raymd.shards.shard import Query
+from raymd.store.folder import Folder
+
+Ask = Callable[[Any], Any]  # puts a query to all shards
+Tables = dict[str, pa.Table]
+
+
+class Size(NamedTuple):
+    """What can be said without solving."""
+
+    nodes: int | None
+    rows: int
+    rows_are_exact: bool
+
+
+class Kind(ABC):
+    """The class reads problems and presents results; an instance serves one run of one problem."""
+
+    name: ClassVar[str]  # as `Problem.kind`, the summary and a saved problem give it
+    suffixes: ClassVar[tuple[str, ...]]  # of its files
+    row_noun: ClassVar[str] = ""  # what follows a count of its rows
+    exact_solver: ClassVar[str]  # the module that its polish loads
+    view: ClassVar[type[View]] = View
+
+    model: Model
+    rows: Problem  # what the shards hold
+
+    @abstractmethod
+    def __init__(self, problem: Any, options: Options) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def read_file(path: Path, suffix: str) -> Problem: ...
+
+    @staticmethod
+    @abstractmethod
+    def read_saved(manifest: dict[str, Any], folder: Folder) -> Problem:
+        """The inverse of `Problem.saved_form`."""
+
+    @staticmethod
+    @abstractmethod
+    def miniature() -> Problem:
+        """Solving it loads the coordinator's kernels."""
+
+    @staticmethod
+    @abstractmethod
+    def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
+        """What the screen shows between the bounds and the method."""
+
+    @abstractmethod
+    def warm_up_query(self) -> Query[Any]:
+        """Answering it loads the shards' kernels."""
+
+    @abstractmethod
+    def size(self) -> Size: ...
+
+    @abstractmethod
+    def is_worth_ray(self) -> bool:
+        """Whether two actors win back the seconds that Ray takes to start."""
+
+    @abstractmethod
+    def summary_keys(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def tables(self, answer: Answer) -> tuple[Answer, Tables]:
+        """The answer's tables, and the answer with any figures that making them gave."""
+
+    @abstractmethod
+    def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None: ...
+
+    def reported_rows(self, total: int) -> int:
+        """Of all rows that the shards hold, those that the user counts."""
+        return total

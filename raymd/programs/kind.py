@@ -1,0 +1,87 @@
+"""Problems stated as arrays or callbacks, as a run sees them."""
+
+from pathlib import Path
+from typing import Any
+
+from raymd.core.checks import Checks
+from raymd.core.options import Options
+from raymd.core.state import Answer
+from raymd.families.dense_kernels import load_kernel
+from raymd.families.linear import Linear
+from raymd.families.stored import StoredFamily
+from raymd.formats.programs import read_program
+from raymd.geometry.saved import domain_from_json
+from raymd.problems.kind import Ask, Kind, Size, Tables
+from raymd.problems.problem import Problem
+from raymd.programs.model import ProgramModel
+from raymd.programs.tables import program_tables
+from raymd.programs.verify import verify_program
+from raymd.shards.queries import Prepare
+from raymd.shards.shard import Query
+from raymd.store.folder import Folder
+
+_BYTES_FOR_RAY = 8 << 30
+
+
+class ProgramKind(Kind):
+    name = Problem.kind
+    suffixes = (".mps", ".qps", ".lp")
+    exact_solver = "clarabel"
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.rows, self.model = problem, ProgramModel(problem.outline(), options)
+
+    @staticmethod
+    def read_file(path: Path, suffix: str) -> Problem:
+        return read_program(path, is_lp=suffix == ".lp")
+
+    @staticmethod
+    def read_saved(manifest: dict[str, Any], folder: Folder) -> Problem:
+        dimension = int(manifest["dimension"])
+        objective, constraints = (
+            [StoredFamily(folder, f["file"], f["kind"], f["blocks"], dimension) for f in files]
+            for files in (manifest["objective"], manifest["constraints"])
+        )
+        problem = Problem(
+            objective,
+            constraints,
+            domain_from_json(manifest.get("domain", {"type": "Euclidean"})),
+            dimension=dimension,
+            names=manifest.get("names"),
+            report_negated=manifest.get("report_negated", False),
+        )
+        problem.origin = folder.location
+        return problem
+
+    @staticmethod
+    def miniature() -> Problem:
+        return Problem(Linear([1.0]), Linear([-1.0], 1.0))
+
+    @staticmethod
+    def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
+        residuals = summary.get("residuals", {})
+        listed = ", ".join(f"{n} {v:.1e}" for n, v in residuals.items() if v is not None)
+        return {
+            "max violation": summary["max_violation"],
+            "residuals": listed or None,
+            "guarantee": summary["guarantee"],
+        }
+
+    def warm_up_query(self) -> Query[Any]:
+        return Prepare(load_kernel)
+
+    def size(self) -> Size:
+        return Size(None, self.model.outline.pieces + self.model.outline.constraints, True)
+
+    def is_worth_ray(self) -> bool:
+        return sum(family.nbytes for family in self.rows.families) >= _BYTES_FOR_RAY
+
+    def summary_keys(self) -> dict[str, Any]:
+        outline = self.model.outline
+        return {"constraint_rows": outline.constraints, "piece_rows": outline.pieces}
+
+    def tables(self, answer: Answer) -> tuple[Answer, Tables]:
+        return answer, program_tables(self.rows, answer)
+
+    def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None:
+        verify_program(self.model.outline, summary, tables, ask, checks)

@@ -1,0 +1,97 @@
+"""From a problem and options to the method, the rows that the shards hold, and the warm-up."""
+
+import importlib
+import os
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+from raymd.core.options import Options
+from raymd.core.state import State
+from raymd.errors import InputError
+from raymd.families.stored import StoredFamily
+from raymd.geometry.base import ConicGeometry
+from raymd.methods.base import Method
+from raymd.methods.primal_dual import PrimalDual
+from raymd.methods.restart import Restart
+from raymd.methods.switching import Switching
+from raymd.problems.problem import Problem
+from raymd.runs.kinds import KINDS
+from raymd.shards.pool import LocalPool, Pool
+from raymd.shards.shard import Placement, Shards, placements
+
+_METHODS: dict[str, Any] = {"restart": Restart, "adaptive": Switching, "partial": Switching}
+
+
+@dataclass
+class Stage:
+    """The task that Ray runs: one stage of a method, with its rounds counted."""
+
+    method: Method
+
+    def __call__(self, state: State, shards: Shards) -> State:
+        after = self.method.stage(replace(state, record={}), shards)
+        after.record["shard_seconds"] = shards.seconds
+        return replace(after, stages=state.stages + 1, rounds=state.rounds + shards.rounds)
+
+
+class Plan:
+    def __init__(self, problem: Problem, options: Options) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"the problem is of type {type(problem).__name__}; pass a raymd.Problem or "
+                "raymd.Truss, or read a file with raymd.load_problem"
+            )
+        self.problem, self.options = problem, _with_method(problem, options)
+        self.kind = KINDS[problem.kind](problem, self.options)
+        self.model = self.kind.model
+        self.method: Method = _METHODS.get(self.options.method, PrimalDual)(
+            self.model, self.options
+        )
+
+    def placements(self) -> list[Placement]:
+        return placements(self.kind.rows.objective, self.kind.rows.constraints)
+
+    def data_bytes(self, in_memory: bool = False) -> int:
+        families = self.problem.families
+        return sum(f.nbytes for f in families if not (in_memory and isinstance(f, StoredFamily)))
+
+    def local_workers(self) -> int:
+        if self.options.workers is not None:
+            return self.options.workers
+        return min(cores(), 16) if self.kind.is_worth_ray() and cores() > 1 else 0
+
+    def start(self, pool: Pool) -> None:
+        method = "adaptive" if isinstance(self.method, Switching | Restart) else self.options.method
+        pool.start(partial(warm_up, self.kind.name, method), self.kind.warm_up_query())
+
+
+def cores() -> int:
+    """Those that this process may use, which under Slurm are fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def warm_up(kind: str, method: str) -> None:
+    """Compile or load the kernels by solving a miniature, so that this counts as start-up."""
+    plan = Plan(KINDS[kind].miniature(), Options(method=method, max_steps=200))
+    pool = LocalPool(plan.placements())
+    pool.start(lambda: None, None)
+    state = plan.method.start(None)
+    for _ in range(2):
+        state = pool.run(Stage(plan.method), state)
+    if method == "auto":
+        importlib.import_module(plan.kind.exact_solver)
+
+
+def _with_method(problem: Problem, options: Options) -> Options:
+    """`auto` turns to the paper's methods where the working-set methods cannot go."""
+    outline = problem.outline()
+    if not outline.has_callbacks and isinstance(outline.domain, ConicGeometry):
+        return options
+    if options.method == "primal-dual":
+        what = (
+            "a Callback" if outline.has_callbacks else f"the domain {type(outline.domain).__name__}"
+        )
+        raise InputError(f"primal-dual cannot take {what}; use auto, adaptive, partial or restart")
+    return replace(options, method="adaptive") if options.method == "auto" else options

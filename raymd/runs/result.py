@@ -1,0 +1,106 @@
+"""The result of a run."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from raymd.core.arrays import Floats
+from raymd.core.state import EPS_SOLUTION, OPTIMAL
+from raymd.exports.by_extension import export
+from raymd.exports.view import View
+from raymd.runs.kinds import KINDS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """Every key of `summary` is also an attribute, and an item."""
+
+    def __init__(self, summary: dict[str, Any], tables: dict[str, pa.Table]) -> None:
+        self.summary, self.tables = summary, tables
+        self.folder: str | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["summary"][name]
+        except KeyError:
+            raise AttributeError(f"this result has no '{name}'") from None
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name) if name in ("x", "fun", "success") else self.summary[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.summary]
+
+    def __repr__(self) -> str:
+        shown = ("status", "method", "objective", "lower_bound", "upper_bound", "gap", "steps")
+        return f"Result({', '.join(f'{name}={self.summary[name]!r}' for name in shown)})"
+
+    @property
+    def x(self) -> Floats:
+        return self.tables["solution"]["x"].to_numpy().copy()
+
+    @property
+    def fun(self) -> float | None:
+        return self.summary["objective"]
+
+    @property
+    def success(self) -> bool:
+        return self.summary["status"] in (OPTIMAL, EPS_SOLUTION)
+
+    @property
+    def names(self) -> list[str] | None:
+        solution = self.tables["solution"]
+        return solution["name"].to_pylist() if "name" in solution.column_names else None
+
+    @property
+    def ray(self) -> Floats | None:
+        """For an unbounded problem, the direction in which it is."""
+        solution = self.tables["solution"]
+        return solution["ray"].to_numpy().copy() if "ray" in solution.column_names else None
+
+    @property
+    def multipliers(self) -> Floats | None:
+        """One for each constraint row, in the order of the families; negative on a lower side."""
+        return self._by_row("constraints", self.summary["constraint_rows"], -1.0)
+
+    @property
+    def piece_weights(self) -> Floats | None:
+        """One for each piece of the objective; they sum to 1."""
+        return self._by_row("objective", self.summary["piece_rows"], 1.0)
+
+    @property
+    def bars(self) -> pa.Table | None:
+        return self.tables.get("bars")
+
+    @property
+    def nodes(self) -> pa.Table | None:
+        return self.tables.get("nodes")
+
+    @property
+    def history(self) -> pa.Table:
+        return self.tables["history"]
+
+    def figure(self) -> "Figure":
+        """A matplotlib figure of the design or, for other problems, of the convergence."""
+        return self._view().figure()
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write CSV, DXF, VTU, SVG, PNG or HTML, by the extension."""
+        export(self._view(), path)
+
+    def _view(self) -> View:
+        return KINDS[self.summary["kind"]].view(self.summary, self.tables)
+
+    def _by_row(self, side: str, rows: int, lower_sign: float) -> Floats | None:
+        if "multipliers" not in self.tables:
+            return None
+        table = self.tables["multipliers"]
+        own = np.array(table["side"].to_pylist(), dtype=str) == side
+        values = np.zeros(rows)
+        signed = np.array(table["weight"]) + lower_sign * np.array(table["lower_weight"])
+        values[np.array(table["row"])[own]] = signed[own]
+        return values

@@ -1,0 +1,69 @@
+"""Checking a stored result against the stored problem, without the solver's state."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from raymd.core.checks import Check, Checks
+from raymd.core.state import relative_gap
+from raymd.errors import InputError
+from raymd.problems.problem import Problem
+from raymd.runs.plan import Plan
+from raymd.runs.stored import load_run, stored_plan
+from raymd.shards.pool import LocalPool
+from raymd.shards.queries import Census
+from raymd.store.folder import Location
+from raymd.store.run_folder import RunFolder, answer_digest
+
+
+@dataclass
+class Verification:
+    """True if every check passed."""
+
+    checks: list[Check]
+
+    def __bool__(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{'ok    ' if c.passed else 'FAILED'}  {c.name}: {c.detail}" for c in self.checks
+        )
+
+
+def verify(run: Location, *, problem: Problem | None = None) -> Verification:
+    """`problem` is needed only where it could not be stored."""
+    folder = RunFolder(run)
+    result, plan = load_run(run), stored_plan(folder, problem, {})
+    pool = LocalPool(plan.placements())
+    pool.start(lambda: None, None)
+    checks = Checks()
+    if digest := folder.options()["problem"].get("digest"):
+        same = digest == plan.problem.saved_form().digest(pool.ask(Census(with_digests=True)))
+        checks.add("problem", same, "its data is as solved" if same else "its data has changed")
+    try:
+        summary = _in_solver_sense(plan, result.summary)
+        if summary["finished"]:  # a change can leave every proof valid, and still be a change
+            same = summary["digest"] == answer_digest(result.tables)
+            checks.add("tables", same, "as they were written" if same else "they were altered")
+        gap = relative_gap(summary["lower_bound"], summary["upper_bound"])
+        checks.agree("gap", summary["gap"], gap, 1.0)
+        checks.agree("tol", summary["tol"], plan.model.tol)
+        plan.kind.verify(summary, result.tables, pool.ask, checks)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, pa.ArrowException) as error:
+        checks.add(
+            "stored files", False, f"they do not fit the problem ({type(error).__name__}: {error})"
+        )
+    return Verification(checks.made)
+
+
+def _in_solver_sense(plan: Plan, summary: dict[str, Any]) -> dict[str, Any]:
+    if not plan.problem.report_negated:
+        return summary
+    sources = {"objective": "objective", "lower_bound": "upper_bound", "upper_bound": "lower_bound"}
+    return summary | {
+        to: None if summary[of] is None else -summary[of] for to, of in sources.items()
+    }

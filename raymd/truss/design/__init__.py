@@ -1,0 +1,1 @@
+"""The finished design: its tables, its stability and its checks."""

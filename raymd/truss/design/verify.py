@@ -1,0 +1,107 @@
+"""The checks of a stored truss answer: the design in the user's units, the bound on all bars."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from raymd.core.arrays import Floats, Ints
+from raymd.core.checks import ROUNDING, Checks
+from raymd.core.state import INFEASIBLE, INTERRUPTED, LIMIT, OPTIMAL
+from raymd.problems.kind import Ask
+from raymd.truss.design.tables import displacement_unit
+from raymd.truss.ground.law import Design, bar_ids
+from raymd.truss.ground.nodes import AXES
+from raymd.truss.ground.structure import Structure
+from raymd.truss.layout.certificate import is_ray
+from raymd.truss.layout.family import BarScan
+
+_BALANCED = 1e-8  # of a case's largest load
+
+
+def verify_truss(
+    structure: Structure,
+    summary: dict[str, Any],
+    tables: dict[str, pa.Table],
+    ask: Ask,
+    checks: Checks,
+) -> None:
+    nodes, space = tables["nodes"], structure.space
+    stored = np.column_stack([nodes[axis] for axis in AXES[: structure.free.shape[1]]])
+    same = list(map(str, nodes["id"].to_pylist())) == space.names and np.array_equal(
+        stored, space.coordinates
+    )
+    checks.add("nodes", same, "as in the problem" if same else "they differ from the problem's")
+
+    moved = np.array(tables["solution"]["x"], float).reshape(
+        structure.loads.shape
+    ) / displacement_unit(structure)
+    admissible = np.isfinite(moved).all() and not (moved * (1 - structure.free)).any()
+    if not checks.add(
+        "x", admissible, "finite, and zero at supports" if admissible else "not admissible"
+    ):
+        return
+    value, size = structure.dual_value(moved), float(np.abs(moved).max())
+    floor = 1e-14 * size if summary["status"] == INFEASIBLE else 0.5
+    ratio = ask(BarScan(moved, structure.law, floor, np.zeros(0, np.int64))).ratios.max(
+        initial=floor
+    )
+    if summary["status"] == INFEASIBLE:
+        detail = f"the motion draws the work {value:.3g} and strains bars by at most {ratio:.3g}"
+        checks.add("infeasibility", is_ray(value, ratio, size), detail)
+        return
+    checks.at_most("largest ratio on all bars, less 1", ratio - 1, ROUNDING)
+    checks.agree("lower bound", summary["lower_bound"], structure.in_user_units(value))
+    upper = _check_design(structure, tables["bars"], summary, checks) if "bars" in tables else None
+    checks.agree("objective", summary["objective"], upper)
+    checks.agree("upper bound", summary["upper_bound"], upper)
+    if summary["status"] == OPTIMAL:
+        checks.at_most("gap", np.inf if summary["gap"] is None else summary["gap"], summary["tol"])
+    elif summary["status"] not in (LIMIT, INTERRUPTED):
+        checks.add(
+            "status",
+            summary["method"] != "primal-dual",
+            f"{summary['status']} by {summary['method']}",
+        )
+
+
+def _check_design(
+    structure: Structure, bars: pa.Table, summary: dict[str, Any], checks: Checks
+) -> float:
+    """Returns the design's value."""
+    space, law = structure.space, structure.law
+    number = {name: index for index, name in enumerate(space.names)}
+    start, end = (
+        np.array([number[str(n)] for n in bars[c].to_pylist()], np.int64) for c in ("start", "end")
+    )
+    ids: Ints = bar_ids(start, end, len(number))
+    areas, stated = np.array(bars["area"], float), np.array(bars["length"], float)
+    forces: Floats = np.array([bars[f"force_{case}"] for case in structure.cases], float)
+    length = np.linalg.norm(space.coordinates[end] - space.coordinates[start], axis=1)
+    allowed = (
+        space.ground.permits(ids) & (areas > 0) & (np.abs(stated - length) <= ROUNDING * length)
+    )
+    checks.add(
+        "members", allowed.all(), f"{allowed.sum():,} of {len(ids):,} are permitted and sound"
+    )
+    checks.agree("volume", summary["volume"], float(length @ areas))
+
+    design = Design(
+        ids, areas * structure.stress_unit / structure.force_unit, forces / structure.force_unit
+    )
+    scales = np.abs(structure.loads).max(axis=(1, 2)) + 1e-3 * np.abs(design.forces).max(
+        axis=1, initial=0.0
+    )
+    rest = np.abs(structure.unbalanced(design)).max(axis=1) / np.maximum(scales, 1e-300)
+    checks.at_most("unbalanced load, relative", rest.max(), _BALANCED)
+    if not len(ids):
+        return 0.0
+    if law.elastic:
+        checks.agree("volume spent", float(length @ areas), structure.volume)
+    else:
+        checks.at_most(
+            "stress over its limit, less 1",
+            (law.areas(design.forces) / design.areas).max() - 1,
+            ROUNDING,
+        )
+    return structure.in_user_units(structure.design_value(design))

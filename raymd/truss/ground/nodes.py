@@ -1,0 +1,122 @@
+"""The user's own nodes and bars, from a table file or from Python data."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from raymd.core import limits
+from raymd.core.arrays import Floats, Ints, as_floats, sorted_union
+from raymd.errors import InputError
+from raymd.formats.columns import Columns
+from raymd.truss.ground.law import bar_ids
+from raymd.truss.ground.spec import plain_name
+
+AXES = "xyz"
+_WHOLE_NUMBER = re.compile(r"\+?(-?\d+)(?:[.,]0*)?")
+_SCIENTIFIC = re.compile(r"-?\d[.,]\d+[eE]\+\d\d")  # as numpy's savetxt writes whole numbers
+_THOUSANDS = re.compile(r"\s*([1-9]\d{0,2})[.,]000\s*")
+
+
+def node_name(value: Any) -> str:
+    """The text by which an id is compared: 1, 1.0 and "1" are the same node."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    text = "" if value is None else plain_name(str(value))
+    if _SCIENTIFIC.fullmatch(text) and (value := float(text.replace(",", "."))).is_integer():
+        return str(int(value))
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def as_columns(table: Any, source: str, names: tuple[str, ...]) -> Columns:
+    """From a mapping, an Arrow table, a data frame, or an array with these columns."""
+    if isinstance(table, Columns):
+        return table
+    if isinstance(table, str) or hasattr(table, "__fspath__"):
+        raise InputError(
+            f"{source} is a path; in Python pass the table itself, or use load_problem"
+        )
+    if hasattr(table, "to_pydict"):
+        table = table.to_pydict()
+    elif hasattr(table, "columns"):
+        table = {name: list(table[name]) for name in table.columns}
+    if not isinstance(table, Mapping):
+        array = np.array(table, dtype=object)
+        if array.ndim != 2 or not 2 <= array.shape[1] <= len(names):
+            raise InputError(f"{source} needs a file name, or rows of {', '.join(names)}")
+        table = dict(zip(names, array.T, strict=False))
+    values = {str(name): np.array(column, dtype=object, ndmin=1) for name, column in table.items()}
+    for name in names[:2]:
+        if name not in values:
+            raise InputError(f"{source} has no column '{name}'")
+    if len({column.shape for column in values.values()}) > 1:
+        raise InputError(f"{source}: the columns differ in length")
+    return Columns(source, values)
+
+
+def read_nodes(table: Columns) -> tuple[list[str], Floats, Floats]:
+    """Names, coordinates, and each node's distance to the nearest other."""
+    from scipy.spatial import KDTree
+
+    axes = [axis for axis in AXES if axis in table.values]
+    points = np.stack([as_floats(table.values[a], f"{table.source}: {a}") for a in axes], axis=1)
+    limits.require_at_most(len(points), limits.NODES, f"{table.source}: nodes", "use fewer")
+    if len(points) < 2:
+        raise InputError(f"{table.source} has {len(points)} nodes; a truss needs at least two")
+    if (bad := np.argwhere(~(np.abs(points) <= 1e60))).size:
+        row, axis = bad[0]
+        shown = "NaN" if np.isnan(points[row, axis]) else points[row, axis]
+        raise InputError(f"{table.place(row)}: {axes[axis]} is {shown}; it must be a finite number")
+
+    names = [node_name(value) for value in table.values.get("id", range(len(points)))]
+    first_row: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if not name:
+            raise InputError(f"{table.place(row)}: the node has no id")
+        if first_row.setdefault(name, row) != row:
+            raise InputError(
+                f"{table.place(row)}: duplicate node id '{name}', "
+                f"already used at {table.place(first_row[name])}"
+            )
+
+    distances, near = KDTree(points).query(points, k=2)
+    if (twins := np.flatnonzero(distances[:, 1] <= 1e-9 * np.ptp(points, axis=0).max())).size:
+        first = int(twins[0])
+        second = int(near[first, 1] if near[first, 1] != first else near[first, 0])
+        raise InputError(
+            f"{table.place(second)}: duplicate nodes: '{names[second]}' and '{names[first]}' are "
+            f"both at {points[first].tolist()}, so a bar between them has zero length; merge them"
+        )
+    return names, points, distances[:, 1]
+
+
+def read_bars(table: Columns, names: list[str]) -> Ints:
+    """Sorted ids; a bar listed twice counts once."""
+    number = {name: index for index, name in enumerate(names)}
+    ends = []
+    for column in ("start", "end"):
+        values = table.values[column]
+        found = np.array([number.get(node_name(value), -1) for value in values], np.int64)
+        if (unknown := np.flatnonzero(found < 0)).size:
+            raise InputError(
+                f"{table.place(unknown[0])}: {column} is the unknown node "
+                f"'{node_name(values[unknown[0]])}'; the node table has no such id"
+            )
+        for row, value in enumerate(values):
+            grouped = isinstance(value, str) and _THOUSANDS.fullmatch(value)
+            if grouped and f"{grouped[1]}000" in number:
+                raise InputError(
+                    f"{table.place(row)}: {column} is '{value}', which is ambiguous: node "
+                    f"{grouped[1]} or {grouped[1]}000; save the ids as plain digits"
+                )
+        ends.append(found)
+    if not len(ends[0]):
+        raise InputError(f"{table.source} has no bars")
+    if (loops := np.flatnonzero(ends[0] == ends[1])).size:
+        raise InputError(
+            f"{table.place(loops[0])}: the bar has zero length: "
+            f"it starts and ends at node '{names[ends[0][loops[0]]]}'"
+        )
+    return sorted_union(bar_ids(ends[0], ends[1], len(names)))

@@ -1,0 +1,161 @@
+"""Whether a pair of nodes is a candidate bar."""
+
+import math
+from typing import NamedTuple
+
+from raymd.core.arrays import Array, Floats, Ints
+from raymd.core.compiled import inlined, ordered_kernel
+from raymd.truss.ground.region import TOLERANCE
+
+
+class Rules(NamedTuple):
+    """Everything has three axes here. Arrays for rules that do not apply are empty."""
+
+    points: Floats
+    max_length: float
+    lattice: Ints  # each node's place in the grid, where bars through a node are left out
+    coprime: Array  # by lattice offset
+    edges: Floats
+    voids: Floats
+    extent: Floats
+
+
+@ordered_kernel
+def _in_polygon(edges: Floats, x: float, y: float) -> bool:
+    inside = False
+    for e in range(len(edges)):
+        px, py = x - edges[e, 0], y - edges[e, 1]
+        dx, dy = edges[e, 2] - edges[e, 0], edges[e, 3] - edges[e, 1]
+        along = min(max((px * dx + py * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
+        if (px - along * dx) ** 2 + (py - along * dy) ** 2 <= (2 * TOLERANCE) ** 2:
+            return True
+        if (edges[e, 1] > y) != (edges[e, 3] > y) and px < py * dx / dy:
+            inside = not inside
+    return inside
+
+
+@ordered_kernel
+def _within_polygon(edges: Floats, x: float, y: float, dx: float, dy: float) -> bool:
+    """No edge is crossed, and between the corners that the bar touches it stays inside."""
+    squared = dx * dx + dy * dy
+    slack = TOLERANCE * math.sqrt(squared)
+    done = 0.0
+    while done < 1:
+        touches, upto = False, 1.0
+        for e in range(len(edges)):
+            px, py, qx, qy = edges[e, 0] - x, edges[e, 1] - y, edges[e, 2] - x, edges[e, 3] - y
+            p_side, q_side = dx * py - dy * px, dx * qy - dy * qx
+            if min(p_side, q_side) > slack or max(p_side, q_side) < -slack:
+                continue
+            if abs(p_side) <= slack:
+                along = (px * dx + py * dy) / squared
+                touches = True
+                if done + 1e-12 < along < upto:
+                    upto = along
+            elif abs(q_side) > slack:
+                ex, ey = qx - px, qy - py
+                edge_slack = TOLERANCE * math.sqrt(ex * ex + ey * ey)
+                start_side = ey * px - ex * py
+                end_side = start_side + ex * dy - ey * dx
+                if min(abs(start_side), abs(end_side)) <= edge_slack:
+                    touches = True
+                elif start_side * end_side < 0:
+                    return False
+        middle = (done + upto) / 2
+        if touches and not _in_polygon(edges, x + middle * dx, y + middle * dy):
+            return False
+        done = upto
+    return True
+
+
+@ordered_kernel
+def _beside_material(voids: Floats, extent: Floats, point: tuple[float, float, float]) -> bool:
+    for corner in range(8):
+        x = point[0] + (TOLERANCE if corner & 1 else -TOLERANCE)
+        y = point[1] + (TOLERANCE if corner & 2 else -TOLERANCE)
+        z = point[2] + (TOLERANCE if corner & 4 else -TOLERANCE)
+        solid = 0 < x < extent[0] and 0 < y < extent[1] and 0 < z < extent[2]
+        for v in range(len(voids)):
+            if (
+                voids[v, 0, 0] <= x <= voids[v, 1, 0]
+                and voids[v, 0, 1] <= y <= voids[v, 1, 1]
+                and voids[v, 0, 2] <= z <= voids[v, 1, 2]
+            ):
+                solid = False
+        if solid:
+            return True
+    return False
+
+
+@ordered_kernel
+def _clear_of_voids(voids: Floats, extent: Floats, points: Floats, a: int, b: int) -> bool:
+    """Cut the bar where it enters or leaves a void, and look at the middle of each piece."""
+    done = 0.0
+    while done < 1:
+        touches, upto = False, 1.0
+        for v in range(len(voids)):
+            enter, leave = 0.0, 1.0
+            for axis in range(3):
+                low, high = voids[v, 0, axis] - points[a, axis], voids[v, 1, axis] - points[a, axis]
+                step = points[b, axis] - points[a, axis]
+                if step != 0:
+                    enter = max(enter, min(low / step, high / step))
+                    leave = min(leave, max(low / step, high / step))
+                elif low > TOLERANCE or high < -TOLERANCE:
+                    leave = -1.0
+            if leave > enter:
+                touches = True
+                if done < enter < upto:
+                    upto = enter
+                if done < leave < upto:
+                    upto = leave
+        middle = (done + upto) / 2
+        point = (
+            points[a, 0] + middle * (points[b, 0] - points[a, 0]),
+            points[a, 1] + middle * (points[b, 1] - points[a, 1]),
+            points[a, 2] + middle * (points[b, 2] - points[a, 2]),
+        )
+        if touches and not _beside_material(voids, extent, point):
+            return False
+        done = upto
+    return True
+
+
+@inlined
+def _skips_a_node(lattice: Ints, coprime: Array, a: int, b: int) -> bool:
+    return not coprime[
+        abs(lattice[b, 0] - lattice[a, 0]),
+        abs(lattice[b, 1] - lattice[a, 1]),
+        abs(lattice[b, 2] - lattice[a, 2]),
+    ]
+
+
+@ordered_kernel
+def is_candidate(rules: Rules, a: int, b: int) -> bool:
+    points = rules.points
+    if len(rules.lattice) and _skips_a_node(rules.lattice, rules.coprime, a, b):
+        return False
+    dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
+    if dx * dx + dy * dy + (points[b, 2] - points[a, 2]) ** 2 > rules.max_length**2:
+        return False
+    if len(rules.edges):
+        return _within_polygon(rules.edges, points[a, 0], points[a, 1], dx, dy)
+    return len(rules.voids) == 0 or _clear_of_voids(rules.voids, rules.extent, points, a, b)
+
+
+@ordered_kernel
+def mark_candidates(rules: Rules, starts: Ints, ends: Ints, marks: Array) -> None:
+    for bar in range(len(marks)):
+        marks[bar] = is_candidate(rules, starts[bar], ends[bar])
+
+
+@ordered_kernel
+def count_candidates(rules: Rules, first: int, stride: int) -> int:
+    """Candidates that start at every `stride`-th node. Nodes must be sorted along x."""
+    points, count = rules.points, 0
+    for a in range(first, len(points), stride):
+        for b in range(a + 1, len(points)):
+            if points[b, 0] - points[a, 0] > rules.max_length:
+                break
+            count += is_candidate(rules, a, b)
+    return count

@@ -1,0 +1,158 @@
+"""The keys of a truss file, and messages for the ways they go wrong."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from raymd.core import limits
+from raymd.errors import InputError, suggestion
+
+Objective = Literal["volume", "compliance", "worst-compliance"]
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def plain_name(value: Any) -> Any:
+    """Names that look the same are the same, whatever their spaces or accent codes."""
+    if type(value) not in (int, str):
+        return value
+    return unicodedata.normalize("NFC", " ".join(str(value).split()))
+
+
+# Beyond these sizes squares of lengths or forces leave the range of floats.
+Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e60, le=1e60)]
+Positive = Annotated[float, Field(allow_inf_nan=False, gt=0, le=1e60)]
+NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1e60)]
+Name = Annotated[str, BeforeValidator(plain_name), Field(min_length=1)]
+Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
+Corners = Annotated[list[Point], Field(min_length=2, max_length=2)]
+Polygon = Annotated[list[Point], Field(min_length=3)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class Goal(Section):
+    objective: Objective = "volume"
+    volume: Positive | None = None
+    joint_cost: NotNegative = 0.0
+    weights: dict[Name, Positive] = {}
+
+
+class Material(Section):
+    tension: Positive = 1.0
+    compression: Positive = 1.0
+    young: Positive = 1.0
+    unit_weight: NotNegative = 0.0
+
+
+class Domain(Section):
+    size: Annotated[list[Positive], Field(min_length=2, max_length=3)] | None = None
+    divisions: list[Annotated[int, BeforeValidator(_whole), Field(gt=0)]] | None = None
+    outline: Polygon | None = None
+    holes: list[Polygon] = []
+    voids: list[Corners] = []
+    nodes: Any = None
+    bars: Any = None
+    max_length: Positive | None = None
+
+
+class Place(Section):
+    at: Point | None = None
+    box: Corners | None = None
+    node: Any = None
+
+
+class Support(Place):
+    fix: Any = None
+
+
+class Load(Place):
+    force: Point
+    case: Name = "main"
+
+
+class Spec(Section):
+    truss: Goal = Goal()
+    material: Material = Material()
+    domain: Domain
+    support: list[Support] = []
+    load: list[Load] = []
+
+
+_SECTIONS: dict[str, type[Section]] = {
+    "truss": Goal,
+    "material": Material,
+    "domain": Domain,
+    "support": Support,
+    "load": Load,
+}
+
+
+def validated(document: Any) -> Spec:
+    if not isinstance(document, Mapping):
+        raise InputError("a truss problem is a table of sections, such as [domain] and [[load]]")
+    document = _plain(document, 0)
+    for name in ("support", "load"):
+        if isinstance(document.get(name), dict):
+            document[name] = [document[name]]
+    try:
+        return Spec.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_described(faults[0])) from None
+
+
+def _plain(value: Any, depth: int) -> Any:
+    """Python's own lists and numbers for numpy's and for tuples; tables are left as they are."""
+    limits.require_at_most(depth, limits.NESTING, "levels of nesting", "flatten the problem")
+    if isinstance(value, Mapping):
+        return {
+            key: item if depth == 1 and key in ("nodes", "bars") else _plain(item, depth + 1)
+            for key, item in value.items()
+        }
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item, depth + 1) for item in value]
+    return value
+
+
+def _described(fault: Any) -> str:
+    path, kind = fault["loc"], fault["type"]
+    place = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+    if kind == "extra_forbidden":
+        return f"{place}: unknown key '{path[-1]}'; {_hint(path)}"
+    if kind == "missing":
+        return f"{place} is missing; add it"
+    given = repr(fault["input"])
+    given = given if len(given) <= 60 else given[:57] + "..."
+    if kind == "literal_error":
+        return f"{place} is {given}; {suggestion(str(fault['input']), get_args(Objective))}"
+    if isinstance(fault["input"], float) and not np.isfinite(fault["input"]):
+        return f"{place} is {'NaN' if given == 'nan' else given}; it must be a finite number"
+    needs = {
+        "greater_than": "it must be positive",
+        "greater_than_equal": "it must not be negative, nor beyond 1e60 in size",
+        "less_than_equal": "it must not be beyond 1e60 in size",
+        "float_type": "it must be a number, without quotes or units",
+        "too_short": "it is empty, or has too few entries",
+        "int_type": "it must be a whole number",
+        "model_type": "it must be a table of keys",
+    }
+    return f"{place} is {given}; {needs.get(kind) or fault['msg'][0].lower() + fault['msg'][1:]}"
+
+
+def _hint(path: tuple[Any, ...]) -> str:
+    key = str(path[-1])
+    here = Spec if len(path) == 1 else _SECTIONS[path[0]]
+    hint = suggestion(key, here.model_fields)
+    homes = [name for name, section in _SECTIONS.items() if key in section.model_fields]
+    return f"it belongs in [{homes[0]}]" if homes else hint

@@ -1,0 +1,83 @@
+"""Trusses, as a run sees them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from raymd.core.checks import Checks
+from raymd.core.options import Options
+from raymd.core.state import Answer
+from raymd.problems.kind import Ask, Kind, Size, Tables
+from raymd.shards.shard import Query
+from raymd.truss.design.tables import truss_tables
+from raymd.truss.design.verify import verify_truss
+from raymd.truss.design.view import DesignView
+from raymd.truss.file import read_saved_truss, read_truss
+from raymd.truss.ground.candidates import Grid
+from raymd.truss.layout.family import BarScan
+from raymd.truss.layout.model import TrussModel
+from raymd.truss.problem import Truss
+
+_BARS_FOR_RAY = 300_000_000
+_COUNT_CUT_GRIDS_UP_TO = 20_000_000  # bars; counting them takes a scan
+_MECHANISM = (
+    "under other loads this design can move, as optimal trusses often can; brace it before use"
+)
+
+
+class TrussKind(Kind):
+    name = Truss.kind
+    suffixes = (".toml", ".json")
+    row_noun = " candidate bars"
+    exact_solver = "highspy"
+    view = DesignView
+
+    read_file = staticmethod(read_truss)
+    read_saved = staticmethod(read_saved_truss)
+
+    def __init__(self, problem: Truss, options: Options) -> None:
+        self.structure = problem.structure
+        self.model = model = TrussModel(self.structure, options)
+        self.rows = model.problem()
+
+    @staticmethod
+    def miniature() -> Truss:
+        grid = {"size": [3, 2], "divisions": [3, 2]}
+        return Truss(grid, [{"box": [[0, 0], [0, 2]]}], [{"at": [3, 1], "force": [0, -1]}])
+
+    @staticmethod
+    def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "guarantee": summary["guarantee"],
+            "volume": summary.get("volume"),
+            "members": f"{summary['members']:,}" if "members" in summary else None,
+            "mechanism": _MECHANISM if summary.get("mechanism") else None,
+        }
+
+    def warm_up_query(self) -> Query[Any]:
+        at_rest = np.zeros(self.structure.loads.shape)
+        return BarScan(at_rest, self.structure.law, math.inf, np.zeros(0, np.int64))
+
+    def size(self) -> Size:
+        ground = self.structure.space.ground
+        nodes, most = len(ground.points), ground.most_bars()
+        if isinstance(ground, Grid) and ground.region.is_cut and most > _COUNT_CUT_GRIDS_UP_TO:
+            return Size(nodes, most, False)
+        return Size(nodes, sum(map(ground.count, range(ground.block_count()))), True)
+
+    def is_worth_ray(self) -> bool:
+        return self.structure.space.ground.most_bars() >= _BARS_FOR_RAY
+
+    def summary_keys(self) -> dict[str, Any]:
+        return {"constraint_rows": None, "piece_rows": None}
+
+    def tables(self, answer: Answer) -> tuple[Answer, Tables]:
+        return truss_tables(self.structure, answer)
+
+    def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None:
+        verify_truss(self.structure, summary, tables, ask, checks)
+
+    def reported_rows(self, total: int) -> int:
+        """The candidate bars, without the load's own row."""
+        return total - (self.model.outline.constraints > 0)

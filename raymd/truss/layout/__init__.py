@@ -1,0 +1,1 @@
+"""Layout optimisation: the working set, its steps, the bounds and the exact solves."""

@@ -1,0 +1,163 @@
+"""The two bounds of a truss, each checked against all bars."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from raymd.core.arrays import Floats, Ints, sorted_union, spread
+from raymd.core.state import INFEASIBLE, OPTIMAL, Answer
+from raymd.shards.shard import Shards
+from raymd.truss.ground.candidates import BestBars
+from raymd.truss.ground.law import Design, Law
+from raymd.truss.ground.structure import Structure
+from raymd.truss.layout.family import BarScan
+from raymd.truss.statics import mechanism
+from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.equilibrium import balanced, tolerances
+from raymd.truss.statics.multilevel import Levels
+
+UNSTRAINED = 1e-11  # a ratio this small, in a motion of size 1, is rounding
+_FACTORISE_BELOW = 300  # degrees of freedom
+
+
+class Certifier:
+    """Keeps the best bounds. `answer.x` is the best point, scaled so that no ratio exceeds 1."""
+
+    def __init__(
+        self, structure: Structure, levels: Levels, tol: float, answer: Answer, shards: Shards
+    ) -> None:
+        self.structure, self.levels, self.tol = structure, levels, tol
+        self.answer, self.shards = answer, shards
+        self._iterative = structure.free.size >= _FACTORISE_BELOW
+        self._update()  # the tolerance may have changed
+
+    @cached_property
+    def stiff_bars(self) -> Ints:
+        """Short bars, and any others that it takes to carry the loads."""
+        extra = self.answer.proof.get("bracing", np.zeros(0, np.int64))
+        return sorted_union(self.structure.space.ground.short_bars(), extra)
+
+    def brace(self) -> tuple[Floats, Floats] | None:
+        """The elastic displacements and forces of `stiff_bars`; None if a load is not carried."""
+        structure = self.structure
+        allowed = tolerances(structure, np.zeros((len(structure.cases), 0)))
+        while True:
+            bars = structure.bars(self.stiff_bars)
+            frame = Frame(bars, 1 / bars.length, structure.free, self._levels())
+            loads = structure.loads.reshape(len(allowed), -1)
+            responses = [
+                frame.respond(f, 10 * most) for f, most in zip(loads, allowed, strict=True)
+            ]
+            self._iterative = frame.levels is not None
+            if all(responses):
+                moved, forces = zip(*filter(None, responses), strict=True)
+                return np.array(moved), np.array(forces)
+            case = responses.index(None)
+            motion = frame.softest_motion(loads[case])
+            offers = self.shards.ask(BarScan(motion[None], Law(), UNSTRAINED, bars.ids))
+            if not len(offers.ids):
+                self._judge_motion(case, motion, bars.ratios(motion[None], Law()))
+                return None
+            self.stiff_bars = sorted_union(self.stiff_bars, offers.ids)
+            bracing = sorted_union(self.answer.proof.get("bracing", offers.ids), offers.ids)
+            self.answer = replace(self.answer, proof=self.answer.proof | {"bracing": bracing})
+
+    def bound_below(self, displacements: Floats, held: Ints) -> tuple[float, BestBars]:
+        """Use these displacements for a lower bound. Returns their largest ratio over all bars,
+        and bars outside `held` that exceed all held ones."""
+        structure = self.structure
+        among_held = structure.bars(held).ratios(displacements, structure.law).max(initial=0.0)
+        threshold = max(among_held, 1e-300)
+        offers = self.shards.ask(BarScan(displacements, structure.law, threshold, held))
+        # The last factor covers the rounding of the scan.
+        ratio = max(threshold, offers.ratios.max(initial=0.0)) * (1 + 1e-12)
+        value = structure.dual_value(displacements)
+        if structure.law.unit_weight and is_ray(value, ratio, float(np.abs(displacements).max())):
+            self._declare_infeasible(
+                displacements / np.abs(displacements).max(),
+                "no truss in this domain carries its own weight together with the loads: in the "
+                "stored motion every bar's weight does at least the work that the bar can resist; "
+                "shorten the span, deepen the domain, add supports or use a stronger material",
+            )
+        elif ratio > 1e-200:
+            lower = structure.in_user_units(value / ratio)
+            if lower > (self.answer.lower_bound or 0.0):
+                self._update(x=displacements.ravel() / ratio, lower_bound=lower)
+        return ratio, offers
+
+    def bound_above(
+        self, estimate: Design, weights: Floats, polished: bool = False
+    ) -> float | None:
+        """Bring these forces to equilibrium, for an upper bound. Returns the design's value."""
+        structure = self.structure
+        ids = sorted_union(estimate.ids, self.stiff_bars)
+        bars = structure.bars(ids)
+        areas, forces = (spread(part, estimate.ids, ids) for part in estimate[1:])
+        # The correction goes where the material is, which costs the least volume.
+        usual = (areas @ bars.length) / bars.length.sum() or 1.0
+        stiffness = (areas + 0.1 * usual) / bars.length
+        frame = Frame(bars, stiffness, structure.free, self._levels())
+        design = balanced(structure, frame, Design(ids, areas, forces), weights, self.tol / 40)
+        self._iterative = frame.levels is not None
+        if design is None and polished:
+            design = self.balanced_alone(estimate, weights)
+        if design is None:
+            return None
+        value, best = structure.design_value(design), self.answer.upper_bound
+        if best is None or structure.in_user_units(value) < best:
+            self.adopt(design, polished)
+        return value
+
+    def balanced_alone(self, estimate: Design, weights: Floats) -> Design | None:
+        """Equilibrium without any further bar."""
+        bars = self.structure.bars(estimate.ids)
+        if not len(bars.ids):
+            return None
+        stiffness = (estimate.areas + 1e-4 * estimate.areas.max()) / bars.length
+        frame = Frame(bars, stiffness, self.structure.free, None)
+        return balanced(self.structure, frame, estimate, weights, 1e-9)
+
+    def adopt(self, design: Design, polished: bool) -> None:
+        upper = self.structure.in_user_units(self.structure.design_value(design))
+        proof = self.answer.proof | design._asdict()
+        self._update(objective=upper, upper_bound=upper, polished=polished, proof=proof)
+
+    def closes_gap(self, upper: float | None) -> bool:
+        lower = self.answer.lower_bound or 0.0
+        return upper is not None and upper - lower <= self.tol * lower
+
+    def _update(self, **changes: object) -> None:
+        if self.answer.verdict == INFEASIBLE:
+            return
+        self.answer = replace(self.answer, **changes)  # type: ignore[arg-type]
+        if self.closes_gap(self.answer.upper_bound):
+            message = f"the gap is within {self.tol:g}, checked on all bars"
+            self.answer = replace(self.answer, verdict=OPTIMAL, message=message)
+
+    def _levels(self) -> Levels | None:
+        return self.levels if self._iterative else None
+
+    def _judge_motion(self, case: int, motion: Floats, strains: Floats) -> None:
+        work = float((self.structure.loads[case] * motion).sum())
+        lifts_weight = self.structure.law.unit_weight and motion[:, -1].max() > UNSTRAINED
+        if is_ray(work, max(strains.max(initial=0.0), UNSTRAINED), 1.0) and not lifts_weight:
+            self._declare_infeasible(*mechanism.internal_motion(self.structure, case, motion))
+
+    def _declare_infeasible(self, motion: Floats, message: str) -> None:
+        self.answer = infeasible(motion, message)
+
+
+def is_ray(work: float, ratio: float, size: float) -> bool:
+    """Whether the loads drive a motion of this size that no bar resists beyond rounding."""
+    return work > 0 and ratio <= 2 * UNSTRAINED * size and ratio <= 1e-3 * work
+
+
+def infeasible(motion: Floats, message: str) -> Answer:
+    return Answer(motion.ravel(), verdict=INFEASIBLE, message=message)
+
+
+def design_of(answer: Answer) -> Design | None:
+    if "areas" not in answer.proof:
+        return None
+    return Design(*(answer.proof[name] for name in Design._fields))

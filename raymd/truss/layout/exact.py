@@ -1,0 +1,189 @@
+"""The polish of a truss: the LP or SOCP on a few bars, and a design without hair-thin ones."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.core.arrays import Array, Floats, Ints, Matrix
+from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
+from raymd.methods.polish import SOLVED, ExactSolution, solve_conic, solve_linear
+from raymd.truss.ground.law import Bars, Design
+from raymd.truss.ground.structure import Structure
+from raymd.truss.layout.certificate import Certifier
+from raymd.truss.layout.chains import joined_chains
+
+_THIN = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12, 0.0)  # shares of the largest area
+_LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
+_PRICE_OF_THINNING = 3e-7  # the relative rise of the value that losing thin bars may cost
+
+
+class Optimum(NamedTuple):
+    design: Design
+    displacements: Floats
+    weights: Floats
+
+
+def optimum(
+    structure: Structure, bars: Bars, vertex: bool, check_time: Callable[[], None]
+) -> Optimum | None:
+    """The best design from these bars alone."""
+    used = np.zeros(structure.free.shape, bool)
+    used[bars.start] = used[bars.end] = True
+    if structure.loads[:, ~used].any():
+        return None
+    dofs = (used & (structure.free > 0)).ravel()
+    if structure.law.elastic and len(structure.cases) > 1:
+        return _elastic(structure, bars, dofs, check_time)
+    return _plastic(structure, bars, dofs, vertex, check_time)
+
+
+def clean_design(certifier: Certifier, ids: Ints) -> Design | None:
+    """A design from these bars that closes the gap, with thin bars gone and chains joined."""
+    structure, check_time = certifier.structure, certifier.shards.check_time
+
+    def value(design: Design) -> float:
+        return structure.in_user_units(structure.design_value(design.select(design.areas > 0)))
+
+    first = optimum(structure, structure.bars(ids), True, check_time)
+    if (
+        first is None
+        or not first.design.areas.any()
+        or not certifier.closes_gap(value(first.design))
+    ):
+        return None
+    affordable = value(first.design) * (1 + _PRICE_OF_THINNING)
+    for share in _THIN:
+        design = _thinned(certifier, first, share)
+        design = design and joined_chains(structure, design)
+        if design and value(design) <= affordable and certifier.closes_gap(value(design)):
+            return design
+    return None
+
+
+def _thinned(certifier: Certifier, found: Optimum, share: float) -> Design | None:
+    """The others take over the forces of thin bars, which can leave further bars idle."""
+    design: Design | None = found.design
+    for attempt in range(8):
+        if design is None:
+            break
+        thick = design.areas > share * design.areas.max()
+        if attempt and thick.all():
+            return design
+        certifier.shards.check_time()
+        design = certifier.balanced_alone(design.select(thick), found.weights)
+    return None
+
+
+def _plastic(
+    structure: Structure, bars: Bars, dofs: Array, vertex: bool, check_time: Callable[[], None]
+) -> Optimum | None:
+    """The variables are the areas in tension and in compression; with several cases, for each case,
+    and then the areas themselves."""
+    law, cases, count = structure.law, len(structure.cases), len(bars.ids)
+    nodes = len(structure.points)
+    carry = sp.csr_array(bars.equilibrium_matrix(nodes))[dofs]
+    weight = sp.csr_array(bars.weight_matrix(nodes, law.unit_weight))[dofs]
+    weight.eliminate_zeros()
+    signed = sp.hstack([carry * law.tension, carry * -law.compression])
+    both = sp.hstack([sp.eye_array(count)] * 2, format="csr")
+    loads = structure.loads.reshape(cases, -1)[:, dofs].ravel() * _LOAD_SCALE
+    low = high = loads
+    if cases == 1:
+        matrix, to_areas = signed - weight @ both, both
+    else:
+        balance = [sp.block_diag([signed] * cases), -sp.vstack([weight] * cases)]
+        strength = [sp.block_diag([both] * cases), -sp.vstack([sp.eye_array(count)] * cases)]
+        matrix = sp.block_array([balance, strength])
+        to_areas = sp.eye_array(count, matrix.shape[1], k=2 * cases * count, format="csr")
+        low = np.concatenate([loads, np.full(cases * count, -np.inf)])
+        high = np.concatenate([loads, np.zeros(cases * count)])
+    cost = to_areas.T @ (bars.length + law.joint_cost)
+    found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), vertex, check_time)
+    if found.outcome != SOLVED and law.unit_weight:
+        found = _by_load_factor(matrix, (low, high), cost, vertex, check_time)
+    if found.outcome != SOLVED:
+        return None
+    variables, duals = np.maximum(found.primal, 0.0) / _LOAD_SCALE, found.dual
+    parts = variables[: 2 * cases * count].reshape(cases, 2, count)
+    forces = parts[:, 0] * law.tension - parts[:, 1] * law.compression
+    design = Design(bars.ids, to_areas @ variables, forces)
+    return Optimum(design, _displacements(structure, dofs, duals), structure.weights)
+
+
+def _by_load_factor(
+    matrix: Matrix,
+    sides: tuple[Floats, Floats],
+    cost: Floats,
+    vertex: bool,
+    check_time: Callable[[], None],
+) -> ExactSolution:
+    """The same LP as the largest load factor within a budget, which always has a solution.
+
+    If the bars cannot carry their weight that factor is zero, and the duals show the motion.
+    """
+    low, high = sides
+    bordered = sp.block_array([[matrix, -high[:, None] / _LOAD_SCALE], [cost[None], None]])
+    objective = np.append(np.zeros(len(cost)), -1.0)
+    budget = float(cost.max()) * _LOAD_SCALE
+    for _ in range(2):  # the second time with the budget that carries about the whole load
+        limits = np.append(low - high, -np.inf), np.append(np.zeros(len(high)), budget)
+        found = solve_linear(
+            objective, bordered, limits, np.zeros(len(objective)), vertex, check_time
+        )
+        if found.outcome != SOLVED:
+            return found
+        factor = found.primal[-1] / _LOAD_SCALE
+        if factor < 1e-10:
+            return ExactSolution(SOLVED, np.zeros(len(cost)), found.dual[:-1] * 1e7)
+        budget /= factor
+    return ExactSolution(SOLVED, found.primal[:-1] / factor, found.dual[:-1] / abs(found.dual[-1]))
+
+
+def _elastic(
+    structure: Structure, bars: Bars, dofs: Array, check_time: Callable[[], None]
+) -> Optimum | None:
+    """The variables are areas a, forces q and energies s >= q^2 / a, then the largest energy."""
+    cases, count = len(structure.cases), len(bars.ids)
+    worst = structure.is_worst_case
+    carry = sp.csr_array(bars.equilibrium_matrix(len(structure.points)))[dofs]
+    width = (1 + 2 * cases) * count + 1
+    area = sp.eye_array(count, width, format="csr")
+    force = sp.eye_array(cases * count, width, k=count, format="csr")
+    energy = sp.eye_array(cases * count, width, k=(1 + cases) * count, format="csr")
+    top = sp.eye_array(1, width, k=width - 1, format="csr")
+    totals = sp.block_diag([sp.csr_array(bars.length[None])] * cases) @ energy
+    if not worst:
+        totals = sp.csr_array(structure.weights[None]) @ totals
+    areas = sp.vstack([area] * cases)
+    cones = sp.vstack([areas + energy, areas - energy, 2 * force], format="csr")
+    rules = ConicSet.of(
+        width,
+        (
+            ZERO,
+            sp.block_diag([carry] * cases) @ force,
+            -structure.loads.reshape(cases, -1)[:, dofs].ravel(),
+        ),
+        (NONNEGATIVE, sp.vstack([top] * totals.shape[0]) - totals, 0.0),
+        (SECOND_ORDER, cones[np.arange(cones.shape[0]).reshape(3, -1).T.ravel()], 0.0),
+    )
+    rules = rules._replace(cones=rules.cones[:-1] + [(SECOND_ORDER, 3)] * (cases * count))
+    # Volume plus energy is least where both equal the square root of their product.
+    cost = area.T @ bars.length + top.toarray()[0]
+    found = solve_conic(sp.csr_array((width, width)), cost, rules, check_time)
+    if found.outcome != SOLVED:
+        return None
+    weights = structure.weights
+    if worst:
+        weights = np.maximum(found.dual[cases * dofs.sum() :][:cases], 1e-12)
+    moved = _displacements(structure, dofs, found.dual) / (2 * np.sqrt(weights))[:, None, None]
+    forces = (force @ found.primal).reshape(cases, count)
+    return Optimum(Design(bars.ids, np.maximum(area @ found.primal, 0.0), forces), moved, weights)
+
+
+def _displacements(structure: Structure, dofs: Array, duals: Floats) -> Floats:
+    cases = len(structure.cases)
+    moved = np.zeros((cases, len(dofs)))
+    moved[:, dofs] = duals[: cases * dofs.sum()].reshape(cases, -1)
+    return moved.reshape(structure.loads.shape)

@@ -1,0 +1,1 @@
+"""Equilibrium, elastic response and mechanisms of given bars."""

@@ -1,0 +1,68 @@
+"""From approximate forces to a design in equilibrium, whose value is an upper bound."""
+
+import numpy as np
+
+from raymd.core.arrays import Floats
+from raymd.truss.ground.law import Bars, Design
+from raymd.truss.ground.structure import Structure
+from raymd.truss.statics.elastic import Frame
+
+EQUILIBRIUM = 1e-10  # of a case's largest load
+_ATTEMPTS = 60
+
+
+def tolerances(structure: Structure, forces: Floats) -> Floats:
+    """For each case, the load that may stay unbalanced: little more than rounding leaves."""
+    largest_load = np.abs(structure.loads).max(axis=(1, 2))
+    if structure.law.unit_weight:  # a case without a load of its own still carries the weight
+        largest_load = np.maximum(largest_load, 1e-3)
+    return EQUILIBRIUM * largest_load + 1e-13 * np.abs(forces).max(axis=1, initial=0.0)
+
+
+def balanced(
+    structure: Structure, frame: Frame, estimate: Design, weights: Floats, margin: float
+) -> Design | None:
+    """Let the frame carry what the estimate leaves unbalanced, then size the bars.
+
+    New areas change the self-weight, so that is repeated, with areas larger than needed by the
+    share `margin`, until the areas whose weight is carried are also strong enough.
+    """
+    law, design = structure.law, estimate
+    for attempt in range(_ATTEMPTS):
+        forces = design.forces.copy()
+        allowed = tolerances(structure, forces)
+        for case, rest in enumerate(structure.unbalanced(design)):
+            response = frame.respond(rest, max(allowed[case] / 2, 1e-12 * np.abs(rest).max()))
+            if response is None:
+                return None
+            forces[case] += response[1]
+        if not law.unit_weight:
+            design = Design(design.ids, sized(structure, frame.bars, forces, weights), forces)
+            return design.select(design.areas > 0)
+        needed = law.areas(forces)
+        design = Design(design.ids, np.maximum(design.areas, needed), forces)
+        if (np.abs(structure.unbalanced(design)).max(axis=1) <= allowed).all():
+            return design.select(design.areas > 0)
+        if not needed.max() < 1e12:
+            break
+        # A wider margin gives a heavier design, but settles sooner.
+        spare = min(margin * 1.25**attempt, 0.03) * (needed + needed.mean())
+        design = design._replace(areas=needed + spare)
+    return None
+
+
+def sized(structure: Structure, bars: Bars, forces: Floats, weights: Floats) -> Floats:
+    """The best areas for these forces; for compliance, up to a common factor."""
+    if not structure.law.elastic:
+        return structure.law.areas(forces)
+    squares = forces**2
+    best, least = np.sqrt(weights @ squares), np.inf
+    for _ in range(30 if structure.is_worst_case else 0):
+        areas = np.sqrt(weights @ squares)
+        energies = squares @ (bars.length / np.where(areas > 0, areas, np.inf))
+        if not energies.max() > 0:
+            break
+        if (value := energies.max() * (bars.length @ areas)) < least:
+            best, least = areas, value
+        weights = np.maximum(weights * (energies / energies.max()) ** 2, 1e-30)
+    return best

@@ -1,0 +1,123 @@
+"""Run by test_cluster.py inside scripts/namespace-cluster. The last test destroys a node."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import raymd
+from tests.runs.killer import assert_all_resume_to_the_same_x
+from tests.support import RAYMD, cantilever, cantilever_file, cli, random_program, refusal
+
+CLUSTER = ["--address", os.environ["DASHBOARD"], "--token-file", os.environ["TOKEN_FILE"]]
+WORKERS = ["10.213.0.2", "10.213.0.3"]
+LONG = ["--tol", "1e-7", "--no-polish"]
+
+
+def on_the_head(*arguments, token=os.environ["TOKEN_FILE"]):
+    command = [
+        "ip",
+        "netns",
+        "exec",
+        "head",
+        *RAYMD,
+        *map(str, arguments),
+        "--address",
+        os.environ["GCS"],
+    ]
+    environment = os.environ | {"RAY_AUTH_TOKEN_PATH": str(token)}
+    return subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+
+
+def test_without_the_token(tmp_path):
+    (tmp_path / "wrong").write_text("0" * 64)
+    for flags in ([], ["--token-file", tmp_path / "wrong"]):
+        assert "token is missing or wrong" in refusal(
+            "submit", "example:tower", *CLUSTER[:2], *flags, "--out", tmp_path
+        )
+    driver = on_the_head("solve", "example:tower", token=tmp_path / "wrong")
+    errors = driver.communicate(timeout=30)[1]
+    assert driver.returncode == 2 and "token" in errors and "Traceback" not in errors
+
+
+def test_a_truss_with_tables_and_hostile_names(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "http://127.0.0.1:1")
+    monkeypatch.chdir(tmp_path)
+    name = "a b; touch $HOME 'é"
+    Path(f"{name}.csv").write_text(
+        "id;x;y\n" + "\n".join(f"{i};{i // 9};{i % 9}" for i in range(153))
+    )
+    sections = {"support": [{"box": [[0, 0], [0, 8]]}], "load": [{"at": [16, 4], "force": [0, -1]}]}
+    Path(f"{name}.json").write_text(json.dumps({"domain": {"nodes": f"{name}.csv"}} | sections))
+    run = cli("submit", f"{name}.json", *CLUSTER, "--out", name, "--json")
+    assert run.exit_code == 0 and "stage 2" in run.stderr, run.output
+    result = raymd.load_run(name)
+    assert json.loads(run.stdout) == result.summary and result.worker_nodes == WORKERS
+    assert np.array_equal(result.x, raymd.solve(raymd.load_problem(f"{name}.json")).x)
+    assert raymd.verify(name)
+    # The workers left bytecode beside the shipped copy, so that is the one they ran.
+    assert list(Path(os.environ["SHARED"]).glob("worker?/runtime_resources/**/scan_kernels*.pyc"))
+
+
+def test_the_runs_own_exit_code(tmp_path):
+    run = cli("submit", "example:tower", *CLUSTER, "--out", tmp_path / "a", "--workers", 3)
+    assert run.exit_code == 2 and "cannot place 3 workers" in run.stderr, run.output
+    raymd.Problem(raymd.Linear([1])).save(tmp_path / "p")
+    assert (
+        cli("submit", tmp_path / "p", *CLUSTER, "--out", tmp_path / "b", "--workers", 0).exit_code
+        == 3
+    )
+
+
+def test_detach_report_and_stop(tmp_path):
+    job = cli(
+        "submit", "example:cantilever", *CLUSTER, *LONG, "--out", tmp_path, "--detach"
+    ).stdout.strip()
+    assert job.startswith("raymd-")
+    for _ in range(300):
+        if "stage" in (report := cli("job", "status", job, *CLUSTER).stdout):
+            break
+        time.sleep(0.3)
+    assert "RUNNING" in report
+    assert cli("job", "stop", job, *CLUSTER).stdout == "STOPPED\n"
+    assert cli("job", "status", job, *CLUSTER).exit_code == 130
+    result = raymd.load_run(tmp_path)
+    assert (result.status, result.finished) == ("interrupted", True)
+
+
+def test_shards_read_a_stored_problem_themselves(tmp_path):
+    random_program().save(tmp_path, format="parquet")
+    output, errors = on_the_head("solve", tmp_path, "--json").communicate(timeout=100)
+    assert json.loads(output or "{}").get("objective") == raymd.solve(random_program()).fun, errors
+
+
+@pytest.mark.skipif(not os.environ.get("RAYMD_SLOW_TESTS"), reason="set RAYMD_SLOW_TESTS=1")
+def test_sigkill_of_the_driver_at_twenty_moments(tmp_path):
+    killer = [sys.executable, "-m", "tests.runs.killer", tmp_path, os.environ["GCS"]]
+    environment = os.environ | {"RAY_AUTH_TOKEN_PATH": os.environ["TOKEN_FILE"]}
+    subprocess.run(["ip", "netns", "exec", "head", *killer], env=environment, check=True)
+    assert_all_resume_to_the_same_x(tmp_path)
+
+
+def test_losing_a_node(tmp_path):
+    driver = on_the_head(
+        "solve", cantilever_file(tmp_path, 40), "--workers", 2, "--out", tmp_path / "run"
+    )
+    next(line for line in driver.stderr if line.startswith("stage 2"))
+    for pid in subprocess.check_output(["ip", "netns", "pids", "worker2"]).split():
+        with suppress(ProcessLookupError):
+            os.kill(int(pid), signal.SIGKILL)
+    _, errors = driver.communicate(timeout=150)
+    assert driver.returncode == 0 and "a worker was lost" in errors, errors
+    result = raymd.load_run(tmp_path / "run")
+    assert WORKERS[1] not in result.worker_nodes
+    assert np.array_equal(result.x, raymd.solve(cantilever(40)).x)

@@ -1,0 +1,46 @@
+"""What format version 1 wrote. Never write these folders again: every release opens them."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import raymd
+from tests.support import ROOT, assert_encloses
+
+STORED = ROOT / "tests" / "promises" / "stored" / "version-1"
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "stored")
+
+
+def test_a_finished_truss_run(stored):
+    result = raymd.load_run(stored / "truss-run")
+    assert (result.status, result.format_version) == ("optimal", 1)
+    assert np.array(result.bars["area"]) @ np.array(result.bars["length"]) == pytest.approx(28.8)
+    assert raymd.verify(stored / "truss-run")
+    result.export(stored / "report.html")
+    assert_encloses(raymd.resume(stored / "truss-run", tol=1e-9), 28.8)
+
+
+def test_a_truss_run_with_tables_cut_short(stored):
+    """Two bars at 45 degrees, each of length sqrt 8, carry 6 / sqrt 2."""
+    assert raymd.verify(stored / "paper-run")
+    result = raymd.resume(stored / "paper-run", max_steps=100_000)
+    assert result.nodes["id"].to_pylist() == ["top", "bottom", "tip"] and result.steps > 20
+    assert result.objective == pytest.approx(24)
+
+
+def test_a_program_run_cut_short(stored):
+    assert raymd.load_run(stored / "program-run").status == "limit"
+    assert raymd.verify(stored / "program-run")
+    assert raymd.resume(stored / "program-run").fun == pytest.approx(-30)
+
+
+@pytest.mark.parametrize("name", ["problem-arrow", "problem-parquet"])
+def test_saved_problems(stored, name):
+    """Hock-Schittkowski 12, with further rows of every kind that do not bind."""
+    result = raymd.solve(raymd.load_problem(stored / name))
+    assert result.names == ["a", "b"] and result.x == pytest.approx([2, 3], abs=1e-5)

@@ -1,0 +1,98 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import raymd
+from raymd.truss.ground.candidates import Wanted
+from raymd.truss.ground.law import Bars, Law
+from tests.reference.truss import FullTruss
+
+CUTS = [
+    {},
+    {"max_length": 3},
+    {"outline": [[0, 0], [8, 0], [8, 3], [3, 3], [3, 6], [0, 6]]},
+    {"outline": [[0, 0], [8, 0], [8, 6], [6, 2], [4, 6], [2, 2], [0, 6]]},
+    {"holes": [[[3.4, 1], [3.41, 1], [3.41, 5], [3.4, 5]]]},
+    {"holes": [[[2, 2], [4, 2], [4, 4], [2, 4]], [[4, 2], [6, 2], [5, 3]]]},
+    {"holes": [[[3, 0], [5, 0], [5, 2], [3, 2]], [[4, 3], [5, 4], [4, 5], [3, 4]]]},
+    {"size": [4, 3, 3], "divisions": [4, 3, 3], "voids": [[[1, 1, 1], [3, 2, 2]]]},
+    {"size": [4, 3, 3], "divisions": [4, 3, 3], "voids": [[[1.4, -1, -1], [1.5, 2, 4]]]},
+]
+
+
+def document_for(cut, joint_cost=0.0):
+    domain = {"size": [8, 6], "divisions": [8, 6]} | cut
+    origin = [0] * len(domain["size"])
+    loads = [{"at": origin, "force": [1] * len(origin)}]
+    return {
+        "truss": {"joint_cost": joint_cost},
+        "domain": domain,
+        "support": [{"at": origin}],
+        "load": loads,
+    }
+
+
+def ground_of(document):
+    return raymd.Truss.from_dict(document).structure.space.ground
+
+
+@pytest.mark.parametrize("joint_cost", [0.0, 1.0])
+@pytest.mark.parametrize("cut", CUTS)
+def test_candidates_are_the_bars_inside_the_region(cut, joint_cost):
+    document = document_for(cut, joint_cost)
+    full, ground = FullTruss(document), ground_of(document)
+    nodes = len(full.points)
+    expected = {
+        a * nodes + b
+        for a, b in full.candidates()
+        if joint_cost or math.gcd(*np.rint(full.points[b] - full.points[a]).astype(int)) == 1
+    }
+    blocks, still = range(ground.block_count()), np.zeros((1, *full.points.shape))
+    found = [ground.top(block, still, Law(), nodes**2, 0.0)[0] for block in blocks]
+    assert sorted(np.concatenate(found)) == sorted(expected)
+    assert sum(map(ground.count, blocks)) == len(expected)
+
+
+def test_a_void_flush_with_a_face_leaves_no_skin():
+    grid = {"size": [4, 3, 3], "divisions": [4, 3, 3]}
+    flush, beyond = (
+        ground_of(document_for(grid | {"voids": [void]}))
+        for void in ([[2, 0, 1], [4, 3, 3]], [[2, -1, 1], [5, 4, 4]])
+    )
+    assert len(flush.points) == 5 * 4 * 4 - 2 * 4 * 2
+    assert sum(map(flush.count, range(flush.block_count()))) == sum(
+        map(beyond.count, range(beyond.block_count()))
+    )
+
+
+LAWS = [Law(), Law(compression=0.3), Law(elastic=True), Law(joint_cost=2.0, unit_weight=0.05)]
+
+
+@pytest.mark.parametrize(("law", "cases", "axes"), list(itertools.product(LAWS, [1, 3], [2, 3])))
+def test_skipping_tiles_loses_no_bar(law, cases, axes):
+    rng = np.random.default_rng(cases + axes)
+    nodes = rng.uniform(size=(700, axes)) * [40, 8, 4][:axes]
+    ground = raymd.Truss(
+        {"nodes": nodes}, [{"node": 0}], [{"node": 1, "force": [1] * axes}]
+    ).structure.space.ground
+    points = ground.points
+    moved = np.array(
+        [20 * np.sin(points @ rng.normal(size=(axes, axes)) / 40) for _ in range(cases)]
+    )
+    starts, ends = np.triu_indices(len(points), 1)
+    every = Bars.of(starts * len(points) + ends, points)
+    ratios = every.ratios(moved, law)
+    threshold = np.quantile(ratios, 0.9)
+    held = every.ids[ratios > np.quantile(ratios, 0.999)]
+    open_ratios = np.where((ratios >= threshold) & ~np.isin(every.ids, held), ratios, -np.inf)
+    expected, found = np.full((2, len(points)), -np.inf)
+    np.maximum.at(expected, np.concatenate([starts, ends]), np.tile(open_ratios, 2))
+
+    offers = ground.offers(list(range(ground.block_count())), Wanted(moved, law, threshold, held))
+    np.maximum.at(found, offers.slots // (2 if axes == 2 else 4), offers.ratios)
+    np.testing.assert_allclose(found, expected, rtol=1e-11)
+    np.testing.assert_allclose(
+        Bars.of(offers.ids, points).ratios(moved, law), offers.ratios, rtol=1e-11
+    )
