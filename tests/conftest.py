@@ -1,6 +1,9 @@
 import pytest
 
+from raymd.core.collector import collect_rarely
 from tests.support import CASES
+
+collect_rarely()
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from raymd.cli import display
 from raymd.cli import options as o
 from raymd.cli.command import Group, command
 from raymd.core import exits
+from raymd.core.collector import collect_rarely
 from raymd.errors import InputError, StorageError
 
 app = typer.Typer(
@@ -229,6 +230,7 @@ def _numbers(text: str | None) -> list[float] | None:
 
 
 def main() -> None:
+    collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="raymd")

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from raymd.core.arrays import (
     Floats,
@@ -98,6 +97,8 @@ def diagonal_blocks(square: Matrix) -> list[tuple[Ints, Floats]]:
     size = square.shape[0]
     if size <= 64:
         return [(np.arange(size)[None], square.toarray()[None])]
+    from scipy.sparse.csgraph import connected_components
+
     _, labels = connected_components(square, directed=False)
     block_size = np.bincount(labels)[labels]
     groups = []

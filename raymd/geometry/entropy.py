@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import rel_entr, xlogy
 
 from raymd.core.arrays import Floats, Matrix, row_norms
 from raymd.errors import InputError
@@ -38,6 +37,8 @@ class Simplex(ConicGeometry):
         return row_norms(matrix, np.inf)
 
     def divergence(self, x: Floats, y: Floats) -> float:
+        from scipy.special import rel_entr
+
         return self.total * float(rel_entr(y, x).sum())
 
     def theta0_sq(self, dimension: int) -> float:
@@ -87,6 +88,8 @@ class Spectahedron(ConicGeometry):
         return float(np.abs(self._eigenvalues(p)).max())
 
     def divergence(self, x: Floats, y: Floats) -> float:
+        from scipy.special import xlogy
+
         values = np.maximum(self._eigenvalues(y), 0.0)
         return float(xlogy(values, values).sum() - y @ self._logarithm(x).ravel())
 

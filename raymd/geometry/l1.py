@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from raymd.core.arrays import Floats, Matrix, row_norms
 from raymd.errors import InputError
@@ -40,6 +39,8 @@ class MagnitudeBall(ConicGeometry):
         return np.zeros(dimension)
 
     def mirror_step(self, x: Floats, p: Floats) -> Floats:
+        from scipy.optimize import brentq
+
         target, rebuild = self.split(self._prox_gradient(x) - p)
         power, factor = _power_and_factor(len(target))
 

@@ -4,6 +4,7 @@ import json
 import sys
 from pathlib import Path
 
+from raymd.core.collector import collect_rarely
 from raymd.core.exits import exit_code, guarded
 
 REQUEST, PROBLEM = "request.json", "problem"
@@ -33,4 +34,5 @@ def run_request() -> int:
 
 
 if __name__ == "__main__":
+    collect_rarely()
     sys.exit(guarded(run_request))

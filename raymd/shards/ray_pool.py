@@ -11,6 +11,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from raymd.core.collector import collect_rarely
 from raymd.errors import ClusterError, RaymdError
 from raymd.shards.pool import Pool, Task, Value, reproducible
 from raymd.shards.shard import OutOfTime, Placement, Query, Reply, Shard, Shards
@@ -24,6 +25,9 @@ _GRACE_SECONDS = 1.0  # for a stage to notice the time limit itself
 
 
 class ShardActor:
+    def __init__(self) -> None:
+        collect_rarely()
+
     def locate(self) -> tuple[str, int]:
         return ray.util.get_node_ip_address(), os.getpid()
 

@@ -86,8 +86,13 @@ def test_two_runs_stay_on_loopback_and_leave_nothing(tmp_path):
     assert not (tmp_path / ".ray").exists()
 
 
+@pytest.fixture(scope="module")
+def unbroken():
+    return raymd.solve(cantilever(40), tol=3e-6, polish=False)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_leaves_no_process_and_a_run_to_resume(tmp_path, number):
+def test_a_signal_leaves_no_process_and_a_run_to_resume(tmp_path, number, unbroken):
     command = [
         *RAYMD,
         "solve",
@@ -128,7 +133,6 @@ def test_a_signal_leaves_no_process_and_a_run_to_resume(tmp_path, number):
             130,
             "interrupted",
         ) and "Traceback" not in errors
-    unbroken = raymd.solve(cantilever(40), tol=3e-6, polish=False)
     assert np.array_equal(raymd.resume(tmp_path / "run", workers=0).x, unbroken.x)
 
 
