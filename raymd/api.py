@@ -5,7 +5,7 @@ from typing import Any
 
 from raymd.core.arrays import as_vector
 from raymd.core.options import Options
-from raymd.core.state import LIMIT, OPTIMAL
+from raymd.core.state import LIMIT
 from raymd.errors import InputError, suggestion
 from raymd.problems.problem import Problem
 from raymd.runs.loop import ProgressCallback, Run
@@ -86,7 +86,7 @@ def resume(
             changes = {"time_limit": None, "max_steps": None} | changes
         plan = stored_plan(folder, problem, {"workers": None} | changes)
         state = folder.state()
-        if state.answer.verdict == OPTIMAL and plan.model.error(state.answer) > plan.model.tol:
+        if not plan.model.stands(state.answer):
             state = replace(state, finished=False, answer=replace(state.answer, verdict=None))
         again = Run(plan, state, stored_record(folder, summary, state), stored["problem"])
         again.folder = folder

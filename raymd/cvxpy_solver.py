@@ -43,7 +43,7 @@ class RayMD(ConicSolver):
     """For LP, QP and SOCP. Keyword arguments of `Problem.solve` go to `raymd.solve`."""
 
     MIP_CAPABLE = False
-    BOUNDED_VARIABLES = True
+    BOUNDED_VARIABLES = False
     SUPPORTED_CONSTRAINTS: Any = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
 
     def name(self) -> str:

@@ -61,7 +61,9 @@ class RunFlags:
 
 @dataclass
 class SolveFlags(RunFlags):
-    method: Annotated[str, Option(help="auto, primal-dual, adaptive, partial or restart.")] = "auto"
+    method: Annotated[
+        str, Option(help="auto, primal-dual, cutting-planes, adaptive, partial or restart.")
+    ] = "auto"
     eps: Annotated[float | None, _paper("The accuracy epsilon; by default 0.01.")] = None
     theta0_sq: Annotated[float | None, _paper("A bound on d(x*).", "--theta0-sq")] = None
     lipschitz: Annotated[float | None, _paper("M_g, instead of the computed one.")] = None

@@ -40,6 +40,9 @@ def as_floats(value: Any, place: str) -> Floats:
 
 
 def require_finite(array: Floats, place: str, first_row: int = 0) -> None:
+    with np.errstate(all="ignore"):
+        if np.isfinite(np.vdot(array, array)):  # one pass, and no second array
+            return
     finite = np.isfinite(array)
     if not finite.all():
         index = np.unravel_index(np.argmin(finite), array.shape)

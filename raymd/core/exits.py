@@ -1,10 +1,8 @@
 """How a command ends: an exit code, and for an error one message with no traceback."""
 
 import logging
-import os
 import signal
 import sys
-import threading
 from collections.abc import Callable
 
 from raymd.errors import RaymdError
@@ -37,8 +35,4 @@ def guarded(command: Callable[[], int]) -> int:
         code = INTERRUPTED
     finally:
         logging.getLogger("raymd").removeHandler(warnings)
-    if any(thread.name == "raymd-polish" for thread in threading.enumerate()):
-        # A solver that was abandoned is still winding down, and would crash an orderly exit.
-        sys.stdout.flush()
-        os._exit(code)
     return code

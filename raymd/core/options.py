@@ -7,7 +7,8 @@ from typing import Any
 
 from raymd.errors import InputError, suggestion
 
-METHODS = ("auto", "primal-dual", "adaptive", "partial", "restart")
+PAPER_METHODS = ("adaptive", "partial", "restart")
+METHODS = ("auto", "primal-dual", "cutting-planes", *PAPER_METHODS)
 MOST_WORKERS = 4096
 
 _POSITIVE = ("tol", "eps", "time_limit", "theta0_sq", "lipschitz", "mu", "radius", "gradient_bound")

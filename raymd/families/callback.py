@@ -11,14 +11,17 @@ import numpy as np
 from raymd.core.arrays import Floats, Ints, as_floats, largest, require_finite
 from raymd.errors import InputError
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
-from raymd.families.packed import FROZEN, PackedRows, SparseRows
+from raymd.families.dense_kernels import times
+from raymd.families.explicit import MatrixRows
+from raymd.families.packed import FROZEN, LINEAR, PackedRows
+from raymd.families.sparse_rows import SparseRows
 from raymd.geometry.base import Geometry
 
 _BLOCK_ROWS = 4096
 
 
 class Callback(Family):
-    """Convex rows given by value and subgradient. Only the paper's methods take them.
+    """Convex rows given by value and subgradient.
 
     `Callback(f)` is one row with `f(x) -> (value, subgradient)`, `Callback([f, g])` a row for each.
     `Callback(f, rows=m)` is m rows with `f(x, indices) -> (values, subgradients)`.
@@ -65,14 +68,13 @@ class CallbackRows(Rows):
     def __len__(self) -> int:
         return self.stop - self.start
 
+    def tangents(self, x: Floats) -> MatrixRows:
+        """The linear rows that touch these at x, and lie below them everywhere."""
+        values, gradients = self._evaluate(x)
+        return MatrixRows(LINEAR, gradients, values - times(gradients, x))
+
     def ranking(self, x: Floats, count: int) -> Ranking:
-        if self.family.batched:
-            indices = np.arange(self.start, self.stop)
-            values, gradients = _call(self.family.functions[0], self.start, x, indices)
-        else:
-            rows = range(self.start, self.stop)
-            calls = [_call(self.family.functions[row], row, x) for row in rows]
-            values, gradients = (np.concatenate(part) for part in zip(*calls, strict=True))
+        values, gradients = self._evaluate(x)
 
         def take(rows: Ints) -> PackedRows:
             return PackedRows.flat(rows, FROZEN, SparseRows.of(gradients[rows]), values[rows])
@@ -82,6 +84,13 @@ class CallbackRows(Rows):
 
     def constants(self, geometry: Geometry, center: Floats, radius: float) -> Constants:
         return Constants(self.family.lipschitz or np.inf, 0.0, np.nan)
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        if self.family.batched:
+            return _call(self.family.functions[0], self.start, x, np.arange(self.start, self.stop))
+        calls = [_call(self.family.functions[row], row, x) for row in range(self.start, self.stop)]
+        values, gradients = (np.concatenate(part) for part in zip(*calls, strict=True))
+        return values, gradients
 
 
 def _call(function: Callable[..., Any], row: int, x: Floats, *batch: Ints) -> tuple[Floats, Floats]:

@@ -57,6 +57,39 @@ def _product(matrix: Floats, x: Floats, constant: Floats, scales: Floats, out: F
     return top
 
 
+@kernel
+def _weighted_squares(matrix: Floats, weights: Floats, out: Floats) -> None:
+    for row in range(len(matrix)):
+        line, total = matrix[row], 0.0
+        for column in range(len(weights)):
+            total += line[column] * line[column] * weights[column]
+        out[row] = total
+
+
+@kernel
+def _squared_distances(points: Floats, center: Floats, out: Floats) -> None:
+    for row in range(len(points)):
+        point, total = points[row], 0.0
+        for column in range(len(center)):
+            total += (point[column] - center[column]) ** 2
+        out[row] = total
+
+
+def squared_norms(matrix: Matrix, units: Floats) -> Floats:
+    """Of each row, with its entries times `units`."""
+    if not isinstance(matrix, np.ndarray):
+        return matrix.power(2) @ units**2
+    out = np.empty(len(matrix))
+    _weighted_squares(frozen(matrix), frozen(units**2), out)
+    return out
+
+
+def squared_distances(points: Floats, center: Floats) -> Floats:
+    out = np.empty(len(points))
+    _squared_distances(frozen(points), frozen(center), out)
+    return out
+
+
 def times(matrix: Matrix, x: Floats) -> Floats:
     if not isinstance(matrix, np.ndarray):
         return matrix @ x
@@ -72,4 +105,5 @@ def scaled_rows(
 
 
 def load_kernel() -> None:
-    times(np.zeros((1, 1)), np.zeros(1))
+    for product in (times, squared_norms, squared_distances):
+        product(np.zeros((1, 1)), np.zeros(1))

@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Floats, Ints, Matrix, gather_ranges, largest, row_norms, row_range
+from raymd.core.arrays import Floats, Ints, Matrix, largest, row_norms, row_range
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
-from raymd.families.dense_kernels import scaled_rows, times
-from raymd.families.packed import LINEAR, NORM, QUADRATIC, SQUARE, PackedRows, SparseRows
+from raymd.families.dense_kernels import scaled_rows, squared_norms, times
+from raymd.families.packed import LINEAR, NORM, QUADRATIC, PackedRows
+from raymd.families.sparse_rows import SparseRows
 from raymd.families.stack import Stack
 from raymd.geometry.base import Geometry
 
@@ -45,9 +46,7 @@ class MatrixRows(Rows):
         if self.kind == LINEAR:
             upper = flat + self.constant
             return upper if self.lower is None else np.maximum(upper, self.lower - flat)
-        inner = self.stack.apply(x)
-        other = x[self.stack.axis] if self.kind == QUADRATIC else inner
-        squares = self.stack.sums(inner * other)
+        squares = self.stack.squares(x)
         return (np.sqrt(squares) if self.kind == NORM else squares / 2) + flat + self.constant
 
     def take(self, rows: Ints) -> PackedRows:
@@ -56,13 +55,8 @@ class MatrixRows(Rows):
         )
         if self.kind == LINEAR:
             return pack if self.lower is None else pack._replace(lower=self.lower[rows])
-        starts, inner = gather_ranges(self.stack.starts, rows)
-        return pack._replace(
-            starts=starts,
-            inner=SparseRows.of(self.stack.matrix[inner]),
-            shift=self.stack.shift[inner] if self.kind == NORM else np.zeros(len(inner)),
-            axis=self.stack.axis[inner] if self.kind == QUADRATIC else np.zeros_like(inner),
-        )
+        starts, inner, shift, axis = self.stack.lines_of(rows)
+        return pack._replace(starts=starts, inner=inner, shift=shift, axis=axis)
 
     def ranking(self, x: Floats, count: int) -> Ranking:
         values = self.values(x)
@@ -89,32 +83,54 @@ class MatrixRows(Rows):
     def digest(self) -> str:
         digest = hashlib.sha256(str(self.kind).encode())
         stack = self.stack
-        for data in (self.linear, self.constant, self.lower, stack.matrix, *stack[1:]):
+        for data in (self.linear, self.constant, self.lower, stack.matrix, *stack[1:4]):
             for array in SparseRows.of(data) if sp.issparse(data) else [data]:
                 if array is not None and array.size:
                     digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()
 
-    def distances(self, x: Floats, length: float) -> tuple[float, Floats]:
+    def distances(self, x: Floats, units: Floats) -> tuple[float, Floats]:
         """The largest value, and each value over its row's size: about the distance to the row."""
-        slopes, curvatures = self.sizes
+        slopes, curvatures = self.sizes(units)
         if self.kind == LINEAR and self.lower is None and not sp.issparse(self.linear):
             return scaled_rows(self.linear, x, self.constant, slopes)
         values = self.values(x)
-        return float(values.max()), values / (
-            slopes + curvatures * length if len(curvatures) else slopes
-        )
+        return float(values.max()), values / (slopes + curvatures)
 
-    @cached_property
-    def sizes(self) -> tuple[Floats, Floats]:
-        """Cheap measures of each row's slope and curvature, proportional to the row."""
-        slopes = row_norms(self.linear) + 1e-300
-        if self.kind == LINEAR:
-            return slopes, np.zeros(0)
-        squares = self.stack.sums(row_norms(self.stack.matrix) ** 2)
+    def sizes(self, units: Floats) -> tuple[Floats, Floats]:
+        """Each row's slope at the origin and its curvature, with the variables in these units."""
+        known = vars(self).get("_sizes")
+        if known is None or not np.array_equal(known[0], units):
+            slopes = np.sqrt(squared_norms(self.linear, units)) + 1e-300
+            curvatures = np.broadcast_to(0.0, len(self))
+            if self.kind == NORM:
+                slopes += np.sqrt(self.stack.traces(units))
+            elif self.kind != LINEAR:
+                curvatures = self.stack.traces(units)
+            known = vars(self)["_sizes"] = units, slopes, curvatures
+        return known[1], known[2]
+
+    def rises(self, direction: Floats) -> Floats:
+        """The slope of each row far along a direction; of a quadratic, that of its linear part."""
+        rises = times(self.linear, direction)
         if self.kind == NORM:
-            return slopes + np.sqrt(squares), np.zeros(0)
-        return slopes, squares if self.kind == SQUARE else np.sqrt(squares)
+            return rises + np.sqrt(self.stack.sums(times(self.stack.matrix, direction) ** 2))
+        if self.lower is None:
+            return rises
+        upward = np.where(np.isfinite(self.constant), rises, -np.inf)
+        return np.maximum(upward, np.where(np.isfinite(self.lower), -rises, -np.inf))
+
+    @property
+    def lines_a_row(self) -> float:
+        return 1.0 if self.kind == LINEAR else 1 + self.stack.starts[-1] / len(self)
+
+    def first_with(self, columns: Ints) -> Ints:
+        """For each of these variables that some row has, such a row."""
+        rows = _first_lines(self.linear, columns)
+        if self.kind == LINEAR:
+            return rows
+        lines = _first_lines(self.stack.matrix, columns)
+        return np.concatenate([rows, np.searchsorted(self.stack.starts, lines, side="right") - 1])
 
     @cached_property
     def _spectrum(self) -> tuple[Floats, Floats]:
@@ -123,17 +139,19 @@ class MatrixRows(Rows):
     @cached_property
     def _steady_growth(self) -> Growth:
         if self.kind == LINEAR:
-            return Growth(float(self.sizes[0].max()), float(row_norms(self.linear, 1).max()))
+            return Growth(
+                float((row_norms(self.linear) + 1e-300).max()),
+                float(row_norms(self.linear, 1).max()),
+            )
         return Growth(float((row_norms(self.linear) + np.sqrt(self._spectrum[1])).max()), np.inf)
 
     def _gradients(self, x: Floats) -> Matrix:
-        stack = self.stack
-        inner = stack.apply(x)
-        if self.kind == QUADRATIC:
-            curved = sp.csr_array((inner, stack.axis, stack.starts), shape=self.linear.shape)
-        else:
-            curved = sp.csr_array((inner, np.arange(len(inner)), stack.starts)) @ stack.matrix
-        return curved + self.linear
+        return self.stack.gradients(x) + self.linear
+
+
+def _first_lines(matrix: Matrix, columns: Ints) -> Ints:
+    filled = sp.csc_array(matrix[:, columns] != 0)
+    return filled.indices[filled.indptr[:-1][np.diff(filled.indptr) > 0]].astype(np.int64)
 
 
 class MatrixFamily(Family):
@@ -142,6 +160,7 @@ class MatrixFamily(Family):
         self.size, self.dimension = rows.linear.shape
         matrices = rows.linear, rows.stack.matrix
         self.nbytes = sum(m.size * (12 if sp.issparse(m) else 8) for m in matrices) + 32 * self.size
+        self.nbytes += rows.stack.shift.nbytes * rows.stack.shared
 
     def parts(self) -> list[Part]:
         if self.size == 0:

@@ -4,21 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from raymd.core.arrays import Floats, as_floats, as_vector, not_finite
+from raymd.core.arrays import Floats, as_floats, as_vector, frozen, require_finite
 from raymd.errors import InputError
 from raymd.families.explicit import MatrixFamily, MatrixRows
 from raymd.families.packed import NORM
-from raymd.families.stack import Stack, as_linear_part, as_stack
+from raymd.families.stack import Stack, as_linear_part, as_stack, rows_named_by
 
 
 class Norms(MatrixFamily):
     """The rows |F_i x + d_i| - a_i'x - b_i; as constraints, |F_i x + d_i| <= a_i'x + b_i.
 
-    F is (m, r, n), or a list of matrices of any heights, sparse too.
+    F is (m, r, n), or a list of matrices of any heights, sparse too. A single matrix serves all
+    rows, and is stored once.
     """
 
     def __init__(self, F: Any, d: Any = None, a: Any = None, b: Any = 0.0) -> None:
-        stack = as_stack(F, "Norms: F")
+        stack = as_stack(F, "Norms: F").for_rows(rows_named_by((d, 2), (a, 2), (b, 1)))
         linear = -as_linear_part(a, stack, "Norms: a")
         constant = -as_vector(b, linear.shape[0], "Norms: b")
         stack = stack._replace(shift=_shifts(d, stack))
@@ -36,7 +37,6 @@ def _shifts(d: Any, stack: Stack) -> Floats:
     shape = (len(heights), int(heights[0]))
     if (heights != heights[0]).any() or array.shape not in (shape, shape[1:]):
         raise InputError(f"Norms: d has shape {array.shape}; it needs a number for each line of F")
-    array = np.broadcast_to(array, shape)
-    if (bad := np.argwhere(~np.isfinite(array))).size:
-        raise not_finite("Norms: d", int(bad[0, 0]), array[tuple(bad[0])])
-    return array.flatten()
+    array = frozen(np.broadcast_to(array, shape))
+    require_finite(array, "Norms: d")
+    return array.reshape(-1) if stack.shared else array.flatten()

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from raymd.core.arrays import Floats, Ints, Matrix, gather_ranges, starts_of
+from raymd.core.arrays import Floats, Ints, gather_ranges
+from raymd.families.sparse_rows import SparseRows, joined_starts
 
 LINEAR = 0  # no curve; with a finite `lower` the row is the larger of that and lower - linear'x
 QUADRATIC = 1  # sum of x[axis] * v / 2: `inner` holds the non-zero rows of a symmetric matrix
@@ -18,41 +18,6 @@ SQUARE = 2  # |v|^2 / 2
 NORM = 3  # |v|
 ABSOLUTE = 4  # sum of |v_k|
 FROZEN = 5  # a callback seen at one point: `constant` is its value, `linear` its subgradient
-
-
-class SparseRows(NamedTuple):
-    starts: Ints
-    columns: Ints
-    values: Floats
-
-    @staticmethod
-    def of(matrix: Matrix) -> "SparseRows":
-        if sp.issparse(matrix):
-            indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-            return SparseRows(*indices, matrix.data.copy())
-        filled = matrix != 0
-        columns = np.nonzero(filled)[1].copy()
-        return SparseRows(starts_of(filled.sum(axis=1)), columns, matrix[filled])
-
-    @staticmethod
-    def blank(count: int) -> "SparseRows":
-        return SparseRows(np.zeros(count + 1, np.int64), np.zeros(0, np.int64), np.zeros(0))
-
-    @staticmethod
-    def joined(parts: Sequence["SparseRows"]) -> "SparseRows":
-        return SparseRows(
-            _joined_starts([part.starts for part in parts]),
-            np.concatenate([part.columns for part in parts]),
-            np.concatenate([part.values for part in parts]),
-        )
-
-    def select(self, rows: Ints) -> "SparseRows":
-        starts, entries = gather_ranges(self.starts, rows)
-        return SparseRows(starts, self.columns[entries], self.values[entries])
-
-    def matrix(self, width: int) -> Matrix:
-        shape = (len(self.starts) - 1, width)
-        return sp.csr_array((self.values, self.columns, self.starts), shape=shape, copy=True)
 
 
 class PackedRows(NamedTuple):
@@ -96,7 +61,7 @@ class PackedRows(NamedTuple):
             linear=SparseRows.joined([pack.linear for pack in packs]),
             constant=np.concatenate([pack.constant for pack in packs]),
             lower=np.concatenate([pack.lower for pack in packs]),
-            starts=_joined_starts([pack.starts for pack in packs]),
+            starts=joined_starts([pack.starts for pack in packs]),
             inner=SparseRows.joined([pack.inner for pack in packs]),
             shift=np.concatenate([pack.shift for pack in packs]),
             axis=np.concatenate([pack.axis for pack in packs]),
@@ -117,7 +82,7 @@ class PackedRows(NamedTuple):
         )
 
     def by_id(self) -> "PackedRows":
-        return self.select(np.argsort(self.ids))
+        return self if (np.diff(self.ids) > 0).all() else self.select(np.argsort(self.ids))
 
     def owners(self) -> Ints:
         """The row that each inner row belongs to."""
@@ -125,9 +90,3 @@ class PackedRows(NamedTuple):
 
     def row_sums(self, inner_values: Floats) -> Floats:
         return np.bincount(self.owners(), inner_values, len(self.ids)).astype(np.float64)
-
-
-def _joined_starts(parts: Sequence[Ints]) -> Ints:
-    if len(parts) == 1:
-        return parts[0].copy()
-    return starts_of(np.concatenate([starts[1:] - starts[:-1] for starts in parts]))

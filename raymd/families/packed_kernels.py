@@ -4,7 +4,8 @@ import math
 
 from raymd.core.arrays import Floats
 from raymd.core.compiled import inlined, ordered_kernel
-from raymd.families.packed import ABSOLUTE, FROZEN, LINEAR, NORM, QUADRATIC, PackedRows, SparseRows
+from raymd.families.packed import ABSOLUTE, FROZEN, LINEAR, NORM, QUADRATIC, PackedRows
+from raymd.families.sparse_rows import SparseRows
 
 
 @inlined

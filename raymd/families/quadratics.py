@@ -7,22 +7,17 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Matrix, as_vector
 from raymd.errors import InputError
+from raymd.families.convexity import require_convex
 from raymd.families.explicit import MatrixFamily, MatrixRows
 from raymd.families.packed import QUADRATIC, SQUARE
-from raymd.families.stack import Stack, as_linear_part, as_matrices, as_stack
-
-# A negative eigenvalue this small beside the largest one is rounding in the caller's data.
-_ROUNDING = {False: 1e-10, True: 1e-6}
-
-
-class NotConvexError(InputError):
-    def __init__(self, message: str, row: int = 0, eigenvalue: float = 0.0) -> None:
-        super().__init__(message)
-        self.row, self.eigenvalue = row, eigenvalue
+from raymd.families.stack import Stack, as_linear_part, as_matrices, as_stack, rows_named_by
 
 
 class Quadratics(MatrixFamily):
-    """The rows x'A_i x / 2 - b_i'x + alpha_i. A is (m, n, n), or a list of matrices, sparse too."""
+    """The rows x'A_i x / 2 - b_i'x + alpha_i. A is (m, n, n), or a list of matrices, sparse too.
+
+    A single matrix serves all rows, and is stored once.
+    """
 
     def __init__(self, A: Any, b: Any = None, alpha: Any = 0.0) -> None:
         stack = _symmetric_stack(as_matrices(A, "Quadratics: A"))
@@ -37,22 +32,8 @@ class Quadratics(MatrixFamily):
         return family
 
 
-def require_convex(stack: Stack, place: str, single_precision: bool, first_row: int = 0) -> None:
-    if len(stack.starts) < 2:
-        return
-    least, most = stack.eigenvalue_range(gram=False)
-    concave = least < -_ROUNDING[single_precision] * most
-    if concave.any():
-        row = int(np.argmax(concave))
-        raise NotConvexError(
-            f"{place}, row {first_row + row}, is not positive semidefinite: its least eigenvalue "
-            f"is {least[row]:.3g}, so the row is not convex",
-            row,
-            float(least[row]),
-        )
-
-
 def _rows(kind: int, stack: Stack, b: Any, alpha: Any) -> MatrixRows:
+    stack = stack.for_rows(rows_named_by((b, 2), (alpha, 1)))
     linear = -as_linear_part(b, stack, "Quadratics: b")
     constant = as_vector(alpha, linear.shape[0], "Quadratics: alpha")
     return MatrixRows(kind, linear, constant, stack=stack)

@@ -1,5 +1,6 @@
 """Many small matrices, one a row of a family, stacked into one dense or sparse matrix."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,23 +13,29 @@ from raymd.core.arrays import (
     as_floats,
     as_matrix,
     frozen,
+    gather_ranges,
     require_finite,
     row_range,
     starts_of,
 )
 from raymd.errors import InputError
-from raymd.families.dense_kernels import times
+from raymd.families.dense_kernels import squared_distances, squared_norms, times
+from raymd.families.sparse_rows import SparseRows
 
 _NO_INTS = np.zeros(0, np.int64)
 
 
 class Stack(NamedTuple):
-    """Matrix i is rows starts[i] to starts[i + 1], never none. `shift` and `axis` may be empty."""
+    """Matrix i is rows starts[i] to starts[i + 1], never none. `shift` and `axis` may be empty.
+
+    If `shared`, `matrix` and `axis` hold one matrix, which serves all; `shift` is still by line.
+    """
 
     matrix: Matrix
     starts: Ints
     shift: Floats = np.zeros(0)
     axis: Ints = _NO_INTS
+    shared: bool = False
 
     @staticmethod
     def none() -> "Stack":
@@ -46,24 +53,70 @@ class Stack(NamedTuple):
             return Stack(sp.vstack([sp.csr_array(m) for m in matrices], format="csr"), starts)
         return Stack(np.vstack(matrices), starts)
 
+    def for_rows(self, count: int) -> "Stack":
+        """A single matrix, shared by so many rows."""
+        if len(self.starts) != 2 or count == 1:
+            return self
+        return self._replace(starts=np.arange(count + 1) * self.starts[1], shared=True)
+
     def between(self, start: int, stop: int) -> "Stack":
         low, high = self.starts[start], self.starts[stop]
-        return Stack(
-            row_range(self.matrix, low, high),
-            self.starts[start : stop + 1] - low,
-            self.shift[low:high],
-            self.axis[low:high],
-        )
+        part = self._replace(starts=self.starts[start : stop + 1] - low, shift=self.shift[low:high])
+        if self.shared:
+            return part
+        return part._replace(matrix=row_range(self.matrix, low, high), axis=self.axis[low:high])
 
-    def apply(self, x: Floats) -> Floats:
+    def lines_of(self, rows: Ints) -> tuple[Ints, SparseRows, Floats, Ints]:
+        """The starts, lines, shifts and axes of these matrices; zeros for what is empty."""
+        starts, lines = gather_ranges(self.starts, rows)
+        shift = self.shift[lines] if len(self.shift) else np.zeros(len(lines))
+        if self.shared:
+            lines = lines % self.matrix.shape[0]
+            inner = SparseRows.of(self.matrix).select(lines)
+        else:
+            inner = SparseRows.of(self.matrix[lines])
+        return starts, inner, shift, self.axis[lines] if len(self.axis) else np.zeros_like(lines)
+
+    def squares(self, x: Floats) -> Floats:
+        """Each |F x + shift|^2, or x'Ax for symmetric matrices."""
         inner = times(self.matrix, x)
-        return inner + self.shift if len(self.shift) else inner
+        if len(self.shift) and self.shared:
+            return squared_distances(self.shift.reshape(-1, len(inner)), -inner)
+        if len(self.shift):
+            inner += self.shift
+        return self.sums(inner * (x[self.axis] if len(self.axis) else inner))
+
+    def gradients(self, x: Floats) -> Matrix:
+        """Of half of `squares`, without a shift."""
+        inner, width = times(self.matrix, x), self.matrix.shape[1]
+        starts = self.starts[:2] if self.shared else self.starts
+        if len(self.axis):
+            found = sp.csr_array((inner, self.axis, starts), shape=(len(starts) - 1, width))
+        else:
+            found = sp.csr_array((inner, np.arange(len(inner)), starts)) @ self.matrix
+        return found[np.zeros(len(self.starts) - 1, np.int64)] if self.shared else found
+
+    def traces(self, units: Floats) -> Floats:
+        """Of each F'F, or each symmetric matrix, with the variables in these units."""
+        if not len(self.axis):
+            return self.sums(squared_norms(self.matrix, units))
+        diagonal = np.ravel(self.matrix[np.arange(len(self.axis)), self.axis])
+        return self.sums(np.abs(diagonal) * units[self.axis] ** 2)
 
     def sums(self, values: Floats) -> Floats:
+        """By matrix, of a value for each line of `matrix`."""
+        if self.shared:
+            return np.full(len(self.starts) - 1, values.sum())
         return np.add.reduceat(values, self.starts[:-1])
 
     def eigenvalue_range(self, *, gram: bool) -> tuple[Floats, Floats]:
         """Least and largest eigenvalue of each F'F (`gram`), or of each symmetric matrix."""
+        if self.shared:
+            single = self._replace(starts=self.starts[:2], shared=False)
+            least, most = np.repeat(
+                single.eigenvalue_range(gram=gram), len(self.starts) - 1, axis=1
+            )
+            return least, most
         width, heights = self.matrix.shape[1], np.diff(self.starts)
         if not sp.issparse(self.matrix) and (heights == heights[0]).all():
             array = self.matrix.reshape(len(heights), heights[0], width)
@@ -140,6 +193,19 @@ def as_stack(value: Any, place: str) -> Stack:
     return Stack.of_list(matrices) if isinstance(matrices, list) else Stack.of_array(matrices)
 
 
+def rows_named_by(*parts: tuple[Any, int]) -> int:
+    """The number of rows that the first argument with a value for each of them has; else 1.
+
+    Each part is an argument and the number of axes that it then has.
+    """
+    for value, axes in parts:
+        with suppress(ValueError):  # a ragged list; its own check names it
+            shape = value.shape if sp.issparse(value) else np.shape(value)
+            if len(shape) >= axes and shape[0] > 1:
+                return int(shape[0])
+    return 1
+
+
 def as_linear_part(value: Any, stack: Stack, place: str) -> Matrix:
     """One vector a row; None is zero, and a single vector serves all rows."""
     shape = (len(stack.starts) - 1, stack.matrix.shape[1])
@@ -147,6 +213,8 @@ def as_linear_part(value: Any, stack: Stack, place: str) -> Matrix:
         return sp.csr_array(shape)
     matrix = as_matrix(value, place)
     if matrix.shape == (1, shape[1]) and np.ndim(value) < 2:
+        if stack.shared and 2 * (matrix != 0).sum() < shape[1]:
+            matrix = sp.csr_array(matrix)
         matrix = matrix[np.zeros(shape[0], np.int64)]
     if matrix.shape != shape:
         raise InputError(f"{place} has shape {np.shape(value)}; it must have shape {shape}")

@@ -11,10 +11,10 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Array, Floats, Ints, Matrix, require_finite, require_finite_matrix
 from raymd.families.base import Family, Part
+from raymd.families.convexity import require_convex
 from raymd.families.explicit import MatrixRows
 from raymd.families.linear import require_ordered_sides
 from raymd.families.packed import LINEAR, NORM, QUADRATIC, SQUARE
-from raymd.families.quadratics import require_convex
 from raymd.families.stack import Stack
 from raymd.store.folder import Folder
 
@@ -25,8 +25,16 @@ class StoredFamily(Family):
     """Holds no data: each shard opens the file itself and reads only its own blocks."""
 
     def __init__(
-        self, folder: Folder, file: str, kind: str, blocks: list[int], dimension: int
+        self,
+        folder: Folder,
+        file: str,
+        kind: str,
+        blocks: list[int],
+        dimension: int,
+        shared: str | None = None,
     ) -> None:
+        """`shared` names the file whose one row has the `inner` and `axis` of all rows."""
+        self.shared = shared
         self.folder, self.file, self.kind, self.blocks = folder, file, KINDS[kind], blocks
         self.size, self.dimension = sum(blocks), dimension
         with folder.reading(file):
@@ -54,6 +62,14 @@ class StoredFamily(Family):
             return pyarrow.parquet.ParquetFile(self.folder.open(self.file))
         return pa.ipc.open_file(self.folder.open(self.file))
 
+    def _shared_lines(self) -> pa.Table:
+        assert self.shared
+        with self.folder.reading(self.shared):
+            table = self.folder.read_table(self.shared)
+            if table.num_rows != 1:
+                raise ValueError(f"it has {table.num_rows} rows, not one")
+        return table
+
     def _load(self, block: int, first: int) -> MatrixRows:
         with self.folder.reading(self.file):
             reader = self._reader()
@@ -67,8 +83,11 @@ class StoredFamily(Family):
                 name: column.combine_chunks() if self._is_parquet else column
                 for name, column in zip(batch.schema.names, batch.columns, strict=True)
             }
+            if self.shared:
+                single = self._shared_lines()
+                columns |= {name: single[name].combine_chunks() for name in single.column_names}
             assert self.dimension is not None
-            rows = _rows_of(columns, self.kind, self.dimension)
+            rows = _rows_of(columns, self.kind, self.dimension, bool(self.shared))
         _check(rows, f"{self.folder.label}/{self.file}", first)
         return rows
 
@@ -92,13 +111,18 @@ def _batch_of(rows: MatrixRows) -> pa.RecordBatch:
     columns = {"linear": _lines(rows.linear), "constant": pa.array(rows.constant)}
     if rows.lower is not None:
         columns["lower"] = pa.array(rows.lower)
-    if rows.kind != LINEAR:
-        stack = rows.stack
-        parts = {"inner": _lines(stack.matrix), "shift": stack.shift, "axis": stack.axis}
-        for name, values in parts.items():
-            if len(values):
-                columns[name] = pa.LargeListArray.from_arrays(stack.starts, values)
+    stack = rows.stack
+    if rows.kind != LINEAR and not stack.shared:
+        columns |= matrix_columns(stack)
+    if len(stack.shift):
+        columns["shift"] = pa.LargeListArray.from_arrays(stack.starts, stack.shift)
     return pa.record_batch(columns)
+
+
+def matrix_columns(stack: Stack) -> dict[str, pa.Array]:
+    starts = stack.starts[:2] if stack.shared else stack.starts
+    parts = {"inner": _lines(stack.matrix), "axis": stack.axis}
+    return {name: pa.LargeListArray.from_arrays(starts, v) for name, v in parts.items() if len(v)}
 
 
 def _lines(matrix: Matrix) -> pa.Array:
@@ -110,7 +134,7 @@ def _lines(matrix: Matrix) -> pa.Array:
     return pa.LargeListArray.from_arrays(matrix.indptr.astype(np.int64), entries)
 
 
-def _rows_of(columns: dict[str, pa.Array], kind: int, width: int) -> MatrixRows:
+def _rows_of(columns: dict[str, pa.Array], kind: int, width: int, shared: bool) -> MatrixRows:
     lower = _floats(columns["lower"]) if kind == LINEAR and "lower" in columns else None
     rows = MatrixRows(kind, _matrix(columns["linear"], width), _floats(columns["constant"]), lower)
     if kind == LINEAR:
@@ -118,6 +142,8 @@ def _rows_of(columns: dict[str, pa.Array], kind: int, width: int) -> MatrixRows:
     rows.stack = Stack(_matrix(columns["inner"].flatten(), width), _starts(columns["inner"]))
     if np.diff(rows.stack.starts).min() < 1:
         raise ValueError("a row has an empty 'inner'")
+    if shared:
+        rows.stack = rows.stack.for_rows(len(rows))
     for name, needed_by in (("shift", NORM), ("axis", QUADRATIC)):
         if kind == needed_by:
             values: Array = (
@@ -126,7 +152,8 @@ def _rows_of(columns: dict[str, pa.Array], kind: int, width: int) -> MatrixRows:
                 .to_numpy()
                 .astype(np.int64 if name == "axis" else float, copy=False)
             )
-            if not np.array_equal(_starts(columns[name]), rows.stack.starts):
+            starts = rows.stack.starts if name == "shift" else _starts(columns["inner"])
+            if not np.array_equal(_starts(columns[name]), starts):
                 raise ValueError(f"'{name}' and 'inner' differ in length")
             rows.stack = rows.stack._replace(**{name: values})
     if ((rows.stack.axis < 0) | (rows.stack.axis >= width)).any():
@@ -171,7 +198,9 @@ def _check(rows: MatrixRows, place: str, first: int) -> None:
         require_ordered_sides(rows.lower, -rows.constant, place, first)
     if rows.kind != LINEAR:
         inner = abs(rows.stack.matrix) @ np.ones(rows.linear.shape[1])
-        shift = np.abs(rows.stack.shift) if rows.kind == NORM else 0.0
-        require_finite(rows.stack.sums(inner + shift), f"{place}: inner or shift", first)
+        shift = (
+            np.add.reduceat(rows.stack.shift, rows.stack.starts[:-1]) if rows.kind == NORM else 0
+        )
+        require_finite(rows.stack.sums(inner) + shift, f"{place}: inner or shift", first)
     if rows.kind == QUADRATIC:
         require_convex(rows.stack, f"{place}: inner", True, first)

@@ -12,8 +12,9 @@ from raymd.core import limits
 from raymd.core.arrays import Floats, Matrix
 from raymd.errors import InputError
 from raymd.families.base import Family
+from raymd.families.convexity import NotConvexError
 from raymd.families.linear import Linear
-from raymd.families.quadratics import NotConvexError, Quadratics
+from raymd.families.quadratics import Quadratics
 from raymd.formats import text
 from raymd.formats.mps import INFINITY, TINY, Terms, integer_refusal, parse_mps
 from raymd.geometry.euclidean import Box
@@ -157,11 +158,11 @@ def _convex(
 ) -> Family:
     try:
         return Quadratics(square, -linear, constant)
-    except NotConvexError as error:
+    except NotConvexError:
         concave = np.flatnonzero(square.diagonal() < 0)
         involved = concave if len(concave) else np.flatnonzero(abs(square).sum(axis=1))
         raise InputError(
             f"{place} is not convex: its quadratic terms in "
-            f"{', '.join(names[i] for i in involved[:5])} curve the wrong way (eigenvalue "
-            f"{error.eigenvalue:.3g}); raymd solves convex problems and never relaxes one"
+            f"{', '.join(names[i] for i in involved[:5])} curve the wrong way; "
+            "raymd solves convex problems and never relaxes one"
         ) from None

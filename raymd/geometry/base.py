@@ -75,6 +75,15 @@ class ConicGeometry(Geometry):
     def arguments(self) -> dict[str, Any]:
         """What the constructor needs to build this set again."""
 
+    def descent(self, p: Floats, x: Floats) -> float:
+        """The most that <p, y> falls from y = x within X, where p has no `unbounded_part`."""
+        return max(float(p @ x) - self.least(p), 0.0)
+
+    def room(self, x: Floats) -> tuple[Floats, Floats]:
+        """Bounds on how far each variable can fall from x, and rise."""
+        reach = np.full(len(x), self.reach(x))
+        return reach, reach
+
     def unbounded_part(self, p: Floats) -> Floats:
         """The entries of p along which <p, x> falls without end in X; zero elsewhere."""
         return np.zeros_like(p)

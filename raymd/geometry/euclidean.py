@@ -90,6 +90,13 @@ class Box(Euclidean):
     def least(self, p: Floats) -> float:
         return float(p @ np.where(p > 0, self.lower, np.where(p < 0, self.upper, 0.0)))
 
+    def descent(self, p: Floats, x: Floats) -> float:
+        below, above = self.room(x)
+        return float(np.abs(p) @ np.where(p > 0, below, np.where(p < 0, above, 0.0)))
+
+    def room(self, x: Floats) -> tuple[Floats, Floats]:
+        return x - self.lower, self.upper - x
+
     def unbounded_part(self, p: Floats) -> Floats:
         return np.where(np.isinf(np.where(p > 0, self.lower, self.upper)), p, 0.0)
 
@@ -136,6 +143,9 @@ class Ball(Euclidean):
 
     def least(self, p: Floats) -> float:
         return float(np.sum(p * self.center)) - self.radius * self.norm(p)
+
+    def descent(self, p: Floats, x: Floats) -> float:
+        return max(float(p @ (x - self.center)) + self.radius * self.norm(p), 0.0)
 
     def unbounded_part(self, p: Floats) -> Floats:
         return np.zeros_like(p)

@@ -28,6 +28,8 @@ class WorkingSet(ABC):
     answer: Answer
     rounds_per_stage: int
     steps_before_polish: int
+    solves_per_stage = 6
+    steps_taken = 0  # in this stage
 
     @abstractmethod
     def round_length(self, steps_so_far: int) -> int: ...
@@ -44,15 +46,19 @@ class WorkingSet(ABC):
     def certify(self) -> None:
         """Update `answer` by a check on all rows."""
 
-    @abstractmethod
-    def polish_pays(self) -> bool: ...
+    def polish_pays(self) -> bool:
+        """A working set that never says so needs none of the three methods below."""
+        return False
 
-    @abstractmethod
     def solve_exactly(self) -> bool:
         """Replace the point by another solver's solution on the rows held; False if it has none."""
+        return False
 
-    @abstractmethod
-    def clean_up(self) -> None:
+    def another_solve_may_help(self, added: int, solves: int) -> bool:
+        """Even with no new rows it can, since the scaling follows the point."""
+        return (added > 0 or solves < 3) and solves < 60
+
+    def clean_up(self) -> None:  # noqa: B027
         """Improve the form of an optimal answer, if it stays optimal."""
 
     @abstractmethod
@@ -66,6 +72,7 @@ class Model(ABC):
     outline: Outline
     tol: float
     slopes_per_row = 0  # how many slopes of each row `assess` wants summed
+    usual_step_limit = 2_000_000  # of the working-set methods, where no limit is given
     has_gap = False  # whether `assess` gives both bounds
 
     @abstractmethod
@@ -73,8 +80,8 @@ class Model(ABC):
         """The answer before any row is read; it has a verdict if that is plain already."""
 
     @abstractmethod
-    def error(self, answer: Answer) -> float:
-        """What `tol` is compared with."""
+    def stands(self, answer: Answer) -> bool:
+        """Whether a stored verdict still holds, with this `tol`."""
 
     @abstractmethod
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:

@@ -15,7 +15,7 @@ from raymd.methods import switching_kernels as kernels
 from raymd.methods.base import StepSums
 from raymd.methods.switching_kernels import GO_ON, KnownRows, Log, Rule, switching_steps
 from raymd.shards.queries import LargestRows, Top
-from raymd.shards.shard import Shards
+from raymd.shards.shard import OutOfTime, Shards
 
 _LOG_STEPS = 1 << 16
 _WORK_BETWEEN_CLOCK_CHECKS = 2e7
@@ -78,7 +78,12 @@ class MirrorDescent:
             log = Log(np.zeros(length, np.int64), np.zeros(length, np.int64), amounts)
             step = 0
             while step < length and outcome == GO_ON:
-                pieces, constraints = ahead.around(points[0])
+                try:
+                    pieces, constraints = ahead.around(points[0])
+                except OutOfTime:
+                    shards.waive_time_limit()
+                    outcome = kernels.OUT_OF_TIME
+                    break
                 last = min(length, step + ahead.steps_at_most(compiled=loop is switching_steps))
                 step, outcome = loop(
                     pieces, constraints, geometry, rule, points, self.tally, log, step, last

@@ -14,6 +14,14 @@ from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, ZERO, 
 SOLVED, INFEASIBLE, UNBOUNDED, FAILED = "solved", "no point", "no bottom", "failed"
 
 
+_HIGHS: dict[str, Any] = {
+    "output_flag": False,
+    "ipm_optimality_tolerance": 1e-10,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+
+
 class ExactSolution(NamedTuple):
     """With INFEASIBLE `dual` is a Farkas vector; with UNBOUNDED `primal` is a ray."""
 
@@ -26,6 +34,30 @@ def solve_conic(
     quadratic: Matrix, cost: Floats, cones: ConicSet, check_time: Callable[[], None]
 ) -> ExactSolution:
     """Minimise z'Pz / 2 + cost'z over a conic set, by Clarabel."""
+
+    def solve(stop: threading.Event) -> ExactSolution:
+        solver = _clarabel(quadratic, cost, cones)
+        solver.set_termination_callback(lambda _: stop.is_set())
+        solution = solver.solve()
+        status = str(solution.status)
+        # A stalled solve is often accurate enough, and the check on all rows decides that.
+        outcome = SOLVED
+        if "Infeasible" in status:
+            outcome = INFEASIBLE if "Primal" in status else UNBOUNDED
+        primal, dual = np.array(solution.x), np.array(solution.z)
+        return ExactSolution(
+            outcome if np.isfinite(primal.sum() + dual.sum()) else FAILED, primal, dual
+        )
+
+    return _watched(solve, check_time)
+
+
+def factor_entries(quadratic: Matrix, cones: ConicSet) -> int:
+    """The size that a sparse factorisation of this program's KKT matrix would have."""
+    return int(_clarabel(quadratic, np.zeros(quadratic.shape[0]), cones).get_info().linsolver.nnzL)
+
+
+def _clarabel(quadratic: Matrix, cost: Floats, cones: ConicSet) -> Any:
     import clarabel
 
     makers: dict[int, Callable[[int], Any]] = {
@@ -42,22 +74,7 @@ def solve_conic(
     settings.chordal_decomposition_enable = False
     upper, matrix = sp.csc_matrix(sp.triu(quadratic)), sp.csc_matrix(-cones.matrix)
     kinds = [makers[kind](int(rows)) for kind, rows in cones.cones]
-
-    def solve(stop: threading.Event) -> ExactSolution:
-        solver = clarabel.DefaultSolver(upper, cost, matrix, cones.offset, kinds, settings)
-        solver.set_termination_callback(lambda _: stop.is_set())
-        solution = solver.solve()
-        status = str(solution.status)
-        # A stalled solve is often accurate enough, and the check on all rows decides that.
-        outcome = SOLVED
-        if "Infeasible" in status:
-            outcome = INFEASIBLE if "Primal" in status else UNBOUNDED
-        primal, dual = np.array(solution.x), np.array(solution.z)
-        return ExactSolution(
-            outcome if np.isfinite(primal.sum() + dual.sum()) else FAILED, primal, dual
-        )
-
-    return _watched(solve, check_time)
+    return clarabel.DefaultSolver(upper, cost, matrix, cones.offset, kinds, settings)
 
 
 def solve_linear(
@@ -65,10 +82,10 @@ def solve_linear(
     matrix: Matrix,
     sides: tuple[Floats, Floats],
     lower: Floats,
-    vertex: bool,
+    settings: dict[str, Any],
     check_time: Callable[[], None],
 ) -> ExactSolution:
-    """Minimise cost'z with matrix z between `sides` and z >= lower, by HiGHS's interior point."""
+    """Minimise cost'z with matrix z between `sides` and z >= lower, by HiGHS with these options."""
     import highspy
 
     columns = sp.csc_array(matrix)
@@ -79,32 +96,38 @@ def solve_linear(
     program.row_lower_, program.row_upper_ = sides
     program.a_matrix_.start_, program.a_matrix_.index_ = columns.indptr, columns.indices
     program.a_matrix_.value_ = columns.data
-    settings: dict[str, Any] = {
-        "output_flag": False,
-        "solver": "ipx",
-        "run_crossover": "on" if vertex else "off",
-        "presolve": "on" if vertex else "off",  # postsolve needs a basis to restore the duals
-        "ipm_optimality_tolerance": 1e-10,
-        "primal_feasibility_tolerance": 1e-9,
-        "dual_feasibility_tolerance": 1e-9,
-    }
+    statuses = highspy.HighsModelStatus
 
     def solve(stop: threading.Event) -> ExactSolution:
         solver = highspy.Highs()
-        for name, value in settings.items():
+        for name, value in (_HIGHS | settings).items():
             solver.setOptionValue(name, value)
         solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
         solver.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
         solver.passModel(program)
         solver.run()
         solution, status = solver.getSolution(), solver.getModelStatus()
+        primal, dual = np.array(solution.col_value), np.array(solution.row_dual)
         # Without crossover a point just short of the tolerances has the status "unknown".
-        nearly = status == highspy.HighsModelStatus.kUnknown and solution.value_valid
-        nearly = nearly and solver.getInfo().max_primal_infeasibility < 1e-5
-        outcome = SOLVED if status == highspy.HighsModelStatus.kOptimal or nearly else FAILED
-        return ExactSolution(outcome, np.array(solution.col_value), np.array(solution.row_dual))
+        nearly = status == statuses.kUnknown and solution.value_valid
+        if status == statuses.kOptimal or (
+            nearly and solver.getInfo().max_primal_infeasibility < 1e-5
+        ):
+            return ExactSolution(SOLVED, primal, dual)
+        if settings["solver"] == "simplex":
+            if status == statuses.kInfeasible and (ray := solver.getDualRay())[1]:
+                return ExactSolution(INFEASIBLE, primal, np.array(ray[2]))
+            if status == statuses.kUnbounded and (ray := solver.getPrimalRay())[1]:
+                return ExactSolution(UNBOUNDED, np.array(ray[2]), dual)
+        return ExactSolution(FAILED, primal, dual)
 
     return _watched(solve, check_time)
+
+
+def interior_point(vertex: bool) -> dict[str, Any]:
+    """HiGHS's options. Postsolve needs a basis to restore the duals."""
+    switch = "on" if vertex else "off"
+    return {"solver": "ipx", "run_crossover": switch, "presolve": switch}
 
 
 def _watched(
@@ -128,7 +151,7 @@ def _watched(
             check_time()
     finally:
         stop.set()
-        thread.join(1.0)
+        thread.join()  # it stops at its next iteration, and nothing may outlast the solve
     if isinstance(outcomes[0], ExactSolution):
         return outcomes[0]
     if isinstance(outcomes[0], Exception):

@@ -9,21 +9,16 @@ from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import OPTIMAL, State
 from raymd.methods.base import Method, Model, WorkingSet
-from raymd.shards.shard import Shards
-
-_STEPS_WITHOUT_A_LIMIT = 2_000_000
-_EXACT_SOLVES_AT_MOST = 60
-_EXACT_SOLVES_PER_STAGE = 6
+from raymd.shards.shard import OutOfTime, Shards
 
 STEPS, POLISH, CLEAN_UP = "steps", "polish", "tidy"
 
 
 class PrimalDual(Method):
-    name = "primal-dual"
-
     def __init__(self, model: Model, options: Options) -> None:
         super().__init__(model)
         self.options = options
+        self.name = "primal-dual" if options.method == "auto" else options.method
         self.may_polish = options.method == "auto" and options.polish
 
     def start(self, x0: Floats | None) -> State:
@@ -33,7 +28,7 @@ class PrimalDual(Method):
     def step_limit(self) -> float:
         if self.options.max_steps is not None:
             return self.options.max_steps
-        return math.inf if self.options.time_limit else _STEPS_WITHOUT_A_LIMIT
+        return math.inf if self.options.time_limit else self.model.usual_step_limit
 
     def work_is_free_of_steps(self, state: State) -> bool:
         return state.stages == 0 or state.memory["phase"] == CLEAN_UP
@@ -50,7 +45,12 @@ class PrimalDual(Method):
         if phase == CLEAN_UP:
             work.clean_up()
             return replace(state, answer=work.answer, finished=True, record={"phase": CLEAN_UP})
-        state = self._polish(state, work) if phase == POLISH else self._steps(state, work)
+        try:
+            state = self._polish(state, work) if phase == POLISH else self._steps(state, work)
+        except OutOfTime:
+            raise OutOfTime(
+                replace(state, answer=work.answer, steps=state.steps + work.steps_taken)
+            ) from None
         verdict = work.answer.verdict
         if verdict == OPTIMAL and self.may_polish and work.polish_pays():
             state, verdict = replace(state, memory=state.memory | {"phase": CLEAN_UP}), None
@@ -65,7 +65,9 @@ class PrimalDual(Method):
                 break
             work.step(count)
             work.exchange()
-            steps += count
+            steps = state.steps + work.steps_taken
+            if work.answer.verdict:
+                break
         work.certify()
         due = steps >= max(work.steps_before_polish, 4 * state.memory["polished_at"])
         phase = POLISH if self.may_polish and due and work.polish_pays() else STEPS
@@ -75,14 +77,13 @@ class PrimalDual(Method):
     def _polish(self, state: State, work: WorkingSet) -> State:
         """Solve exactly and add violated rows. If that fails, the steps go on where they were."""
         solves, hopeful = state.memory["solves"], True
-        for _ in range(_EXACT_SOLVES_PER_STAGE):
+        for _ in range(work.solves_per_stage):
             solves += 1
             hopeful = work.solve_exactly()
             if hopeful:
                 added = work.exchange()
                 work.certify()
-                # A repeat can help even with no new rows, since the scaling follows the point.
-                hopeful = (added > 0 or solves < 3) and solves < _EXACT_SOLVES_AT_MOST
+                hopeful = work.another_solve_may_help(added, solves)
             if work.answer.verdict or not hopeful:
                 break
         going_on = hopeful and not work.answer.verdict

@@ -10,7 +10,7 @@ import numpy as np
 
 from raymd.core.arrays import Floats
 from raymd.core.options import Options
-from raymd.core.state import EPS_SOLUTION, INFEASIBLE, LIMIT, State
+from raymd.core.state import EPS_SOLUTION, INFEASIBLE, LIMIT, Answer, State
 from raymd.errors import InputError
 from raymd.families.base import Constants
 from raymd.geometry.base import ConicGeometry, Geometry
@@ -21,7 +21,7 @@ from raymd.methods.mirror_descent import MirrorDescent
 from raymd.methods.switching import DEFAULT_EPS, ZERO_SUBGRADIENT, prescribed_steps
 from raymd.methods.switching_kernels import Rule
 from raymd.shards.queries import SideConstants
-from raymd.shards.shard import CONSTRAINTS, OBJECTIVE, Shards
+from raymd.shards.shard import CONSTRAINTS, OBJECTIVE, OutOfTime, Shards
 
 
 class Restart(Method):
@@ -77,7 +77,10 @@ class Restart(Method):
         )
         x_p = descent.best
         answer = self.model.assess(x_p, descent.sums(), state.answer, shards)
-        complete = taken == prescribed or outcome != kernels.GO_ON
+        cut_short = taken < prescribed and outcome in (kernels.GO_ON, kernels.OUT_OF_TIME)
+        if cut_short and _is_better(state.answer, answer, self.eps):
+            answer = state.answer
+        complete = not cut_short
         restarts = max(1, math.ceil(math.log2(mu * first_radius**2 / (2 * self.eps))))
         details = answer.details | {"eps": self.eps, "mu": mu, "radius": first_radius}
         if outcome == kernels.ZERO_CONSTRAINT_SUBGRADIENT:
@@ -92,7 +95,7 @@ class Restart(Method):
             details["guarantee"] = self._guarantee(mu, first_radius, pieces, constraints)
             message = f"all {restarts} restarts of Algorithm 3 are done"
             answer = replace(answer, verdict=EPS_SOLUTION, message=message)
-        return replace(
+        reached = replace(
             state,
             answer=replace(answer, details=details),
             finished=answer.verdict is not None,
@@ -111,6 +114,9 @@ class Restart(Method):
                 "x_p": x_p.tolist(),
             },
         )
+        if outcome == kernels.OUT_OF_TIME:
+            raise OutOfTime(reached)
+        return reached
 
     def _constants(self, side: int, x: Floats, radius: float, shards: Shards) -> Constants:
         radius = min(radius, self.model.outline.domain.reach(x))
@@ -161,6 +167,17 @@ class Restart(Method):
             f"Theorem 3: if {' and '.join(conditions)}, then f(x) - f* <= {self.eps:g}, "
             f"g(x) <= {self.eps:g} and |x - x*|^2 <= {2 * self.eps / mu:g}"
         )
+
+
+def _is_better(first: Answer, second: Answer, eps: float) -> bool:
+    """By the violation beyond eps, then by f."""
+
+    def rank(answer: Answer) -> tuple[float, float]:
+        if answer.objective is None:
+            return math.inf, math.inf
+        return max(answer.max_violation or 0.0, eps), answer.objective
+
+    return rank(first) < rank(second)
 
 
 class _Projected(Euclidean):

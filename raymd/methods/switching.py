@@ -13,7 +13,7 @@ from raymd.methods.base import Method, Model
 from raymd.methods.mirror_descent import MirrorDescent
 from raymd.methods.switching_kernels import GO_ON, Rule
 from raymd.shards.queries import SideConstants
-from raymd.shards.shard import CONSTRAINTS, Shards
+from raymd.shards.shard import CONSTRAINTS, OutOfTime, Shards
 
 DEFAULT_EPS = 1e-2
 _STEPS_WITHOUT_A_RULE = 100_000_000
@@ -83,9 +83,9 @@ class Switching(Method):
         # With theta0_sq given, the paper's rule alone ends the run.
         if self.options.theta0_sq and answer.verdict != INFEASIBLE:
             answer = replace(answer, verdict=None, message="")
-        if outcome != GO_ON and answer.verdict is None:
+        if outcome not in (GO_ON, kernels.OUT_OF_TIME) and answer.verdict is None:
             answer = self._concluded(answer, outcome, descent, rule, memory["covers_domain"])
-        return replace(
+        reached = replace(
             state,
             answer=replace(answer, details=answer.details | _constants(rule)),
             finished=answer.verdict is not None,
@@ -93,6 +93,9 @@ class Switching(Method):
             productive_steps=descent.productive_steps,
             memory=memory | vars(descent),
         )
+        if outcome == kernels.OUT_OF_TIME:
+            raise OutOfTime(reached)
+        return reached
 
     def _stage_length(self, state: State) -> int:
         """The first stage only assesses the start, so that a run cut short has an answer."""

@@ -11,7 +11,7 @@ import pyarrow as pa
 from raymd.errors import InputError, suggestion
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixRows
-from raymd.families.stored import KINDS, write_blocks
+from raymd.families.stored import KINDS, matrix_columns, write_blocks
 from raymd.store.folder import FORMAT_VERSION, Folder, Location
 
 MANIFEST = "problem.json"
@@ -66,6 +66,9 @@ def _write_family(family: Family, folder: Folder, file: str) -> dict[str, Any]:
 
     def noted(rows: Any) -> MatrixRows:
         entry["kind"] = next(name for name, kind in KINDS.items() if kind == rows.kind)
+        if rows.stack.shared and "shared" not in entry:
+            entry["shared"] = f"{file.rpartition('.')[0]}-shared.arrow"
+            folder.write_table(entry["shared"], pa.table(matrix_columns(rows.stack)))
         entry["blocks"].append(len(rows))
         return rows
 

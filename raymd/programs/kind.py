@@ -1,8 +1,10 @@
 """Problems stated as arrays or callbacks, as a run sees them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from raymd.core.arrays import Floats
 from raymd.core.checks import Checks
 from raymd.core.options import Options
 from raymd.core.state import Answer
@@ -11,16 +13,19 @@ from raymd.families.linear import Linear
 from raymd.families.stored import StoredFamily
 from raymd.formats.programs import read_program
 from raymd.geometry.saved import domain_from_json
+from raymd.methods.primal_dual import PrimalDual
 from raymd.problems.kind import Ask, Kind, Size, Tables
 from raymd.problems.problem import Problem
-from raymd.programs.model import ProgramModel
+from raymd.programs.model import DEFAULT_TOL, ProgramModel
 from raymd.programs.tables import program_tables
 from raymd.programs.verify import verify_program
+from raymd.shards.pool import LocalPool
 from raymd.shards.queries import Prepare
-from raymd.shards.shard import Query
+from raymd.shards.shard import Query, placements
 from raymd.store.folder import Folder
 
 _BYTES_FOR_RAY = 8 << 30
+_STEPS_TO_SOLVE_AGAIN = 100_000
 
 
 class ProgramKind(Kind):
@@ -39,7 +44,10 @@ class ProgramKind(Kind):
     def read_saved(manifest: dict[str, Any], folder: Folder) -> Problem:
         dimension = int(manifest["dimension"])
         objective, constraints = (
-            [StoredFamily(folder, f["file"], f["kind"], f["blocks"], dimension) for f in files]
+            [
+                StoredFamily(folder, f["file"], f["kind"], f["blocks"], dimension, f.get("shared"))
+                for f in files
+            ]
             for files in (manifest["objective"], manifest["constraints"])
         )
         problem = Problem(
@@ -84,4 +92,16 @@ class ProgramKind(Kind):
         return answer, program_tables(self.rows, answer)
 
     def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None:
-        verify_program(self.model.outline, summary, tables, ask, checks)
+        verify_program(self.model.outline, summary, tables, ask, checks, self._solve_again)
+
+    def _solve_again(self, x: Floats) -> Answer:
+        options = Options(max_steps=_STEPS_TO_SOLVE_AGAIN, tol=min(self.model.tol, DEFAULT_TOL))
+        method = PrimalDual(ProgramModel(self.model.outline, options), options)
+        pool, state = (
+            LocalPool(placements(self.rows.objective, self.rows.constraints)),
+            method.start(x),
+        )
+        pool.start(lambda: None, None)
+        while not state.answer.verdict and state.steps < _STEPS_TO_SOLVE_AGAIN:
+            state = replace(pool.run(method.stage, state), stages=state.stages + 1)
+        return state.answer

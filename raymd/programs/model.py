@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from raymd.core.arrays import Floats
-from raymd.core.options import Options
-from raymd.core.state import Answer
+from raymd.core.options import PAPER_METHODS, Options
+from raymd.core.state import LIMIT, OPTIMAL, Answer
 from raymd.families.outline import Outline
 from raymd.methods.base import Model, StepSums, WorkingSet
-from raymd.programs import answers
-from raymd.programs.working_set import RowWorkingSet
+from raymd.programs.proof import answers
+from raymd.programs.solving.cutting_planes import CuttingPlanes
+from raymd.programs.solving.working_set import RowWorkingSet
 from raymd.shards.queries import Top
 from raymd.shards.shard import Shards
 
@@ -22,15 +23,23 @@ class ProgramModel(Model):
     def __init__(self, outline: Outline, options: Options) -> None:
         self.outline = outline
         self.tol = options.tol or DEFAULT_TOL
+        self.by_paper = options.method in PAPER_METHODS
+        if outline.has_callbacks:
+            self.usual_step_limit = 5000 + 200 * outline.dimension
 
     def opening(self, x: Floats) -> Answer:
         return Answer(x)
 
-    def error(self, answer: Answer) -> float:
-        return answers.error(answer)
+    def stands(self, answer: Answer) -> bool:
+        if self.by_paper or answer.verdict is None:
+            return True
+        if answer.verdict == OPTIMAL and answers.error(answer) > self.tol:
+            return False
+        return answers.is_current(answer) and answer.verdict != LIMIT
 
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
-        return RowWorkingSet(self.outline, self.tol, memory, answer, shards)
+        kind = CuttingPlanes if self.outline.has_callbacks else RowWorkingSet
+        return kind(self.outline, self.tol, memory, answer, shards)
 
     def assess(self, x: Floats, sums: StepSums, answer: Answer, shards: Shards) -> Answer:
         pieces, constraints = shards.ask(Top(x, (1, 1)))

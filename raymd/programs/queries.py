@@ -1,23 +1,30 @@
-"""The scans that the working-set methods make of rows held as matrices."""
+"""What the working-set methods ask of all rows. A callback answers as its tangents at the point."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, largest, row_norms
+from raymd.core.arrays import Floats, Ints, largest, sorted_union
+from raymd.families.callback import CallbackRows
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import LINEAR, NORM, PackedRows
+from raymd.programs.proof.evidence import ray_excess
+from raymd.programs.proof.local import LocalRows
 from raymd.shards.shard import OBJECTIVE, Block, Query
 
-FLAT = 1e-9  # a row rising more slowly along a ray, relative to its size, does not rise
-FALLING = 1e-8  # and a piece must fall at least this fast
+NO_IDS = np.zeros(0, np.int64)
+
+_PLAIN_ERROR = 1e-13  # of a bound on a row's terms: more than plain arithmetic can lose
+_ROWS_AT_ONCE = 512
+_LEAST_SAMPLE = 16  # rows of a block
 
 
 class ScanResult(NamedTuple):
-    """For one side: its largest value and score on all rows, and new rows with their scores."""
+    """For one side: its largest value and score on all rows, and chosen rows with their scores."""
 
     value: float
     score: float
@@ -25,131 +32,194 @@ class ScanResult(NamedTuple):
     scores: Floats
 
 
-@dataclass
-class Scan(Query[list[ScanResult]]):
-    """Rows outside `held` whose score is above `floors`, at most `counts` of them, side by side.
+class _Ranked(NamedTuple):
+    value: float
+    score: float
+    rows: Ints
+    scores: Floats
 
-    A piece scores its value. A constraint scores its value over its size, which is about the
-    distance to it, so that multiplying a row changes nothing.
-    """
+
+@dataclass
+class _Choice(Query[list[ScanResult]]):
+    """For each side, the `counts[side]` rows of the highest score."""
 
     x: Floats
-    length: float
-    held: tuple[Ints, Ints] = (np.zeros(0, np.int64), np.zeros(0, np.int64))
-    floors: tuple[float, float] = (math.inf, math.inf)
-    counts: tuple[int, int] = (0, 0)
-    strides: tuple[int, int] = (1, 1)  # neighbours are often alike: offer one row in so many
+    units: Floats  # of the variables; shards keep the rows' norms in them
+    counts: tuple[int, int]
 
-    def measure(self, rows: MatrixRows, side: int) -> tuple[float, Floats]:
-        """The largest value, and all scores."""
-        if side != OBJECTIVE:
-            return rows.distances(self.x, self.length)
-        values = rows.values(self.x)
-        return _top(values), values
+    @abstractmethod
+    def rank(self, rows: MatrixRows, block: Block) -> _Ranked: ...
 
     def answer(self, blocks: Sequence[Block]) -> list[ScanResult]:
         return [self._side([b for b in blocks if b.side == side], side) for side in (0, 1)]
 
     def merge(self, replies: Sequence[list[ScanResult]]) -> list[ScanResult]:
         merged = []
-        for side, findings in enumerate(zip(*replies, strict=True)):
-            pack = PackedRows.joined([finding.pack for finding in findings])
-            scores = np.concatenate([finding.scores for finding in findings])
+        for side, results in enumerate(zip(*replies, strict=True)):
+            pack = PackedRows.joined([result.pack for result in results])
+            scores = np.concatenate([result.scores for result in results])
             best = largest(pack.ids, scores, self.counts[side]) if len(scores) else pack.ids
-            value, score = (max(finding[field] for finding in findings) for field in (0, 1))
+            value, score = (max(result[field] for result in results) for field in (0, 1))
             merged.append(ScanResult(value, score, pack.select(best), scores[best]))
         return merged
 
     def _side(self, blocks: list[Block], side: int) -> ScanResult:
-        value = score = -math.inf
-        offered = [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))]
-        for number, block in enumerate(blocks):
-            most, scores = self.measure(_matrices(block), side)
-            held = _within(block, self.held[side]) - block.first
-            among_held, scores[held] = scores[held], -np.inf
-            rows = _leaders(scores, self.strides[side] if self.counts[side] else len(scores))
-            value, score = max(value, most), max(score, _top(np.append(among_held, scores[rows])))
-            rows = rows[scores[rows] > self.floors[side]]
-            offered.append((block.first + rows, scores[rows], np.full(len(rows), number)))
-        ids, scores, numbers = (np.concatenate(column) for column in zip(*offered, strict=True))
-        best = np.sort(largest(ids, scores, self.counts[side])) if self.counts[side] else ids[:0]
-        packs = [_take(blocks[n], ids[best][numbers[best] == n]) for n in np.unique(numbers[best])]
+        matrices = [_matrices(block, self.x) for block in blocks]
+        ranked = list(map(self.rank, matrices, blocks))
+        ids = np.concatenate(
+            [NO_IDS, *(b.first + r.rows for b, r in zip(blocks, ranked, strict=True))]
+        )
+        scores = np.concatenate([np.zeros(0), *(r.scores for r in ranked)])
+        best = largest(ids, scores, self.counts[side]) if self.counts[side] else NO_IDS
+        best = best[np.argsort(ids[best])]
+        packs = [
+            _take(rows, block, ids[best]) for rows, block in zip(matrices, blocks, strict=True)
+        ]
+        value, score = (max((r[field] for r in ranked), default=-math.inf) for field in (0, 1))
         return ScanResult(value, score, PackedRows.joined(packs), scores[best])
 
 
-class RayScan(Scan):
-    """The same along the direction x, of size 1. A row with a positive score bars the way."""
+@dataclass
+class Scan(_Choice):
+    """Rows outside `held` whose score is above `floors`, in plain arithmetic.
 
-    def measure(self, rows: MatrixRows, side: int) -> tuple[float, Floats]:
-        slopes = rows.sizes[0]
-        rise = rows.linear @ self.x
-        bend = np.full(len(rows), -np.inf)
-        if rows.kind == LINEAR and rows.lower is not None:
-            upward = np.where(np.isfinite(rows.constant), rise, -np.inf)
-            rise = np.maximum(upward, np.where(np.isfinite(rows.lower), -rise, -np.inf))
-        elif rows.kind != LINEAR:
-            inner = rows.stack.matrix @ self.x
-            if rows.kind == NORM:
-                rise = rise + np.sqrt(rows.stack.sums(inner**2))
-            else:
-                relative = np.abs(inner) / np.maximum(row_norms(rows.stack.matrix), 1e-300)
-                bend = np.maximum.reduceat(relative, rows.stack.starts[:-1]) - FLAT
-        allowed = -FALLING if side == OBJECTIVE else FLAT
-        scores = np.maximum(rise / slopes - allowed, bend)
-        return _top(scores), scores
+    A piece scores its value. A constraint scores its value over its norm, which is about the
+    distance to it, so that multiplying a row changes nothing.
+    """
+
+    held: tuple[Ints, Ints] = (NO_IDS, NO_IDS)
+    floors: tuple[float, float] = (math.inf, math.inf)
+    strides: tuple[int, int] = (1, 1)  # neighbours are often alike: offer one row in so many
+
+    def rank(self, rows: MatrixRows, block: Block) -> _Ranked:
+        if block.side == OBJECTIVE:
+            scores = rows.values(self.x)
+            most = _top(scores)
+        else:
+            most, scores = rows.distances(self.x, self.units)
+        held = _within(block, self.held[block.side]) - block.first
+        among_held, scores[held] = scores[held], -np.inf
+        chosen = _leaders(
+            scores, self.strides[block.side] if self.counts[block.side] else len(scores)
+        )
+        score = _top(np.append(among_held, scores[chosen]))
+        chosen = chosen[scores[chosen] > self.floors[block.side]]
+        return _Ranked(most, score, chosen, scores[chosen])
+
+
+@dataclass
+class Check(_Choice):
+    """The largest pieces, and the constraints of the largest relative violation, in twice the
+    precision. It stops early in a block that has a violation above `enough`."""
+
+    lengths: Floats
+    enough: float
+
+    def rank(self, rows: MatrixRows, block: Block) -> _Ranked:
+        values, (slopes, curvatures) = rows.values(self.x), rows.sizes(self.units)
+        reach = float(np.linalg.norm(self.x / self.units))
+        if block.side == OBJECTIVE:
+            error = _PLAIN_ERROR * float(np.max((slopes + curvatures * reach) * reach))
+            near = np.count_nonzero(~(values < _top(values) - error))
+            count = max(int(near), self.counts[OBJECTIVE], 1)
+            chosen = largest(np.arange(len(rows)), np.nan_to_num(values, nan=np.inf), count)
+            exact = np.concatenate([self._local(rows, part).values for part in _batches(chosen)])
+            return _Ranked(_top(exact), _top(exact), chosen, exact)
+        # What plain arithmetic loses of a linear row or a norm is within the rounding allowed.
+        error = _PLAIN_ERROR * (slopes + curvatures * reach) * reach * (curvatures > 0)
+        suspects = np.flatnonzero(~(values <= -error))
+        most = _top(np.append(values[values <= -error], -np.inf))
+        suspects = suspects[np.argsort(-(values / (slopes + curvatures))[suspects], kind="stable")]
+        found = [np.zeros(0)]
+        for part in _batches(suspects):
+            local = self._local(rows, part)
+            most = max(most, _top(local.values))
+            found.append(local.violations(self.lengths))
+            if found[-1].max() > self.enough:
+                most = max(most, _top(values[suspects[_ROWS_AT_ONCE * (len(found) - 1) :]]))
+                break
+        return _positive(most, suspects, np.concatenate(found))
+
+    def _local(self, rows: MatrixRows, chosen: Ints) -> LocalRows:
+        return LocalRows(rows.take(chosen), self.x)
+
+
+@dataclass
+class RayCheck(_Choice):
+    """The rows that block the direction x, steepest first. A score of 0 means that none does."""
+
+    def rank(self, rows: MatrixRows, block: Block) -> _Ranked:
+        slopes, curvatures = rows.sizes(self.units)
+        rise = rows.rises(self.x) / (slopes + np.sqrt(curvatures) * (slopes <= 1e-300))
+        is_objective = block.side == OBJECTIVE
+        margin = 1e-9 * float(np.linalg.norm(self.x / self.units)) * is_objective
+        suspects = np.flatnonzero(~(rise < -margin) | (rows.kind not in (LINEAR, NORM)))
+        suspects = suspects[np.argsort(-rise[suspects], kind="stable")]
+        for part in _batches(suspects):
+            blocking = part[ray_excess(rows.take(part), self.x, is_objective) > 0]
+            if len(blocking):
+                return _Ranked(1.0, 1.0, blocking, np.nan_to_num(rise[blocking]))
+        return _Ranked(0.0, 0.0, NO_IDS, np.zeros(0))
 
 
 @dataclass
 class Take(Query[list[PackedRows]]):
-    """The rows with these ids, side by side."""
+    """The rows with these sorted ids, side by side; of a callback, its tangents at x."""
 
     ids: tuple[Ints, Ints]
+    x: Floats
+
+    def chosen(self, block: Block) -> PackedRows:
+        ids = _within(block, self.ids[block.side])
+        return _take(_matrices(block, self.x), block, ids) if len(ids) else PackedRows.empty()
 
     def answer(self, blocks: Sequence[Block]) -> list[PackedRows]:
-        wanted = [(block, _within(block, self.ids[block.side])) for block in blocks]
         return [
-            PackedRows.joined(
-                [_take(block, ids) for block, ids in wanted if len(ids) and block.side == side]
-            )
-            for side in (0, 1)
+            PackedRows.joined([self.chosen(b) for b in blocks if b.side == side]) for side in (0, 1)
         ]
 
     def merge(self, replies: Sequence[list[PackedRows]]) -> list[PackedRows]:
         return [PackedRows.joined(packs).by_id() for packs in zip(*replies, strict=True)]
 
 
-class Extent(Query[float]):
-    """The largest distance from the origin at which a row changes character; 0 if there is none.
+class Sample(Take):
+    """Evenly spaced rows, a few lines for each variable, and for every variable a row with it."""
 
-    It gives a length to measure by when the solution itself is at or near the origin.
-    """
+    def __init__(self, totals: tuple[int, int], x: Floats) -> None:
+        self.totals, self.x = totals, x
 
-    def answer(self, blocks: Sequence[Block]) -> float:
-        return self.merge([self._extent(_matrices(block), block.side) for block in blocks])
-
-    def merge(self, replies: Sequence[float]) -> float:
-        return max(replies, default=0.0)
-
-    def _extent(self, rows: MatrixRows, side: int) -> float:
-        slopes, curvatures = rows.sizes
-        offsets = [] if side == OBJECTIVE and len(rows) == 1 else [np.abs(rows.constant)]
-        if rows.lower is not None:
-            offsets.append(np.abs(rows.lower))
-        if rows.kind == NORM:
-            offsets.append(np.sqrt(rows.stack.sums(rows.stack.shift**2)))
-        slopes = np.where(slopes > 1e-300, slopes, 0.0)
-        with np.errstate(all="ignore"):
-            if len(curvatures):
-                distances = [slopes / curvatures]
-                distances += [c / (slopes + np.sqrt(c * curvatures)) for c in offsets]
-            else:
-                distances = [offset / slopes for offset in offsets]
-        return max((float(d[np.isfinite(d)].max(initial=0.0)) for d in distances), default=0.0)
+    def chosen(self, block: Block) -> PackedRows:
+        rows = _matrices(block, self.x)
+        lines = self.totals[block.side] * rows.lines_a_row
+        stride = max(1, min(int(lines // (3 * len(self.x) + 100)), len(rows) // _LEAST_SAMPLE))
+        # The golden section, so that the sample falls in with no period of the data.
+        starts = np.arange(0, len(rows), stride)
+        chosen = np.minimum(
+            starts + (starts // stride * 0.618034 % 1 * stride).astype(int), len(rows) - 1
+        )
+        pack = rows.take(chosen)
+        missing = np.ones(len(self.x), bool)
+        missing[pack.linear.columns] = missing[pack.inner.columns] = False
+        if stride > 1 and missing.any():
+            chosen = sorted_union(chosen, rows.first_with(np.flatnonzero(missing)))
+            pack = rows.take(chosen)
+        return pack._replace(ids=block.first + chosen)
 
 
-def _matrices(block: Block) -> MatrixRows:
+def _matrices(block: Block, x: Floats) -> MatrixRows:
+    if isinstance(block.rows, CallbackRows):
+        return block.rows.tangents(x)
     assert isinstance(block.rows, MatrixRows)
     return block.rows
+
+
+def _batches(rows: Ints) -> list[Ints]:
+    return [rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE)]
+
+
+def _positive(most: float, rows: Ints, scores: Floats) -> _Ranked:
+    chosen = np.flatnonzero(scores > 0)
+    return _Ranked(most, float(scores.max(initial=0.0)), rows[chosen], scores[chosen])
 
 
 def _leaders(scores: Floats, stride: int) -> Ints:
@@ -160,7 +230,7 @@ def _leaders(scores: Floats, stride: int) -> Ints:
 
 
 def _top(values: Floats) -> float:
-    top = float(values.max())
+    top = float(values.max(initial=-math.inf))
     return math.inf if math.isnan(top) else top
 
 
@@ -169,5 +239,6 @@ def _within(block: Block, ids: Ints) -> Ints:
     return ids[low:high]
 
 
-def _take(block: Block, ids: Ints) -> PackedRows:
-    return _matrices(block).take(ids - block.first)._replace(ids=ids)
+def _take(rows: MatrixRows, block: Block, ids: Ints) -> PackedRows:
+    ids = _within(block, ids)
+    return rows.take(ids - block.first)._replace(ids=ids) if len(ids) else PackedRows.empty()

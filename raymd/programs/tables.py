@@ -8,15 +8,14 @@ import pyarrow as pa
 from raymd.core.arrays import Array, starts_of
 from raymd.core.state import Answer
 from raymd.problems.problem import Problem
-from raymd.programs.answers import SIDES
+from raymd.programs.proof.answers import SIDES
 
 
 def program_tables(problem: Problem, answer: Answer) -> dict[str, pa.Table]:
     solution: dict[str, Any] = {"x": answer.x}
     if problem.names is not None:
         solution["name"] = pa.array(problem.names, pa.string())
-    if "ray" in answer.proof:
-        solution["ray"] = answer.proof["ray"]
+    solution |= {name: answer.proof[name] for name in ("ray", "start") if name in answer.proof}
     tables = {"solution": pa.table(solution)}
     if "objective_ids" in answer.proof:
         tables["multipliers"] = pa.concat_tables([_multipliers(answer.proof, s) for s in SIDES])
@@ -36,13 +35,15 @@ def proof_in(multipliers: pa.Table) -> dict[str, Array]:
             f"{side}_slopes": slopes.flatten().to_numpy(),
             f"{side}_starts": starts_of(slopes.value_lengths().to_numpy()),
         }
+        if "point" in own.column_names:
+            proof[f"{side}_points"] = own["point"].combine_chunks().flatten().to_numpy()
     return proof
 
 
 def _multipliers(proof: dict[str, Array], side: str) -> pa.Table:
     ids = proof[f"{side}_ids"]
     starts = proof.get(f"{side}_starts", np.zeros(len(ids) + 1, np.int64))
-    return pa.table(
+    table = pa.table(
         {
             "side": pa.array([side] * len(ids), pa.string()),
             "row": ids,
@@ -52,4 +53,9 @@ def _multipliers(proof: dict[str, Array], side: str) -> pa.Table:
                 starts, proof.get(f"{side}_slopes", np.zeros(0))
             ),
         }
+    )
+    if (points := proof.get(f"{side}_points")) is None:
+        return table
+    return table.append_column(
+        "point", pa.FixedSizeListArray.from_arrays(points.ravel(), points.shape[1])
     )

@@ -96,7 +96,8 @@ class Run:
                 with interrupts.allowed():
                     if callback and callback(progress) and not self.state.finished:
                         return INTERRUPTED, "stopped by the callback"
-        except OutOfTime:
+        except OutOfTime as late:
+            self.state = late.reached or self.state
             return LIMIT, f"the time limit of {limit:g} s was reached"
         finally:
             record.seconds = earlier + time.perf_counter() - began

@@ -62,7 +62,9 @@ class Plan:
         return min(cores(), 16) if self.kind.is_worth_ray() and cores() > 1 else 0
 
     def start(self, pool: Pool) -> None:
-        method = "adaptive" if isinstance(self.method, Switching | Restart) else self.options.method
+        method = {"cutting-planes": "auto"}.get(self.options.method, self.options.method)
+        if isinstance(self.method, Switching | Restart):
+            method = "adaptive"
         pool.start(partial(warm_up, self.kind.name, method), self.kind.warm_up_query())
 
 
@@ -85,13 +87,21 @@ def warm_up(kind: str, method: str) -> None:
 
 
 def _with_method(problem: Problem, options: Options) -> Options:
-    """`auto` turns to the paper's methods where the working-set methods cannot go."""
-    outline = problem.outline()
-    if not outline.has_callbacks and isinstance(outline.domain, ConicGeometry):
-        return options
-    if options.method == "primal-dual":
-        what = (
-            "a Callback" if outline.has_callbacks else f"the domain {type(outline.domain).__name__}"
+    """For callbacks `auto` means cutting planes, or the paper's method if given its constants."""
+    outline, method = problem.outline(), options.method
+    is_conic = isinstance(outline.domain, ConicGeometry)
+    if method == "cutting-planes" and not outline.has_callbacks:
+        raise InputError("cutting-planes is for problems with a Callback; use auto")
+    if method in ("primal-dual", "cutting-planes") and not is_conic:
+        raise InputError(
+            f"{method} cannot take the domain {type(outline.domain).__name__}; "
+            "use auto, adaptive, partial or restart"
         )
-        raise InputError(f"primal-dual cannot take {what}; use auto, adaptive, partial or restart")
-    return replace(options, method="adaptive") if options.method == "auto" else options
+    if method == "primal-dual" and outline.has_callbacks:
+        raise InputError(
+            "primal-dual cannot take a Callback; use auto, adaptive, partial or restart"
+        )
+    if method != "auto" or (is_conic and not outline.has_callbacks):
+        return options
+    by_paper = options.eps or options.theta0_sq or not is_conic
+    return replace(options, method="adaptive" if by_paper else "cutting-planes")

@@ -102,5 +102,5 @@ class Result:
         own = np.array(table["side"].to_pylist(), dtype=str) == side
         values = np.zeros(rows)
         signed = np.array(table["weight"]) + lower_sign * np.array(table["lower_weight"])
-        values[np.array(table["row"])[own]] = signed[own]
+        np.add.at(values, np.array(table["row"])[own], signed[own])  # a callback has many tangents
         return values

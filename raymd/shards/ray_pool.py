@@ -21,7 +21,8 @@ logger = logging.getLogger(__name__)
 _ATTEMPTS = 6
 _WAIT_FOR_CPUS = "RAYMD_WAIT_FOR_CPUS"  # seconds; for clusters that scale up on demand
 _ACTOR_START_SECONDS = 120.0
-_GRACE_SECONDS = 1.0  # for a stage to notice the time limit itself
+_CONTACT_SECONDS = 1.0
+_GRACE_SECONDS = 3.0  # for a stage to notice the time limit, and hand in its best point
 
 
 class ShardActor:
@@ -48,7 +49,7 @@ class RayShards(Shards):
     def check_time(self) -> None:
         """In long steps or a polish, also notice that the driver has given the run up."""
         super().check_time()
-        if time.monotonic() > self._last_contact + _GRACE_SECONDS:
+        if time.monotonic() > self._last_contact + _CONTACT_SECONDS:
             ray.get(self._actors[0].locate.remote())
             self._last_contact = time.monotonic()
 

@@ -4,7 +4,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from raymd.families.base import Family, Part, Rows
 
@@ -15,7 +15,14 @@ CONSTRAINTS = 1
 
 
 class OutOfTime(Exception):
-    """The time limit passed inside a stage, whose work is then dropped."""
+    """The time limit passed inside a stage, which a resumed run does again.
+
+    `reached` is the state that the stage had come to, for the result alone.
+    """
+
+    def __init__(self, reached: Any = None) -> None:
+        super().__init__(reached)
+        self.reached = reached
 
 
 class Placement(NamedTuple):
@@ -68,6 +75,10 @@ class Shards(ABC):
         replies = self._replies(query)
         self.seconds += time.perf_counter() - began
         return query.merge(replies)
+
+    def waive_time_limit(self) -> None:
+        """For the last look at a point, once the time is up."""
+        self._deadline = math.inf
 
     def check_time(self) -> None:
         if time.monotonic() > self._deadline:

@@ -12,7 +12,7 @@ import pyarrow.fs
 
 from raymd.errors import InputError, StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Location = str | os.PathLike[str]
 

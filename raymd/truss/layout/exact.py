@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Array, Floats, Ints, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
-from raymd.methods.polish import SOLVED, ExactSolution, solve_conic, solve_linear
+from raymd.methods.polish import SOLVED, ExactSolution, interior_point, solve_conic, solve_linear
 from raymd.truss.ground.law import Bars, Design
 from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.certificate import Certifier
@@ -100,7 +100,9 @@ def _plastic(
         low = np.concatenate([loads, np.full(cases * count, -np.inf)])
         high = np.concatenate([loads, np.zeros(cases * count)])
     cost = to_areas.T @ (bars.length + law.joint_cost)
-    found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), vertex, check_time)
+    found = solve_linear(
+        cost, matrix, (low, high), np.zeros(len(cost)), interior_point(vertex), check_time
+    )
     if found.outcome != SOLVED and law.unit_weight:
         found = _by_load_factor(matrix, (low, high), cost, vertex, check_time)
     if found.outcome != SOLVED:
@@ -130,7 +132,12 @@ def _by_load_factor(
     for _ in range(2):  # the second time with the budget that carries about the whole load
         limits = np.append(low - high, -np.inf), np.append(np.zeros(len(high)), budget)
         found = solve_linear(
-            objective, bordered, limits, np.zeros(len(objective)), vertex, check_time
+            objective,
+            bordered,
+            limits,
+            np.zeros(len(objective)),
+            interior_point(vertex),
+            check_time,
         )
         if found.outcome != SOLVED:
             return found

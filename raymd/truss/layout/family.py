@@ -11,7 +11,8 @@ import scipy.sparse as sp
 from raymd.core.arrays import Floats, Ints
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
 from raymd.families.linear import Linear
-from raymd.families.packed import ABSOLUTE, NORM, SQUARE, PackedRows, SparseRows
+from raymd.families.packed import ABSOLUTE, NORM, SQUARE, PackedRows
+from raymd.families.sparse_rows import SparseRows
 from raymd.geometry.base import Geometry
 from raymd.methods.base import StepSums
 from raymd.shards.shard import Block, Query

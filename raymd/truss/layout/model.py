@@ -1,6 +1,5 @@
 """A truss as the methods see it."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -82,8 +81,8 @@ class TrussModel(Model):
             proof=nothing._asdict(),
         )
 
-    def error(self, answer: Answer) -> float:
-        return math.inf if answer.gap is None else answer.gap
+    def stands(self, answer: Answer) -> bool:
+        return answer.verdict != OPTIMAL or (answer.gap is not None and answer.gap <= self.tol)
 
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
         return BarWorkingSet(self._certifier(answer, shards), memory)

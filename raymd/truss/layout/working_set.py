@@ -71,6 +71,7 @@ class BarWorkingSet(WorkingSet):
 
     def step(self, count: int) -> None:
         structure, law, bars = self.structure, self.law, self.bars
+        self.steps_taken += count
         if structure.is_worst_case:
             self._reweigh_cases()
         # Each bar's step follows its force, so thick chords and empty regions converge together.

@@ -15,15 +15,23 @@ class Sparse(NamedTuple):
     values: Floats
 
 
+class Metric(NamedTuple):
+    """The leading block of the inverse of a matrix L D L', whose row i is variable `order[i]`."""
+
+    below: Sparse  # by column, without the unit diagonal
+    inverse_pivots: Floats
+    order: Array
+
+
 class Program(NamedTuple):
     matrix: Sparse
     gradient: Sparse  # (P, -A'): applied to (z, y) it gives the Lagrangian's gradient less `cost`
-    metric: Sparse  # the inverse of the primal metric
+    metric: Metric
     cost: Floats
     offset: Floats
     cone_kinds: Ints
     cone_starts: Ints
-    sigma: float
+    sigma: Floats  # the dual step size of each line
 
 
 @kernel
@@ -37,7 +45,27 @@ def _multiply(matrix: Sparse, vector: Floats, out: Floats) -> None:
 
 
 @kernel
-def _project(kinds: Ints, starts: Ints, y: Floats) -> None:
+def _solve(metric: Metric, size: int, vector: Floats, work: Floats, out: Floats) -> None:
+    (starts, rows, values), order = metric.below, metric.order
+    for i in range(len(order)):
+        work[i] = vector[order[i]] if order[i] < size else 0.0
+    for i in range(len(order)):
+        known = work[i]
+        if known != 0:
+            for entry in range(starts[i], starts[i + 1]):
+                work[rows[entry]] -= values[entry] * known
+    for i in range(len(order) - 1, -1, -1):
+        total = work[i] * metric.inverse_pivots[i]
+        for entry in range(starts[i], starts[i + 1]):
+            total -= values[entry] * work[rows[entry]]
+        work[i] = total
+        if order[i] < size:
+            out[order[i]] = total
+
+
+@kernel
+def project(kinds: Ints, starts: Ints, y: Floats) -> None:
+    """Onto the dual cones, except for the semidefinite ones."""
     for cone in range(len(kinds)):
         first, last = starts[cone], starts[cone + 1]
         if kinds[cone] == NONNEGATIVE:
@@ -63,14 +91,14 @@ def conic_steps(
     Restarts whenever the fixed-point residual has fallen fivefold. With `project_further`, for
     cones that need LAPACK, call this as `py_func`.
     """
-    size = len(program.cost)
+    size, sigma = len(program.cost), program.sigma
     point, stepped, anchor, scratch = points[0], points[1], points[2], points[3]
     age, first_residual = 0, 0.0
     for _ in range(count):
         _multiply(program.gradient, point, scratch)
         for i in range(size):
             scratch[i] += program.cost[i]
-        _multiply(program.metric, scratch, stepped)
+        _solve(program.metric, size, scratch, points[4], stepped)
         residual = 0.0
         for i in range(size):
             residual += scratch[i] * stepped[i]
@@ -79,12 +107,12 @@ def conic_steps(
         y, before = stepped[size:], point[size:]
         _multiply(program.matrix, scratch, y)
         for i in range(len(y)):
-            y[i] = before[i] - program.sigma * (y[i] + program.offset[i])
-        _project(program.cone_kinds, program.cone_starts, y)
+            y[i] = before[i] - sigma[i] * (y[i] + program.offset[i])
+        project(program.cone_kinds, program.cone_starts, y)
         if project_further is not None:
             project_further(y)
         for i in range(len(y)):
-            residual += (y[i] - before[i]) ** 2 / program.sigma
+            residual += (y[i] - before[i]) ** 2 / sigma[i]
         if age == 0:
             first_residual = residual
             for i in range(len(point)):

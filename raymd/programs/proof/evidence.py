@@ -1,0 +1,46 @@
+"""Evidence of infeasibility and of unboundedness. Each entry must hold to its own rounding."""
+
+import numpy as np
+
+from raymd.core.arrays import Floats
+from raymd.families.packed import NORM, PackedRows
+from raymd.families.sparse_rows import MAGNITUDES
+from raymd.programs.proof.local import ROUNDING, LocalRows
+from raymd.programs.proof.multipliers import Multipliers, minorant
+from raymd.programs.proof.scales import Gauge
+
+CONTRADICTION = 5e-3  # of tol: rows that miss each other by less are taken as met
+FALLING = 64  # roundings by which every piece must fall along a ray
+
+
+def refutes(gauge: Gauge, local: LocalRows, multipliers: Multipliers, tol: float) -> bool:
+    """Whether the weighted sum of these constraints is positive on the whole domain."""
+    x, combined = local.x, minorant(local, multipliers)
+    noise = np.abs(combined.gradient) <= ROUNDING * combined.raw_terms
+    gradient = np.where(noise, 0.0, combined.gradient)
+    if gauge.domain.unbounded_part(gradient).any():
+        return False
+    descent = gauge.domain.descent(gradient, x)
+    margin = combined.values.sum() - descent
+    rounding = ROUNDING * (multipliers.mass @ local.terms + np.abs(combined.values).sum() + descent)
+    tolerated = CONTRADICTION * tol * multipliers.mass @ local.sizes(gauge.at(x).lengths)
+    return bool(margin > rounding + tolerated + np.abs(combined.gradient[noise]) @ np.abs(x[noise]))
+
+
+def ray_excess(pack: PackedRows, ray: Floats, is_objective: bool) -> Floats:
+    """For each row, how far it is from letting the ray pass, in its own terms; 0 if it does."""
+    sizes, owners = np.abs(ray), pack.owners()
+    rise, terms = pack.linear.times(ray), pack.linear.times(sizes, MAGNITUDES)
+    lines, line_terms = pack.inner.times(ray), pack.inner.times(sizes, MAGNITUDES)
+    is_norm = pack.kinds[owners] == NORM
+    rise = np.maximum(
+        np.where(
+            np.isfinite(pack.constant), rise + np.sqrt(pack.row_sums(lines**2 * is_norm)), -np.inf
+        ),
+        np.where(np.isfinite(pack.lower), -rise, -np.inf),
+    )
+    terms = terms + np.sqrt(pack.row_sums(line_terms**2 * is_norm)) + 1e-300
+    excess = rise / terms - ROUNDING * (-FALLING if is_objective else 1)
+    bends = np.abs(lines) / (line_terms + 1e-300) - ROUNDING
+    np.maximum.at(excess, owners[~is_norm], bends[~is_norm])
+    return np.maximum(np.nan_to_num(excess, nan=1.0), 0.0)

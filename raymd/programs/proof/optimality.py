@@ -1,0 +1,185 @@
+"""How far a point is from optimal, judged from multipliers alone.
+
+The multipliers' sum L(y) = L(x) + r'(y - x) lies below f at every feasible y. So x is optimal if it
+is feasible, r is zero where no bound absorbs it, and L(x) is f(x). docs/methods.md has the exact
+inequalities; every quantity in them keeps its value when rows or variables are scaled or moved.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raymd.core.arrays import Floats
+from raymd.families.packed import NORM
+from raymd.families.sparse_rows import MAGNITUDES, SQUARES
+from raymd.geometry.euclidean import Ball, Euclidean
+from raymd.programs.proof.collinearity import RESOLVED
+from raymd.programs.proof.local import ROUNDING, LocalRows
+from raymd.programs.proof.multipliers import Minorant, Multipliers, minorant
+from raymd.programs.proof.scales import Gauge
+
+FEASIBLE = 1e-9  # a relative violation this small still makes f(x) an upper bound
+
+_FLOOR = 1e-3  # what is measured beside zero is measured against this share of its neighbours
+_GAP_FLOOR = 1e-4  # of the least change of f over one variable's length
+_DATA_FLOOR = 1e-11  # of f's constant, whose own rounding is then about the gap allowed
+_OFFSET_CAP = 100  # times the change of the Lagrangian's terms over all lengths: a larger |f| is a mere constant
+_NEGLIGIBLE = 1e-6  # a relative gradient entry that need not be paid for by a far bound
+
+
+class Optimality(NamedTuple):
+    """Three relative residuals, and the bounds that hold without any tolerance."""
+
+    feasibility: float
+    stationarity: float
+    duality: float
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+    scale: float = 0.0  # what `duality` is relative to
+    obstacle: str = ""  # why float64 cannot do better, if that is so
+
+    @property
+    def error(self) -> float:
+        return max(self.feasibility, self.stationarity, self.duality)
+
+
+class _Objective(NamedTuple):
+    """The objective's own measures."""
+
+    scale: float  # of the gap
+    least_change: float  # over the length of one variable
+    usual_change: float
+
+
+def judge(
+    gauge: Gauge,
+    local: list[LocalRows],
+    multipliers: list[Multipliers],
+    objective: float,
+    feasibility: float,
+    *,
+    thorough: bool = True,
+) -> Optimality:
+    """`objective` and `feasibility` are those of all rows at x, which lies in the domain.
+
+    Only a `thorough` judgement looks for collinear columns, and only it may give a verdict.
+    """
+    x, domain = local[0].x, gauge.domain
+    scales = gauge.at(x)
+    lengths, upper = scales.lengths, objective if feasibility <= FEASIBLE else None
+    total = float(multipliers[0].mass.sum())
+    if not (0 < total < math.inf and math.isfinite(objective)):
+        return Optimality(feasibility, math.inf, math.inf, None, upper)
+    multipliers = [side.times(1 / total) for side in multipliers]
+    pieces, constraints = map(minorant, local, multipliers)
+    gradient = pieces.gradient + constraints.gradient
+    (own_cones, own_bends), (cones, bends) = map(_curves, local, multipliers)
+    slopes = (pieces.terms + own_cones) * lengths
+    changes = slopes + own_bends * lengths**2
+    constants = [_constants(rows, own) for rows, own in zip(local, multipliers, strict=True)]
+    # Far out along a ray the lengths are vast, so only the data may vouch for a floor.
+    least = min(
+        slopes[slopes > 0].min(initial=math.inf), sum(constants) + np.abs(gradient) @ np.abs(x)
+    )
+    most = (
+        math.inf
+        if gauge.outline.has_callbacks
+        else _OFFSET_CAP * (changes.sum() + constraints.terms @ lengths)
+    )
+    scale = float(max(min(abs(objective), most), _GAP_FLOOR * least, _DATA_FLOOR * constants[0]))
+    measures = _Objective(
+        scale,
+        float(least),
+        min(float(np.median(changes[changes > 0])), scale) if changes.any() else 0.0,
+    )
+
+    terms = pieces.terms + constraints.terms
+    floors = _FLOOR * (own_cones + cones + (changes == 0) * measures.usual_change / lengths)
+    sizes = terms + floors + np.sqrt((own_bends + bends) * measures.scale)
+    noise = np.abs(gradient) <= ROUNDING * (pieces.raw_terms + constraints.raw_terms)
+    residual = np.where(noise, 0.0, gradient)
+    relative = np.abs(residual) / (sizes + 1e-300)
+
+    slack = abs(objective - pieces.values.sum()) + np.abs(constraints.values).sum()
+    rounding = ROUNDING * sum(
+        m.mass @ rows.terms for m, rows in zip(multipliers, local, strict=True)
+    )
+    below, above = domain.room(x)
+
+    def residuals(loose: Floats, paid: float) -> tuple[float, float, float]:
+        gap = slack + paid + float(np.abs(loose) @ lengths)
+        return float(relative[loose != 0].max(initial=0.0)), _duality(gap, rounding, measures), gap
+
+    if isinstance(domain, Euclidean) and not isinstance(domain, Ball):
+        distance = np.where(residual > 0, below, above)
+        absorbed = (distance <= lengths) | ((relative > _NEGLIGIBLE) & (distance < np.inf))
+        loose = np.where(absorbed, 0.0, residual)
+        stationarity, duality, gap = residuals(
+            loose, np.abs(residual[absorbed]) @ distance[absorbed]
+        )
+        pinned = absorbed & (relative > _FLOOR)
+    else:  # a bounded set takes all of the gradient, or, if it is vast, none
+        choices = (0 * residual, domain.descent(gradient, x)), (residual, 0.0)
+        loose, paid = min(choices, key=lambda choice: max(residuals(*choice)[:2]))
+        stationarity, duality, gap = residuals(loose, paid)
+        pinned = np.full(len(x), paid > 0)
+
+    obstacle = ""
+    if duality > 0 and gap <= rounding and stationarity <= _NEGLIGIBLE:
+        obstacle = (
+            f"rounding x in its last digits moves f by about {rounding / 64:.1e}; centre the "
+            "variables, or ask for a looser tol"
+        )
+    if thorough and changes.any():
+        found = gauge.collinear(x, 1.0, ~pinned)
+        if found:
+            gap += float(np.linalg.norm((loose * lengths)[found.columns] @ found.stretch))
+            duality = _duality(gap, rounding, measures)
+        if found and found.least < RESOLVED:
+            duality, obstacle = max(duality, ROUNDING / found.least), collinear_words(found.least)
+    lower = _lower_bound(gauge, x, gradient, pieces, constraints, objective)
+    return Optimality(feasibility, stationarity, duality, lower, upper, measures.scale, obstacle)
+
+
+def collinear_words(least: float) -> str:
+    return (
+        f"some columns are dependent to within {least:.0e}, but not exactly; centre and scale the "
+        "data that they were made from, or remove one of them"
+    )
+
+
+def _curves(local: LocalRows, multipliers: Multipliers) -> tuple[Floats, Floats]:
+    """By variable, the weighted slope of the norms and curvature of the quadratics."""
+    weights, is_norm = np.maximum(multipliers.weights, 0.0)[local.owners], local.line_kinds == NORM
+    return (
+        local.rows.inner.combined(weights * is_norm, len(local.x), MAGNITUDES),
+        local.diagonal.combined(weights * ~is_norm, len(local.x), SQUARES),
+    )
+
+
+def _constants(local: LocalRows, multipliers: Multipliers) -> float:
+    """The weighted sum of the magnitudes of the rows' constants, as they were given."""
+    given, (weights, lower, _) = local.given, multipliers
+    upper = np.abs(given.constant) + np.sqrt(local.by_row(given.shift**2))
+    return float(
+        weights[weights > 0] @ upper[weights > 0]
+        + lower[lower > 0] @ np.abs(given.lower[lower > 0])
+    )
+
+
+def _duality(gap: float, rounding: float, measures: _Objective) -> float:
+    """Rounding excuses a gap beside a zero optimum, but never one that is large in itself."""
+    scale = measures.scale + 1e-300
+    duality = max((gap - rounding) / scale, gap / max(scale, measures.least_change))
+    return math.inf if math.isnan(duality) else duality
+
+
+def _lower_bound(
+    gauge: Gauge, x: Floats, gradient: Floats, pieces: Minorant, constraints: Minorant, most: float
+) -> float | None:
+    if gauge.domain.unbounded_part(gradient).any():
+        return None
+    at_x = float(pieces.values.sum() + constraints.values.sum())
+    bound = min(at_x - gauge.domain.descent(gradient, x), most)
+    return bound if math.isfinite(bound) else None

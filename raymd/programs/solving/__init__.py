@@ -1,0 +1,1 @@
+"""Working sets of rows: the steps, the exact solves and the cutting planes."""

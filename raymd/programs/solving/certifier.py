@@ -1,0 +1,166 @@
+"""From a solver's point and multipliers to the best answer, by checks on all rows."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from raymd.core.arrays import Floats
+from raymd.core.state import Answer
+from raymd.programs.proof import answers
+from raymd.programs.proof.local import LocalRows
+from raymd.programs.proof.multipliers import WeightedRows
+from raymd.programs.proof.optimality import FEASIBLE, judge
+from raymd.programs.proof.scales import Gauge
+from raymd.programs.queries import Check, ScanResult
+from raymd.programs.solving import repair
+from raymd.programs.solving.frames import Frame
+from raymd.shards.shard import Shards
+
+_SNAP = 1e-3  # of tol, in lengths
+_IDLE_LEVELS = (1e-9, 1e-12, 1e-6, 0.0, math.inf)  # of the price: smaller influences may be noise
+
+
+class Certifier:
+    def __init__(
+        self, gauge: Gauge, units: Floats, tol: float, answer: Answer, shards: Shards
+    ) -> None:
+        self.gauge, self.units, self.tol, self.shards = gauge, units, tol, shards
+        self.answer = answers.reconsidered(answer, tol)
+        self.obstacle = ""
+
+    def offer(
+        self,
+        x: Floats,
+        sides: list[WeightedRows],
+        frame: Frame,
+        exact: bool,
+        counts: tuple[int, int],
+    ) -> list[ScanResult]:
+        """Check the most promising repair of this point. Returns the worst rows there."""
+        x, sides, local = self._repaired(x, sides, frame)
+        found = self.check(x, counts)
+        self.record(x, sides, local, found, exact)
+        return found
+
+    def note(
+        self, x: Floats, sides: list[WeightedRows], found: list[ScanResult], exact: bool
+    ) -> bool:
+        """Keep a point that a plain scan found feasible, unless it needs the full check."""
+        local = [LocalRows(side.pack, x) for side in sides]
+        optimality = judge(
+            self.gauge,
+            local,
+            [side.multipliers for side in sides],
+            found[0].value,
+            0.0,
+            thorough=False,
+        )
+        if optimality.error > self.tol:
+            fresh = answers.judged(x, sides, (found[0].value, found[1].value), optimality, self.tol)
+            self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
+        return optimality.error > self.tol
+
+    def check(self, x: Floats, counts: tuple[int, int]) -> list[ScanResult]:
+        return self.shards.ask(Check(x, self.units, counts, self.gauge.at(x).lengths, self.tol))
+
+    def record(
+        self,
+        x: Floats,
+        sides: list[WeightedRows],
+        local: list[LocalRows],
+        found: list[ScanResult],
+        exact: bool,
+    ) -> Answer:
+        """`found` is a check of all rows at x."""
+        facts = [side.multipliers for side in sides], found[0].value, max(found[1].score, 0.0)
+        optimality = judge(self.gauge, local, *facts, thorough=False)
+        if optimality.error <= self.tol:
+            sides = [side.support() for side in sides]
+            local = [LocalRows(side.pack, x) for side in sides]
+            optimality = judge(self.gauge, local, [side.multipliers for side in sides], *facts[1:])
+        if optimality.feasibility <= self.tol and optimality.obstacle:
+            self.obstacle = optimality.obstacle
+        fresh = answers.judged(x, sides, (found[0].value, found[1].value), optimality, self.tol)
+        fresh = replace(fresh, polished=exact)
+        self.answer = answers.better(self.answer, fresh, self.tol)
+        return fresh
+
+    def offer_ray(
+        self,
+        x: Floats,
+        ray: Floats,
+        relaxed: bool,
+        frame: Frame,
+        exact: bool,
+        counts: tuple[int, int],
+    ) -> list[ScanResult]:
+        """The ray has passed all rows, so any feasible point proves the problem unbounded."""
+        for point in (self._snapped(x, frame), x):
+            found = self.check(point, counts)
+            if found[1].score <= (self.tol if relaxed else min(self.tol, FEASIBLE)):
+                self.answer = replace(answers.unbounded(point, ray, found[1].value), polished=exact)
+                break
+        return found
+
+    def offer_contradiction(self, x: Floats, rough: WeightedRows, exact: bool) -> Floats | None:
+        """If these multipliers can be made to prove infeasibility, the mass of each row in that."""
+        held, lengths = rough.support(), self.gauge.at(x).moves
+        local = LocalRows(held.pack, x)
+        found = repair.contradiction(self.gauge, local, held.multipliers, lengths, self.tol)
+        if found is None:
+            return None
+        found = found.times(np.ldexp(1.0, 1 - np.frexp(found.mass.max())[1]))
+        shares = repair.influences(local, found, lengths) + found.mass * np.abs(local.values)
+        self.answer = replace(
+            answers.infeasible(x, WeightedRows(held.pack, found), shares), polished=exact
+        )
+        mass = np.zeros(len(rough.mass))
+        mass[rough.mass > 0] = found.mass
+        return mass
+
+    def _snapped(self, x: Floats, frame: Frame) -> Floats:
+        return repair.snapped(x, _SNAP * self.tol * frame.lengths, self.gauge.domain)
+
+    def _repaired(
+        self, x: Floats, sides: list[WeightedRows], frame: Frame
+    ) -> tuple[Floats, list[WeightedRows], list[LocalRows]]:
+        """A solver leaves noise where there should be zeros. The rows held tell which it is."""
+        snapped, tried = self._snapped(x, frame), []
+        for point in [x] if np.array_equal(snapped, x) else [snapped, x]:
+            local = [LocalRows(side.pack, point) for side in sides]
+            error, kept = self.pruned(sides, local, frame)
+            tried.append((error, point, kept, local))
+            if error <= self.tol:
+                break
+        return min(tried, key=lambda attempt: attempt[0])[1:]
+
+    def pruned(
+        self, sides: list[WeightedRows], local: list[LocalRows], frame: Frame
+    ) -> tuple[float, list[WeightedRows]]:
+        """Without the multipliers that are noise; and the error that is then left on these rows."""
+        objective = float(local[0].values.max())
+        feasibility = float(local[1].violations(self.gauge.at(local[0].x).lengths).max(initial=0.0))
+        shares = [
+            repair.influences(rows, side.multipliers, frame.lengths)
+            for rows, side in zip(local, sides, strict=True)
+        ]
+        leading = sides[0].mass >= 1e-3 * sides[0].mass.max()
+        tried: dict[int, tuple[float, list[WeightedRows]]] = {}
+        for level in _IDLE_LEVELS:
+            keep = leading | (shares[0] > level * frame.price), shares[1] > level * frame.price
+            if (count := int(keep[0].sum() + keep[1].sum())) in tried:
+                continue
+            multipliers = [
+                side.multipliers.times(own) for side, own in zip(sides, keep, strict=True)
+            ]
+            error = judge(
+                self.gauge, local, multipliers, objective, feasibility, thorough=False
+            ).error
+            tried[count] = (
+                error,
+                [WeightedRows(s.pack, m) for s, m in zip(sides, multipliers, strict=True)],
+            )
+            if error <= self.tol or feasibility > self.tol:
+                break
+        return min(tried.values(), key=lambda attempt: attempt[0])

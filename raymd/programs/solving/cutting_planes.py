@@ -1,0 +1,296 @@
+"""Cutting planes for callbacks: a level method, whose model is a working set of tangents.
+
+Each step minimises the model, for a bound and its multipliers. It then projects the best point onto
+the set where the model lies part of the way down to that bound (Lemarechal, Nemirovskii and
+Nesterov, 1995). The projection is in a metric learnt from the tangents, so units do not matter.
+"""
+
+import math
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.core.arrays import Floats, largest
+from raymd.core.state import LIMIT, Answer
+from raymd.families.outline import Outline
+from raymd.families.packed import PackedRows
+from raymd.geometry.base import ConicGeometry
+from raymd.methods import polish
+from raymd.methods.base import WorkingSet
+from raymd.programs.proof import answers
+from raymd.programs.proof.collinearity import Collinearity
+from raymd.programs.proof.local import LocalRows
+from raymd.programs.proof.multipliers import Multipliers, WeightedRows
+from raymd.programs.proof.scales import Gauge
+from raymd.programs.proof.units import Units
+from raymd.programs.queries import Sample, ScanResult
+from raymd.programs.solving import exact, repair
+from raymd.programs.solving.certifier import Certifier
+from raymd.programs.solving.conic_form import ConicForm, Goal
+from raymd.programs.solving.factors import Roots
+from raymd.programs.solving.frames import Frame
+from raymd.programs.solving.tangents import Tangents
+from raymd.shards.shard import Shards
+
+_LEVEL = float(os.environ.get("LEVEL", 0.5))  # of the gap: how far below the best value a step aims
+_GROWTH = 3.0  # of the farthest aim, after a step that went a third of the way
+_LEARNING = float(
+    os.environ.get("LEARN", 0.2)
+)  # the weight of the present tangents in the next metric
+_FULL_METRIC_UP_TO = 300  # variables
+_STALLED_AFTER = 20  # steps that bring no new tangent
+_REMEMBERED = "start points figures aim idle lengths stretch zoom"
+
+OBJECTIVE, LARGEST, RELATIVE, DISTANCE = range(4)  # the figures of a point: f, then three of g
+
+
+class CuttingPlanes(WorkingSet):
+    rounds_per_stage = 1
+    steps_before_polish = 0
+
+    def __init__(
+        self, outline: Outline, tol: float, memory: dict[str, Any], answer: Answer, shards: Shards
+    ) -> None:
+        assert isinstance(outline.domain, ConicGeometry)
+        self.outline, self.domain, self.tol, self.shards = outline, outline.domain, tol, shards
+        self.domain_set = self.domain.conic_set(outline.dimension)
+        self.roots: Roots = {}
+        if not memory:
+            self._begin(answer)
+            return
+        for name in _REMEMBERED.split():
+            setattr(self, name, memory[name])
+        sample = [Tangents.of(memory[f"sample_{side}"]).pack for side in answers.SIDES]
+        self.gauge = Gauge(outline, sample, Units(memory["units"], memory["groups"]))
+        self.certifier = Certifier(self.gauge, self.lengths, tol, answer, shards)
+        self.sides = [Tangents.of(memory[side]) for side in answers.SIDES]
+
+    @property
+    def answer(self) -> Answer:  # type: ignore[override]
+        return self.certifier.answer
+
+    def memory(self) -> dict[str, Any]:
+        memory = {name: getattr(self, name) for name in _REMEMBERED.split()}
+        for name, held, sample in zip(answers.SIDES, self.sides, self.gauge.sample, strict=True):
+            memory |= {
+                name: held.arrays(),
+                f"sample_{name}": Tangents.at(sample, np.zeros(0)).arrays(),
+            }
+        return memory | {"units": self.gauge.units.sizes, "groups": self.gauge.units.groups}
+
+    def round_length(self, steps_so_far: int) -> int:
+        return min(max(4, steps_so_far // 3), 100)
+
+    def step(self, count: int) -> None:
+        for _ in range(count):
+            if self.answer.verdict:
+                return
+            self._step()
+            self.steps_taken += 1
+
+    def exchange(self) -> int:
+        """Each step has done that."""
+        return 0
+
+    def certify(self) -> None:
+        """Each step has done that."""
+
+    def _begin(self, answer: Answer) -> None:
+        size = self.outline.dimension
+        self.start = self.domain.project(answer.x)
+        sample = self.shards.ask(
+            Sample((self.outline.pieces, self.outline.constraints), self.start)
+        )
+        self.gauge = Gauge(self.outline, sample)
+        self.lengths = self.gauge.at(self.start).moves
+        self.stretch = np.eye(size) if size <= _FULL_METRIC_UP_TO else np.ones(size)
+        self.certifier = Certifier(self.gauge, self.lengths, self.tol, answer, self.shards)
+        self.sides = [Tangents.at(pack, self.start) for pack in sample]
+        self.points, self.figures = np.zeros((0, size)), np.zeros((0, 4))
+        self.idle, self.zoom = 0, 1.0
+        self._visit(self.start)
+        pieces = LocalRows(self.sides[0].pack, self.start)
+        self.aim = Frame.of(pieces, self.lengths, None, 0.5).price
+
+    def _step(self) -> None:
+        self._learn_metric()
+        form = self._form(self.points[0], Goal(), self.zoom)
+        found = self._solve(form)
+        if found.outcome == polish.INFEASIBLE and self._refute(form, found.dual):
+            return
+        low, multipliers = -math.inf, [Multipliers.zeros(side.pack) for side in self.sides]
+        if found.outcome == polish.SOLVED:
+            step = form.step_of(found.primal)
+            low, multipliers = form.top + step[-1], form.multipliers(found.dual, step)[0]
+        gap = self._choose_centre(form, multipliers, low)
+        if found.outcome == polish.SOLVED:
+            self._judge(0, multipliers, form.frame)
+        if self.answer.verdict:
+            return
+
+        x, value = self.points[0], self.figures[0, OBJECTIVE]
+        drop = min(_LEVEL * gap, self.aim)
+        level = low + gap - drop if drop < self.aim else value - drop
+        target, used = self._projection(x, level)
+        if target is None:  # rounding has emptied the level set
+            target = (
+                form.x + form.step_of(found.primal)[: len(x)]
+                if found.outcome == polish.SOLVED
+                else x
+            )
+            self.aim /= _GROWTH
+        self._drop_idle(target, [a.mass + b for a, b in zip(multipliers, used, strict=True)])
+        self._visit(self.domain.project(target))
+        if value - self.figures[-1, OBJECTIVE] >= self.aim / 3:
+            self.aim *= _GROWTH
+        self._give_up_if_lost()
+
+    def _choose_centre(self, form: ConicForm, multipliers: list[Multipliers], low: float) -> float:
+        """Put first the point of least max(f - low, price of its violation), and return that."""
+        values, distances = self.figures[:, OBJECTIVE], self.figures[:, DISTANCE]
+        price = 2 * repair.influences(form.local[1], multipliers[1], self.lengths).sum()
+        price += float(np.median(sum(form.local[0].slopes_and_curvatures(self.lengths)))) or 1.0
+        merits = (
+            np.maximum(values - low, price * distances)
+            if math.isfinite(low)
+            else values + price * distances
+        )
+        kept = np.argsort(merits, kind="stable")[:50]
+        self.points, self.figures = self.points[kept], self.figures[kept]
+        return float(merits[kept[0]]) if math.isfinite(low) else math.inf
+
+    def _projection(self, x: Floats, level: float) -> tuple[Floats | None, list[Floats]]:
+        """The nearest point of the level set, and the multipliers of its rows."""
+        form = self._form(x, Goal(level=level), self.zoom)
+        form.quadratic = sp.diags_array(1.0 * (np.arange(form.width) < len(x)), format="csr")
+        found = self._solve(form, 1e-8)
+        if found.outcome != polish.SOLVED:
+            return None, [np.zeros(len(side.points)) for side in self.sides]
+        self.zoom *= float(np.clip(3 * np.linalg.norm(found.primal[: len(x)]), 0.1, 1e3))
+        step = form.step_of(found.primal)
+        return x + step[: len(x)], [side.mass for side in form.multipliers(found.dual, step)[0]]
+
+    def _form(self, x: Floats, goal: Goal, zoom: float) -> ConicForm:
+        local = [LocalRows(side.pack, x) for side in self.sides]
+        frame = Frame.of(local[0], *self._metric(zoom), 0.5)
+        return ConicForm(local, goal, self.domain_set, frame, self.roots)
+
+    def _metric(self, zoom: float) -> tuple[Floats, Collinearity | None]:
+        if self.stretch.ndim == 1:
+            return self.lengths * self.stretch * zoom, None
+        return self.lengths * zoom, Collinearity(np.arange(len(self.lengths)), self.stretch, 1.0)
+
+    def _solve(
+        self, form: ConicForm, accuracy: float = exact.FULL_ACCURACY
+    ) -> polish.ExactSolution:
+        for solver in sorted(exact.solvers_for(form), key=lambda s: s is not exact.solve_dense):
+            found = solver(form, accuracy, self.shards.check_time)
+            if found.outcome != polish.FAILED:
+                break
+        return found
+
+    def _learn_metric(self) -> None:
+        """Stretch the directions that the tangents hardly see."""
+        lengths, collinear = self._metric(1.0)
+        frame, size = Frame(lengths, collinear, 1.0), len(lengths)
+        packs = [side.pack for side in self.sides]
+        lines = np.vstack([frame.in_units(pack.linear, lengths).dense(size) for pack in packs])
+        if len(lines) <= size:
+            return
+        lines /= np.linalg.norm(lines, axis=1)[:, None] + 1e-300
+        share = _LEARNING * size / len(lines)
+        if collinear is None:
+            self.stretch = np.clip(
+                self.stretch / np.sqrt(1 - _LEARNING + share * (lines**2).sum(axis=0)), 1e-6, 1e6
+            )
+            return
+        values, vectors = np.linalg.eigh(share * lines.T @ lines + (1 - _LEARNING) * np.eye(size))
+        values = np.where(values < 1 - _LEARNING + 1e-14, 1.0, values)
+        self.stretch = self.stretch @ (vectors / np.sqrt(values)) @ vectors.T
+
+    def _visit(self, x: Floats) -> None:
+        """One call of every row."""
+        size = len(x)
+        found = self.certifier.check(x, (size // 2 + 1, size))
+        held = sum(len(side.points) for side in self.sides)
+        self.sides = [
+            side.extended(Tangents.at(new.pack, x))
+            for side, new in zip(self.sides, found, strict=True)
+        ]
+        self.idle = (self.idle + 1) * (held == sum(len(side.points) for side in self.sides))
+        violated = LocalRows(found[1].pack, x)
+        distances = violated.values / (sum(violated.slopes_and_curvatures(self.lengths)) + 1e-300)
+        figures = (
+            found[0].value,
+            found[1].value,
+            max(found[1].score, 0.0),
+            distances.max(initial=0.0),
+        )
+        self.points, self.figures = np.vstack([self.points, x]), np.vstack([self.figures, figures])
+        self._judge(-1, [Multipliers.zeros(side.pack) for side in self.sides], None)
+
+    def _judge(self, point: int, multipliers: list[Multipliers], frame: Frame | None) -> None:
+        x, figures, before = self.points[point], self.figures[point], self.answer
+        sides = [
+            WeightedRows(side.pack, own) for side, own in zip(self.sides, multipliers, strict=True)
+        ]
+        local = [LocalRows(side.pack, x) for side in sides]
+        if frame:
+            sides = self.certifier.pruned(sides, local, frame)[1]
+        nothing = PackedRows.empty(), np.zeros(0)
+        found = [
+            ScanResult(figures[OBJECTIVE], 0.0, *nothing),
+            ScanResult(figures[LARGEST], figures[RELATIVE], *nothing),
+        ]
+        self.certifier.record(x, sides, local, found, False)
+        if self.answer is not before:
+            self._name_points([side.mass for side in sides])
+
+    def _refute(self, form: ConicForm, dual: Floats) -> bool:
+        rough = form.multipliers(dual, 0 * form.units)[0][1]
+        mass = self.certifier.offer_contradiction(
+            form.x, WeightedRows(self.sides[1].pack, rough), False
+        )
+        if mass is not None:
+            self._name_points([np.zeros(len(self.sides[0].points)), mass])
+        return mass is not None
+
+    def _name_points(self, masses: list[Floats]) -> None:
+        """`verify` calls the rows again where the proof's tangents were taken."""
+        named = zip(answers.SIDES, self.sides, masses, strict=True)
+        points = {f"{name}_points": side.points[mass > 0] for name, side, mass in named}
+        self.certifier.answer = replace(
+            self.answer, proof=self.answer.proof | points | {"start": self.start}
+        )
+
+    def _drop_idle(self, x: Floats, masses: list[Floats]) -> None:
+        room = int(os.environ.get("ROOM", 8)) * min(len(x), 200) + 50
+        for number, (side, mass) in enumerate(zip(self.sides, masses, strict=True)):
+            if len(mass) > room:
+                local = LocalRows(side.pack, x)
+                values = (
+                    local.values / (sum(local.slopes_and_curvatures(self.lengths)) + 1e-300)
+                    if number
+                    else local.values
+                )
+                values = np.where(mass > 1e-7 * mass.max(), np.inf, values)
+                self.sides[number] = side.select(
+                    np.sort(largest(np.arange(len(mass)), values, room))
+                )
+
+    def _give_up_if_lost(self) -> None:
+        if self.answer.verdict:
+            return
+        if np.abs(self.points[-1] / self.lengths).max() > 1e30:
+            message = (
+                "f keeps falling as x grows, and tangents cannot prove that it does so for ever; "
+                "give the problem a bounded domain"
+            )
+            self.certifier.answer = replace(self.answer, verdict=LIMIT, message=message)
+        elif self.idle >= _STALLED_AFTER:
+            obstacle = self.certifier.obstacle or "the callbacks give no new tangents"
+            self.certifier.answer = answers.unsettled(self.answer, obstacle, self.tol)
+            self.idle = 0
