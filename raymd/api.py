@@ -36,9 +36,12 @@ def solve(
     called with a `Progress` after each stage, and stops the run by returning True.
     """
     plan = Plan(problem, Options.of({"method": method, **options}))
+    hint = plan.kind.warm_start(x0.tables) if isinstance(x0, Result) else {}
     if x0 is not None:
         x0 = as_vector(x0.x if isinstance(x0, Result) else x0, problem.dimension, "x0")
-    run = Run(plan, plan.method.start(x0), Record(), {})
+    state = plan.method.start(x0)
+    state = replace(state, answer=replace(state.answer, proof=state.answer.proof | hint))
+    run = Run(plan, state, Record(), {})
     if out is None:
         return run.carry_out(address, callback)
 

@@ -9,14 +9,14 @@ import scipy.sparse as sp
 from raymd.api import solve
 from raymd.core import state
 from raymd.core.arrays import Floats, Matrix, starts_of
+from raymd.core.options import Options
 from raymd.errors import InputError, import_extra
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
 from raymd.families.linear import Linear
 from raymd.families.packed import NORM
-from raymd.families.quadratics import Quadratics
+from raymd.families.quadratics import vouched_for
 from raymd.families.stack import Stack
-from raymd.geometry.euclidean import Box
 from raymd.problems.problem import Problem
 from raymd.programs.tables import proof_in
 from raymd.runs.result import Result
@@ -40,11 +40,24 @@ _STATUSES = {
 
 
 class RayMD(ConicSolver):
-    """For LP, QP and SOCP. Keyword arguments of `Problem.solve` go to `raymd.solve`."""
+    """For LP, QP and SOCP. Keyword arguments of `Problem.solve` go to `raymd.solve`.
+
+    CVXPY takes the keyword `method` for itself, so pass it here, or there as `raymd_method`.
+    """
 
     MIP_CAPABLE = False
-    BOUNDED_VARIABLES = False
+    BOUNDED_VARIABLES = False  # CVXPY 1.9 would derive wrong bounds for its own variables
     SUPPORTED_CONSTRAINTS: Any = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
+
+    def __init__(self, method: str = "auto") -> None:
+        self.method = Options(method).method
+
+    def __eq__(self, other: object) -> bool:
+        """CVXPY keeps a problem's compiled form and last solution only for an equal solver."""
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(self.method)
 
     def name(self) -> str:
         return "RAYMD"
@@ -71,13 +84,15 @@ class RayMD(ConicSolver):
     ) -> tuple[Result, Floats | None]:
         options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
         problem, cache = _problem_of(data), {} if solver_cache is None else solver_cache
-        if warm_start and len(cache.get(self.name(), ())) == problem.dimension:
-            options.setdefault("x0", cache[self.name()])
+        if warm_start:
+            earlier = cache.get(self.name())
+            fits = earlier is not None and len(earlier.x) == problem.dimension
+            options.setdefault("x0", earlier if fits else _given_values(data, problem.dimension))
         if verbose:
             options.setdefault("callback", lambda progress: print(progress, file=sys.stdout))
-        result = solve(problem, **options)
+        result = solve(problem, options.pop("raymd_method", self.method), **options)
         if result.objective is not None:
-            cache[self.name()] = result.x
+            cache[self.name()] = result
         return result, _duals(result, data[self.DIMS])
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
@@ -105,21 +120,31 @@ class RayMD(ConicSolver):
         return Solution(status, value, {inverse_data[self.VAR_ID]: result.x}, by_constraint, facts)
 
 
+def _given_values(data: dict[str, Any], size: int) -> Floats:
+    """The values that the model's variables have been given; zero for the others."""
+    program, x = data[settings.PARAM_PROB], np.zeros(size)
+    for variable in program.variables:
+        if variable.value is not None:
+            first, value = program.var_id_to_col[variable.id], variable.value
+            values = np.ravel(value.toarray() if sp.issparse(value) else value, order="F")
+            x[first : first + variable.size] = np.nan_to_num(values, posinf=0.0, neginf=0.0)
+    return x
+
+
 def _problem_of(data: dict[str, Any]) -> Problem:
     """CVXPY's form is b - A x in the cones: zero, then non-negative, then second-order."""
     matrix, b, dims = sp.csr_array(data[settings.A]), data[settings.B], data[ConicSolver.DIMS]
     cost, quadratic = data[settings.C], data.get(settings.P)
+    # CVXPY has checked the convexity, or the model has vouched for it by psd_wrap.
     objective = (
-        Linear(cost) if quadratic is None or not quadratic.nnz else Quadratics(quadratic, -cost)
+        Linear(cost) if quadratic is None or not quadratic.nnz else vouched_for(quadratic, -cost)
     )
     flat = dims.zero + dims.nonneg
     lower = np.where(np.arange(flat) < dims.zero, b[:flat], -np.inf)
     constraints: list[Family] = [Linear.between(matrix[:flat], lower, b[:flat])]
     if dims.soc:
         constraints.append(_cones(matrix[flat:], b[flat:], dims.soc))
-    least, most = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)
-    box = Box(-np.inf if least is None else least, np.inf if most is None else most)
-    return Problem(objective, constraints, box)
+    return Problem(objective, constraints)
 
 
 def _cones(matrix: Matrix, b: Floats, sizes: list[int]) -> Family:

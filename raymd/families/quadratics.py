@@ -32,6 +32,11 @@ class Quadratics(MatrixFamily):
         return family
 
 
+def vouched_for(A: Any, b: Any) -> MatrixFamily:
+    """`Quadratics(A, b)`, for a caller that answers for its convexity."""
+    return MatrixFamily(_rows(QUADRATIC, _symmetric_stack(as_matrices(A, "Quadratics: A")), b, 0.0))
+
+
 def _rows(kind: int, stack: Stack, b: Any, alpha: Any) -> MatrixRows:
     stack = stack.for_rows(rows_named_by((b, 2), (alpha, 1)))
     linear = -as_linear_part(b, stack, "Quadratics: b")

@@ -165,6 +165,24 @@ def diagonal_blocks(square: Matrix) -> list[tuple[Ints, Floats]]:
     return groups
 
 
+def symmetric_root(square: Matrix) -> tuple[SparseRows, SparseRows]:
+    """F with F'F = the matrix, and the transpose of a right inverse of F."""
+    roots, inverses = [], []
+    for members, blocks in diagonal_blocks(square):
+        # Unit diagonals first, so that a small but real eigenvalue is not taken for rounding.
+        units = np.sqrt(np.maximum(np.einsum("bii->bi", blocks), 1e-300))
+        values, vectors = np.linalg.eigh(blocks / units[:, :, None] / units[:, None, :])
+        block, column = np.nonzero(values > 1e-14 * values.shape[1])
+        starts, columns = np.arange(len(block) + 1) * members.shape[1], members[block].ravel()
+        sizes = units[block] * np.sqrt(values[block, column])[:, None]
+        lines = vectors[block, :, column]
+        roots.append(SparseRows(starts, columns.astype(np.int64), (lines * sizes).ravel()))
+        inverses.append(roots[-1]._replace(values=(lines / sizes).ravel()))
+    if not any(part.height for part in roots):
+        return SparseRows.blank(1), SparseRows.blank(1)
+    return SparseRows.joined(roots), SparseRows.joined(inverses)
+
+
 def as_matrices(value: Any, place: str) -> Floats | list[Matrix]:
     """A finite (m, r, n) array, or a list where the matrices are sparse or differ in height."""
     if sp.issparse(value):

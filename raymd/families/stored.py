@@ -155,7 +155,11 @@ def _rows_of(columns: dict[str, pa.Array], kind: int, width: int, shared: bool) 
             starts = rows.stack.starts if name == "shift" else _starts(columns["inner"])
             if not np.array_equal(_starts(columns[name]), starts):
                 raise ValueError(f"'{name}' and 'inner' differ in length")
-            rows.stack = rows.stack._replace(**{name: values})
+            rows.stack = (
+                rows.stack._replace(axis=values)
+                if name == "axis"
+                else rows.stack._replace(shift=values)
+            )
     if ((rows.stack.axis < 0) | (rows.stack.axis >= width)).any():
         raise ValueError("'axis' names a variable that does not exist")
     return rows

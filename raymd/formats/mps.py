@@ -1,19 +1,15 @@
-"""The checked reading of an MPS file, ahead of HiGHS.
+"""MPS and QPS files, free or fixed.
 
-HiGHS does not read QCMATRIX, and it passes over unknown names and bad numbers. So each line is
-checked here, the quadratic terms are kept back, and HiGHS gets the linear part under plain names.
+HiGHS's reader does not take QCMATRIX, and it passes over unknown names and bad numbers.
 """
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 from raymd.errors import InputError
+from raymd.formats.model import INFINITY, Fault, FileModel, Terms, integer_refusal
 
-INFINITY = 1e20
-TINY = 1e-12  # HiGHS drops coefficients up to this size, so they go round it
-Terms = dict[tuple[int, int], float]  # of a matrix A, in x'Ax / 2
-
+_PULP_SENSE = re.compile(r"^\*\s*SENSE\s*:\s*max", re.IGNORECASE | re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
@@ -30,59 +26,7 @@ _UNSUPPORTED = (
 _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 
 
-class _Fault(Exception):
-    """A line that cannot be read; the line's number is added later."""
-
-
-@dataclass
-class Mps:
-    maximize: bool = False
-    objective: str | None = None
-    rows: dict[str, str] = field(default_factory=dict)  # the kind of each: N, L, G or E
-    columns: dict[str, dict[str, float]] = field(default_factory=dict)
-    sides: dict[str, dict[str, float]] = field(default_factory=lambda: {"RHS": {}, "RANGES": {}})
-    bounds: dict[str, dict[str, float]] = field(default_factory=dict)  # LO and UP, by column
-    quadratics: dict[str | None, Terms] = field(default_factory=dict)  # None is the objective
-
-    @property
-    def constraints(self) -> list[str]:
-        return [name for name, kind in self.rows.items() if kind != "N"]
-
-    def tiny_entries(self) -> Terms:
-        place = {name: index for index, name in enumerate(self.constraints)}
-        return {
-            (place[row], column): value
-            for column, entries in enumerate(self.columns.values())
-            for row, value in entries.items()
-            if row in place and 0 < abs(value) <= TINY
-        }
-
-    def linear_part(self) -> str:
-        """Free MPS, with the further N rows left out."""
-        plain = {name: f"r{index}" for index, name in enumerate(self.constraints)}
-        lines = [
-            "NAME plain",
-            "ROWS",
-            " N cost",
-            *(f" {self.rows[n]} {p}" for n, p in plain.items()),
-        ]
-        lines.append("COLUMNS")
-        for index, entries in enumerate(self.columns.values()):
-            lines.append(f" c{index} cost {entries.get(self.objective or '', 0.0)!r}")
-            kept = ((plain[r], v) for r, v in entries.items() if r in plain and abs(v) > TINY)
-            lines += [f" c{index} {row} {value!r}" for row, value in kept]
-        for section, values in self.sides.items():
-            lines += [section, *(f" set {plain[r]} {v!r}" for r, v in values.items() if r in plain)]
-        lines.append("BOUNDS")
-        for index, name in enumerate(self.columns):
-            given = self.bounds.get(name, {})
-            if given.get("UP", 0.0) < 0:  # by custom this frees a lower bound that was not given
-                given = {"LO": -INFINITY} | given
-            lines += [f" {kind} set c{index} {value!r}" for kind, value in given.items()]
-        return "\n".join([*lines, "ENDATA", ""])
-
-
-def parse_mps(content: str) -> Mps:
+def parse_mps(content: str) -> FileModel:
     try:
         return _Parser(str.split).parse(content)
     except InputError as free_error:
@@ -100,22 +44,22 @@ def _fixed_fields(line: str) -> list[str]:
         or line[0] != " "
         or any(line[end:start].strip() for (_, end), (start, _) in gaps)
     ):
-        raise _Fault("not in fixed format")
+        raise Fault("not in fixed format")
     return [text for start, end in _FIXED_FIELDS if (text := line[start:end].strip())]
 
 
 def _number(text: str, may_be_infinite: bool = False) -> float:
     if not _NUMBER.fullmatch(text):
-        raise _Fault(f"'{text}' is not a number")
+        raise Fault(f"'{text}' is not a number")
     value = float(text.lower().replace("d", "e"))
     if abs(value) >= INFINITY and not may_be_infinite:
-        raise _Fault(f"the coefficient {text} is infinite")
+        raise Fault(f"the coefficient {text} is infinite")
     return min(max(value, -INFINITY), INFINITY)
 
 
 class _Parser:
     def __init__(self, split: Callable[[str], list[str]]) -> None:
-        self.split, self.mps = split, Mps()
+        self.split, self.model = split, FileModel()
         self.section, self.integers = "", False
         self.sets: dict[str, str] = {}
         self.numbers: dict[str, int] = {}
@@ -123,7 +67,8 @@ class _Parser:
         self.unused: dict[str, int] = {}
         self.line = 0
 
-    def parse(self, content: str) -> Mps:
+    def parse(self, content: str) -> FileModel:
+        self.model.maximize = bool(_PULP_SENSE.search(content))  # PuLP says so only in a comment
         for self.line, line in enumerate(content.split("\n"), 1):
             if not line.strip() or line.lstrip().startswith("*"):
                 continue
@@ -133,16 +78,22 @@ class _Parser:
                     self._open(words, line)
                 else:
                     self._read(self.split(line))
-            except _Fault as fault:
+            except Fault as fault:
                 raise InputError(f"line {self.line}: {fault}") from None
             if self.section == "ENDATA":
-                if self.mps.objective is not None and self.mps.rows.get(self.mps.objective) != "N":
-                    raise InputError(f"OBJNAME '{self.mps.objective}' is not an N row")
+                if (
+                    self.model.objective is not None
+                    and self.model.rows.get(self.model.objective) != "N"
+                ):
+                    raise InputError(f"OBJNAME '{self.model.objective}' is not an N row")
                 for name, number in self.unused.items():
                     raise InputError(
                         f"line {number}: unknown column '{name}'; COLUMNS does not declare it"
                     )
-                return self.mps
+                for given in self.model.bounds.values():
+                    if given.get("UP", 0.0) < 0:  # by custom this frees a lower bound not given
+                        given.setdefault("LO", -INFINITY)
+                return self.model
         raise InputError("ENDATA is missing: the file is truncated, or is not an MPS file")
 
     def _is_heading(self, line: str, words: list[str]) -> bool:
@@ -157,18 +108,19 @@ class _Parser:
         self.section = section = words[0].upper()
         argument = line.strip()[len(section) :].strip()
         if section in _UNSUPPORTED:
-            raise _Fault(
+            raise Fault(
                 f"the section {section} is not supported; raymd solves continuous convex problems"
             )
         if section in ("OBJSENSE", "OBJNAME") and argument:
             self._read([argument])
         if section in _QUADRATIC:
-            row = self._row(argument) if section == "QCMATRIX" or argument else self.mps.objective
-            key = None if row == self.mps.objective else row
-            if key in self.mps.quadratics:
-                raise _Fault(f"row '{row}' has a second quadratic section")
-            self.terms = self.mps.quadratics[key] = {}
-            self.numbers = {name: index for index, name in enumerate(self.mps.columns)}
+            row = self._row(argument) if section == "QCMATRIX" or argument else self.model.objective
+            key = None if row == self.model.objective else row
+            if key in self.model.quadratics:
+                raise Fault(f"row '{row}' has a second quadratic section")
+            self.terms = self.model.quadratics[key] = {}
+            self.model.lines[key] = self.line
+            self.numbers = {name: index for index, name in enumerate(self.model.columns)}
 
     def _read(self, fields: list[str]) -> None:
         readers = {
@@ -185,56 +137,56 @@ class _Parser:
         elif self.section in readers:
             readers[self.section](fields)
         else:
-            raise _Fault(f"'{fields[0][:40]}' is not the name of a section")
+            raise Fault(f"'{fields[0][:40]}' is not the name of a section")
 
     def _sense(self, fields: list[str]) -> None:
         if fields[0].upper() not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):
-            raise _Fault(f"OBJSENSE is '{fields[0]}'; it must be MIN or MAX")
-        self.mps.maximize = fields[0].upper().startswith("MAX")
+            raise Fault(f"OBJSENSE is '{fields[0]}'; it must be MIN or MAX")
+        self.model.maximize = fields[0].upper().startswith("MAX")
 
     def _objective_name(self, fields: list[str]) -> None:
-        self.mps.objective = fields[0]
+        self.model.objective = fields[0]
 
     def _new_row(self, fields: list[str]) -> None:
         if len(fields) != 2 or fields[0].upper() not in ("N", "L", "G", "E"):
-            raise _Fault("a row needs a kind (N, L, G or E) and a name")
+            raise Fault("a row needs a kind (N, L, G or E) and a name")
         kind, name = fields[0].upper(), fields[1]
-        if name in self.mps.rows:
-            raise _Fault(f"row '{name}' is declared twice")
-        self.mps.rows[name] = kind
-        if kind == "N" and self.mps.objective is None:
-            self.mps.objective = name
+        if name in self.model.rows:
+            raise Fault(f"row '{name}' is declared twice")
+        self.model.rows[name] = kind
+        if kind == "N" and self.model.objective is None:
+            self.model.objective = name
 
     def _entries(self, fields: list[str]) -> None:
         if (
             len(fields) == 3
             and fields[1].strip("'").upper() == "MARKER"
-            and fields[1] not in self.mps.rows
+            and fields[1] not in self.model.rows
         ):
             self.integers = "INTORG" in fields[2].upper()
             return
         if self.integers:
-            raise integer_refusal(fields[0], _Fault)
-        self._pairs(fields[1:], self.mps.columns.setdefault(fields[0], {}), may_be_infinite=False)
+            raise integer_refusal(fields[0])
+        self._pairs(fields[1:], self.model.columns.setdefault(fields[0], {}), may_be_infinite=False)
 
     def _sides(self, fields: list[str]) -> None:
         if len(fields) % 2:
             self._require_one_set(fields.pop(0))
-        self._pairs(fields, self.mps.sides[self.section], may_be_infinite=True)
+        self._pairs(fields, self.model.sides[self.section], may_be_infinite=True)
 
     def _pairs(self, fields: list[str], values: dict[str, float], may_be_infinite: bool) -> None:
         if len(fields) not in (2, 4):
-            raise _Fault(f"{self.section} needs one or two pairs of a row and a number")
+            raise Fault(f"{self.section} needs one or two pairs of a row and a number")
         for row, text in zip(fields[::2], fields[1::2], strict=True):
             if self._row(row) in values:
-                raise _Fault(f"{self.section} gives row '{row}' a second value")
+                raise Fault(f"{self.section} gives row '{row}' a second value")
             values[row] = _number(text, may_be_infinite)
 
     def _bound(self, fields: list[str]) -> None:
         kind, *rest = fields
         kind = kind.upper()
         if kind in ("BV", "LI", "UI", "SC", "SI"):
-            raise integer_refusal(next((f for f in rest if f in self.mps.columns), ""), _Fault)
+            raise integer_refusal(next((f for f in rest if f in self.model.columns), ""))
         sides = {
             "FR": {"LO": -INFINITY, "UP": INFINITY},
             "MI": {"LO": -INFINITY},
@@ -244,48 +196,41 @@ class _Parser:
             value = _number(rest.pop(), may_be_infinite=True)
             sides[kind] = dict.fromkeys(("LO", "UP") if kind == "FX" else (kind,), value)
         elif kind not in sides or not 1 <= len(rest) <= 3:
-            raise _Fault(
+            raise Fault(
                 "a bound needs a kind (LO, UP, FX, FR, MI or PL), a column and maybe a number"
             )
         column = rest[min(1, len(rest) - 1)]
-        if column not in self.mps.columns:  # sound only if a quadratic section goes on to use it
-            self.mps.columns[column], self.unused[column] = {}, self.line
+        if column not in self.model.columns:  # sound only if a quadratic section goes on to use it
+            self.model.columns[column], self.unused[column] = {}, self.line
         if len(rest) > 1:
             self._require_one_set(rest[0])
-        self.mps.bounds.setdefault(column, {}).update(sides[kind])
+        self.model.bounds.setdefault(column, {}).update(sides[kind])
 
     def _quadratic(self, fields: list[str]) -> None:
         if len(fields) not in (3, 5):
-            raise _Fault(f"{self.section} needs two columns and a number")
+            raise Fault(f"{self.section} needs two columns and a number")
         for other, text in zip(fields[1::2], fields[2::2], strict=True):
             i, j = self.numbers[self._column(fields[0])], self.numbers[self._column(other)]
             if (i, j) in self.terms:
-                raise _Fault(f"{self.section} gives the pair '{fields[0]}', '{other}' twice")
+                raise Fault(f"{self.section} gives the pair '{fields[0]}', '{other}' twice")
             self.terms[i, j] = _number(text) * (2 if self.section == "QCMATRIX" else 1)
             if self.section in ("QUADOBJ", "QSECTION"):  # these list one triangle
                 self.terms[j, i] = self.terms[i, j]
 
     def _require_one_set(self, name: str) -> None:
         if self.sets.setdefault(self.section, name) != name:
-            raise _Fault(
+            raise Fault(
                 f"{self.section} has a second set, '{name}', beside '{self.sets[self.section]}'; "
                 "it is ambiguous which to use, so keep one"
             )
 
     def _row(self, name: str) -> str:
-        if name not in self.mps.rows:
-            raise _Fault(f"unknown row '{name}'; ROWS does not declare it")
+        if name not in self.model.rows:
+            raise Fault(f"unknown row '{name}'; ROWS does not declare it")
         return name
 
     def _column(self, name: str) -> str:
-        if name not in self.mps.columns:
-            raise _Fault(f"unknown column '{name}'; COLUMNS does not declare it")
+        if name not in self.model.columns:
+            raise Fault(f"unknown column '{name}'; COLUMNS does not declare it")
         self.unused.pop(name, None)
         return name
-
-
-def integer_refusal(name: str, kind: type[Exception] = InputError) -> Exception:
-    return kind(
-        f"variable '{name}' is integer or semi-continuous; raymd solves continuous problems "
-        "and never relaxes one, so remove the marking or use a MIP solver"
-    )

@@ -83,6 +83,10 @@ class Kind(ABC):
     @abstractmethod
     def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None: ...
 
+    def warm_start(self, earlier: Tables) -> dict[str, Any]:
+        """What of an earlier result's proof helps a new run, beside its x."""
+        return {}
+
     def reported_rows(self, total: int) -> int:
         """Of all rows that the shards hold, those that the user counts."""
         return total

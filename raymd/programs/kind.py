@@ -17,7 +17,7 @@ from raymd.methods.primal_dual import PrimalDual
 from raymd.problems.kind import Ask, Kind, Size, Tables
 from raymd.problems.problem import Problem
 from raymd.programs.model import DEFAULT_TOL, ProgramModel
-from raymd.programs.tables import program_tables
+from raymd.programs.tables import program_tables, proof_in
 from raymd.programs.verify import verify_program
 from raymd.shards.pool import LocalPool
 from raymd.shards.queries import Prepare
@@ -93,6 +93,14 @@ class ProgramKind(Kind):
 
     def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None:
         verify_program(self.model.outline, summary, tables, ask, checks, self._solve_again)
+
+    def warm_start(self, earlier: Tables) -> dict[str, Any]:
+        usable = "multipliers" in earlier and not self.model.outline.has_callbacks
+        return (
+            proof_in(earlier["multipliers"])
+            if usable and "point" not in earlier["multipliers"].column_names
+            else {}
+        )
 
     def _solve_again(self, x: Floats) -> Answer:
         options = Options(max_steps=_STEPS_TO_SOLVE_AGAIN, tol=min(self.model.tol, DEFAULT_TOL))

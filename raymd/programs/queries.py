@@ -75,7 +75,8 @@ class _Choice(Query[list[ScanResult]]):
         packs = [
             _take(rows, block, ids[best]) for rows, block in zip(matrices, blocks, strict=True)
         ]
-        value, score = (max((r[field] for r in ranked), default=-math.inf) for field in (0, 1))
+        value = max((r.value for r in ranked), default=-math.inf)
+        score = max((r.score for r in ranked), default=-math.inf)
         return ScanResult(value, score, PackedRows.joined(packs), scores[best])
 
 
@@ -119,8 +120,8 @@ class Check(_Choice):
         values, (slopes, curvatures) = rows.values(self.x), rows.sizes(self.units)
         reach = float(np.linalg.norm(self.x / self.units))
         if block.side == OBJECTIVE:
-            error = _PLAIN_ERROR * float(np.max((slopes + curvatures * reach) * reach))
-            near = np.count_nonzero(~(values < _top(values) - error))
+            doubt = _PLAIN_ERROR * float(np.max((slopes + curvatures * reach) * reach))
+            near = np.count_nonzero(~(values < _top(values) - doubt))
             count = max(int(near), self.counts[OBJECTIVE], 1)
             chosen = largest(np.arange(len(rows)), np.nan_to_num(values, nan=np.inf), count)
             exact = np.concatenate([self._local(rows, part).values for part in _batches(chosen)])

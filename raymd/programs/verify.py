@@ -116,8 +116,8 @@ def _check_proof(
 ) -> None:
     status, tol, units = summary["status"], summary["tol"], gauge.units.sizes
     if status == INFEASIBLE:
-        pack, multipliers = _stored_rows(tables["multipliers"], x, ask)[1]
-        refuted = refutes(gauge, LocalRows(pack, x), multipliers, tol)
+        pack, weights = _stored_rows(tables["multipliers"], x, ask)[1]
+        refuted = refutes(gauge, LocalRows(pack, x), weights, tol)
         checks.add(
             "infeasibility", refuted, f"the multipliers {'' if refuted else 'do not '}prove it"
         )
@@ -197,7 +197,9 @@ def _stored_rows(table: pa.Table, x: Floats, ask: Ask) -> list[WeightedRows]:
     sides = []
     for side, name in enumerate(answers.SIDES):
         ids, points = arrays[f"{name}_ids"], arrays[f"{name}_points"].reshape(-1, len(x))
-        wanted = [(ids[i : i + 1], NO_IDS)[:: -1 if side else 1] for i in range(len(ids))]
+        wanted = [
+            (NO_IDS, ids[i : i + 1]) if side else (ids[i : i + 1], NO_IDS) for i in range(len(ids))
+        ]
         pack = PackedRows.joined(
             [ask(Take(pair, point))[side] for pair, point in zip(wanted, points, strict=True)]
         )

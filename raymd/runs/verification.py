@@ -11,7 +11,7 @@ from raymd.errors import InputError
 from raymd.problems.problem import Problem
 from raymd.runs.plan import Plan
 from raymd.runs.stored import load_run, stored_plan
-from raymd.shards.pool import LocalPool
+from raymd.shards.pool import LocalPool, reproducible
 from raymd.shards.queries import Census
 from raymd.store.folder import Location
 from raymd.store.run_folder import RunFolder, answer_digest
@@ -50,7 +50,8 @@ def verify(run: Location, *, problem: Problem | None = None) -> Verification:
         gap = relative_gap(summary["lower_bound"], summary["upper_bound"])
         checks.agree("gap", summary["gap"], gap, 1.0)
         checks.agree("tol", summary["tol"], plan.model.tol)
-        plan.kind.verify(summary, result.tables, pool.ask, checks)
+        with reproducible():
+            plan.kind.verify(summary, result.tables, pool.ask, checks)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, pa.ArrowException) as error:

@@ -109,7 +109,7 @@ def bandwidth() -> Records:
     data = problems.dense(10)
     pool = LocalPool(placements([], [raymd.Linear(data.G, data.h)]))
     pool.start(lambda: None, None)
-    scan = Scan(np.full(50, 0.04), 1.0, floors=(0.0, 0.0), counts=(25, 50), strides=(1, 2500))
+    scan = Scan(np.full(50, 0.04), np.ones(50), (25, 50), floors=(0.0, 0.0), strides=(1, 2500))
     flat = data.G.ravel()
     with reproducible():  # in turns, so that all meet the same state of the machine
         works = (lambda: flat @ flat, lambda: flat.max(), lambda: pool.ask(scan))

@@ -84,6 +84,10 @@ class LocalRows:
         homogeneous = (self.given.constant == 0) | (self.given.lower == 0)
         return np.minimum(slopes, self.terms + _ZERO_ROW_FLOOR * slopes * homogeneous)
 
+    def distances(self, lengths: Floats) -> Floats:
+        """About how many lengths x lies beyond each row."""
+        return self.values / (sum(self.slopes_and_curvatures(lengths)) + 1e-300)
+
     def violations(self, lengths: Floats) -> Floats:
         excess = np.maximum(self.values - ROUNDING * self.terms, 0.0)
         relative = excess / np.maximum(self.sizes(lengths), excess * 1e-12 + 1e-300)

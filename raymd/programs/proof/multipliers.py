@@ -81,7 +81,7 @@ def minorant(local: LocalRows, multipliers: Multipliers) -> Minorant:
     values = weights * np.where(weights > 0, rows.constant, 0.0)
     values += lower * np.where(lower > 0, rows.lower, 0.0)
     gradient = rows.linear.combined(weights - lower, size)
-    terms = rows.linear.combined(np.abs(weights - lower), size, MAGNITUDES)
+    terms = rows.linear.combined(weights + lower, size, MAGNITUDES)
     if not len(kinds):
         return Minorant(values, gradient, terms, terms)
 
@@ -94,7 +94,7 @@ def minorant(local: LocalRows, multipliers: Multipliers) -> Minorant:
     if (kinds == QUADRATIC).any():
         below = np.where(kinds == QUADRATIC, -slopes * _bent(local, slopes) / 2, below)
     pulls = line_weights * slopes
-    raw = given.linear.combined(np.abs(weights - lower), size, MAGNITUDES)
+    raw = given.linear.combined(weights + lower, size, MAGNITUDES)
     touched = np.where(kinds == NORM, slopes, np.where(line_weights > 0, multipliers.slopes, 0.0))
     terms += rows.inner.combined(np.abs(pulls), size, MAGNITUDES)
     curved = rows.inner.combined(line_weights * np.abs(touched), size, MAGNITUDES)

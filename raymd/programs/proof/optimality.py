@@ -77,17 +77,21 @@ def judge(
     (own_cones, own_bends), (cones, bends) = map(_curves, local, multipliers)
     slopes = (pieces.terms + own_cones) * lengths
     changes = slopes + own_bends * lengths**2
-    constants = [_constants(rows, own) for rows, own in zip(local, multipliers, strict=True)]
-    # Far out along a ray the lengths are vast, so only the data may vouch for a floor.
-    least = min(
-        slopes[slopes > 0].min(initial=math.inf), sum(constants) + np.abs(gradient) @ np.abs(x)
-    )
+    # Far out along a ray the lengths are vast, so the floor takes no more than those of the data.
+    least = (slopes / lengths * np.minimum(lengths, gauge.lengths_at_origin))[slopes > 0]
+    least = least.min() if len(least) else 0.0
     most = (
         math.inf
         if gauge.outline.has_callbacks
         else _OFFSET_CAP * (changes.sum() + constraints.terms @ lengths)
     )
-    scale = float(max(min(abs(objective), most), _GAP_FLOOR * least, _DATA_FLOOR * constants[0]))
+    scale = float(
+        max(
+            min(abs(objective), most),
+            _GAP_FLOOR * least,
+            _DATA_FLOOR * _constants(local[0], multipliers[0]),
+        )
+    )
     measures = _Objective(
         scale,
         float(least),
@@ -107,8 +111,14 @@ def judge(
     )
     below, above = domain.room(x)
 
+    spans = np.maximum(lengths, _FLOOR * np.abs(x))
+    # Rounding excuses an entry from stationarity, but not from what it could gain.
+    excused = float(
+        np.abs(gradient[noise]) @ np.minimum(spans, np.where(gradient > 0, below, above))[noise]
+    )
+
     def residuals(loose: Floats, paid: float) -> tuple[float, float, float]:
-        gap = slack + paid + float(np.abs(loose) @ lengths)
+        gap = slack + paid + float(np.abs(loose) @ spans) + excused
         return float(relative[loose != 0].max(initial=0.0)), _duality(gap, rounding, measures), gap
 
     if isinstance(domain, Euclidean) and not isinstance(domain, Ball):

@@ -3,6 +3,7 @@
 It is the variable's unit times its group's usual distance from x to a row or a bound.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,10 @@ class Gauge:
             self._last = self._measure(x)
         return self._last
 
+    @cached_property
+    def lengths_at_origin(self) -> Floats:
+        return self._measure(self.domain.project(np.zeros(self.outline.dimension))).moves
+
     def collinear(
         self, x: Floats, curvature: float, movable: Array | bool = True
     ) -> Collinearity | None:
@@ -67,7 +72,9 @@ class Gauge:
             *(self._distances(rows, side, floors) for side, rows in enumerate(sample)), strict=True
         )
         below, above = self.domain.room(x)
-        to_rows = _medians(*map(np.concatenate, zip(*slack, strict=True)), floors)
+        to_rows = _medians(
+            np.concatenate([s[0] for s in slack]), np.concatenate([s[1] for s in slack]), floors
+        )
         to_bounds = _medians(groups, np.minimum(below, above) / units, floors)
         to_feasible = _medians(*violated[1], np.zeros(count))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from raymd.core.arrays import Floats, Ints
 from raymd.families.packed import NORM
+from raymd.families.sparse_rows import MAGNITUDES, SQUARES
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.units_kernels import balance_logarithms, label_groups, level_maxima
 
@@ -35,8 +36,32 @@ def units_of(sample: list[LocalRows], lone_piece: bool) -> Units:
     labels = np.arange(len(scales))
     label_groups(nodes, columns, labels)
     groups = np.unique(labels[:size], return_inverse=True)[1]
-    middle = np.bincount(groups, scales[:size]) / np.bincount(groups)
-    return Units(np.exp2(np.clip(scales[:size] - middle[groups], -200, 200)), groups)
+    exponents = scales[:size]
+    if lone_piece:
+        exponents = _by_objective_if_better(exponents, sample[0], (rows, columns, logarithms))
+    middle = np.bincount(groups, exponents) / np.bincount(groups)
+    return Units(np.exp2(np.clip(exponents - middle[groups], -200, 200)), groups)
+
+
+def _by_objective_if_better(
+    exponents: Floats, piece: LocalRows, entries: tuple[Ints, Ints, Floats]
+) -> Floats:
+    """Some rows, such as powers of t near zero, are about as well balanced in very different units.
+    Then those that also balance the objective are the ones meant."""
+    size, (rows, columns, logarithms) = len(exponents), entries
+    weights = np.sqrt(piece.diagonal.combined(np.ones(piece.diagonal.height), size, SQUARES))
+    if not weights.any():
+        weights = piece.given.linear.combined(np.ones(1), size, MAGNITUDES)
+    priced = np.flatnonzero(weights)
+    if len(priced) < 2 or not len(rows):
+        return exponents
+    imbalance = exponents[priced] + np.log2(weights[priced])
+    other = exponents.copy()
+    other[priced] -= imbalance - np.median(imbalance)
+    squares = np.exp2(2 * (logarithms + other[columns]).clip(-480, 480))
+    shares = np.bincount(columns, squares / np.bincount(rows, squares)[rows], size)
+    spread = np.log2(shares[shares > 0]).std() / 2
+    return other if 2 * spread + 1 < imbalance.std() else exponents
 
 
 def _coefficients(sample: list[LocalRows], lone_piece: bool) -> tuple[Ints, Ints, Floats, int]:

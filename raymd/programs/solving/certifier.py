@@ -35,7 +35,7 @@ class Certifier:
         sides: list[WeightedRows],
         frame: Frame,
         exact: bool,
-        counts: tuple[int, int],
+        counts: tuple[int, int] = (0, 0),
     ) -> list[ScanResult]:
         """Check the most promising repair of this point. Returns the worst rows there."""
         x, sides, local = self._repaired(x, sides, frame)
@@ -45,7 +45,7 @@ class Certifier:
 
     def note(
         self, x: Floats, sides: list[WeightedRows], found: list[ScanResult], exact: bool
-    ) -> bool:
+    ) -> None:
         """Keep a point that a plain scan found feasible, unless it needs the full check."""
         local = [LocalRows(side.pack, x) for side in sides]
         optimality = judge(
@@ -59,7 +59,6 @@ class Certifier:
         if optimality.error > self.tol:
             fresh = answers.judged(x, sides, (found[0].value, found[1].value), optimality, self.tol)
             self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
-        return optimality.error > self.tol
 
     def check(self, x: Floats, counts: tuple[int, int]) -> list[ScanResult]:
         return self.shards.ask(Check(x, self.units, counts, self.gauge.at(x).lengths, self.tol))
@@ -90,7 +89,7 @@ class Certifier:
         self,
         x: Floats,
         ray: Floats,
-        relaxed: bool,
+        allowed: float,
         frame: Frame,
         exact: bool,
         counts: tuple[int, int],
@@ -98,7 +97,7 @@ class Certifier:
         """The ray has passed all rows, so any feasible point proves the problem unbounded."""
         for point in (self._snapped(x, frame), x):
             found = self.check(point, counts)
-            if found[1].score <= (self.tol if relaxed else min(self.tol, FEASIBLE)):
+            if found[1].score <= max(allowed, min(self.tol, FEASIBLE)):
                 self.answer = replace(answers.unbounded(point, ray, found[1].value), polished=exact)
                 break
         return found

@@ -6,7 +6,6 @@ Nesterov, 1995). The projection is in a metric learnt from the tangents, so unit
 """
 
 import math
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -35,14 +34,12 @@ from raymd.programs.solving.frames import Frame
 from raymd.programs.solving.tangents import Tangents
 from raymd.shards.shard import Shards
 
-_LEVEL = float(os.environ.get("LEVEL", 0.5))  # of the gap: how far below the best value a step aims
+_LEVEL = 0.5  # of the gap: how far below the best value a step aims
 _GROWTH = 3.0  # of the farthest aim, after a step that went a third of the way
-_LEARNING = float(
-    os.environ.get("LEARN", 0.2)
-)  # the weight of the present tangents in the next metric
+_LEARNING = 0.2  # the weight of the present tangents in the next metric
 _FULL_METRIC_UP_TO = 300  # variables
 _STALLED_AFTER = 20  # steps that bring no new tangent
-_REMEMBERED = "start points figures aim idle lengths stretch zoom"
+_REMEMBERED = "start points figures aim idle lengths stretch zoom visits"
 
 OBJECTIVE, LARGEST, RELATIVE, DISTANCE = range(4)  # the figures of a point: f, then three of g
 
@@ -50,6 +47,16 @@ OBJECTIVE, LARGEST, RELATIVE, DISTANCE = range(4)  # the figures of a point: f, 
 class CuttingPlanes(WorkingSet):
     rounds_per_stage = 1
     steps_before_polish = 0
+
+    start: Floats
+    points: Floats  # the best few visited, with the centre first
+    figures: Floats
+    aim: float  # the most by which a step tries to lower f
+    lengths: Floats
+    stretch: Floats  # with `lengths`, the metric; only its diagonal for many variables
+    zoom: float  # about the length of the last step, in that metric
+    visits: int
+    idle: int
 
     def __init__(
         self, outline: Outline, tol: float, memory: dict[str, Any], answer: Answer, shards: Shards
@@ -110,7 +117,7 @@ class CuttingPlanes(WorkingSet):
         self.certifier = Certifier(self.gauge, self.lengths, self.tol, answer, self.shards)
         self.sides = [Tangents.at(pack, self.start) for pack in sample]
         self.points, self.figures = np.zeros((0, size)), np.zeros((0, 4))
-        self.idle, self.zoom = 0, 1.0
+        self.idle, self.visits, self.zoom = 0, 0, 1.0
         self._visit(self.start)
         pieces = LocalRows(self.sides[0].pack, self.start)
         self.aim = Frame.of(pieces, self.lengths, None, 0.5).price
@@ -134,6 +141,9 @@ class CuttingPlanes(WorkingSet):
         x, value = self.points[0], self.figures[0, OBJECTIVE]
         drop = min(_LEVEL * gap, self.aim)
         level = low + gap - drop if drop < self.aim else value - drop
+        if self.figures[:, RELATIVE].min() > self.tol and self.visits % 2:
+            # Every other step only looks for a feasible point, until there is one.
+            x, level = self.points[np.argmin(self.figures[:, DISTANCE])], math.inf
         target, used = self._projection(x, level)
         if target is None:  # rounding has emptied the level set
             target = (
@@ -146,7 +156,7 @@ class CuttingPlanes(WorkingSet):
         self._visit(self.domain.project(target))
         if value - self.figures[-1, OBJECTIVE] >= self.aim / 3:
             self.aim *= _GROWTH
-        self._give_up_if_lost()
+        self._give_up_if_lost(found.outcome == polish.UNBOUNDED)
 
     def _choose_centre(self, form: ConicForm, multipliers: list[Multipliers], low: float) -> float:
         """Put first the point of least max(f - low, price of its violation), and return that."""
@@ -164,7 +174,9 @@ class CuttingPlanes(WorkingSet):
 
     def _projection(self, x: Floats, level: float) -> tuple[Floats | None, list[Floats]]:
         """The nearest point of the level set, and the multipliers of its rows."""
-        form = self._form(x, Goal(level=level), self.zoom)
+        form = self._form(
+            x, Goal(level=level) if level < math.inf else Goal(ignored=True), self.zoom
+        )
         form.quadratic = sp.diags_array(1.0 * (np.arange(form.width) < len(x)), format="csr")
         found = self._solve(form, 1e-8)
         if found.outcome != polish.SOLVED:
@@ -213,7 +225,7 @@ class CuttingPlanes(WorkingSet):
 
     def _visit(self, x: Floats) -> None:
         """One call of every row."""
-        size = len(x)
+        size, self.visits = len(x), self.visits + 1
         found = self.certifier.check(x, (size // 2 + 1, size))
         held = sum(len(side.points) for side in self.sides)
         self.sides = [
@@ -221,8 +233,7 @@ class CuttingPlanes(WorkingSet):
             for side, new in zip(self.sides, found, strict=True)
         ]
         self.idle = (self.idle + 1) * (held == sum(len(side.points) for side in self.sides))
-        violated = LocalRows(found[1].pack, x)
-        distances = violated.values / (sum(violated.slopes_and_curvatures(self.lengths)) + 1e-300)
+        distances = LocalRows(found[1].pack, x).distances(self.lengths)
         figures = (
             found[0].value,
             found[1].value,
@@ -267,30 +278,27 @@ class CuttingPlanes(WorkingSet):
         )
 
     def _drop_idle(self, x: Floats, masses: list[Floats]) -> None:
-        room = int(os.environ.get("ROOM", 8)) * min(len(x), 200) + 50
+        room = 8 * min(len(x), 200) + 50
         for number, (side, mass) in enumerate(zip(self.sides, masses, strict=True)):
             if len(mass) > room:
                 local = LocalRows(side.pack, x)
-                values = (
-                    local.values / (sum(local.slopes_and_curvatures(self.lengths)) + 1e-300)
-                    if number
-                    else local.values
-                )
+                values = local.distances(self.lengths) if number else local.values
                 values = np.where(mass > 1e-7 * mass.max(), np.inf, values)
                 self.sides[number] = side.select(
                     np.sort(largest(np.arange(len(mass)), values, room))
                 )
 
-    def _give_up_if_lost(self) -> None:
+    def _give_up_if_lost(self, falling: bool) -> None:
         if self.answer.verdict:
             return
-        if np.abs(self.points[-1] / self.lengths).max() > 1e30:
+        stalled = self.idle >= _STALLED_AFTER
+        if falling and (stalled or np.abs(self.points[-1] / self.lengths).max() > 1e30):
             message = (
                 "f keeps falling as x grows, and tangents cannot prove that it does so for ever; "
                 "give the problem a bounded domain"
             )
             self.certifier.answer = replace(self.answer, verdict=LIMIT, message=message)
-        elif self.idle >= _STALLED_AFTER:
+        elif stalled:
             obstacle = self.certifier.obstacle or "the callbacks give no new tangents"
             self.certifier.answer = answers.unsettled(self.answer, obstacle, self.tol)
             self.idle = 0

@@ -11,6 +11,7 @@ from raymd.programs.solving.conic_form import ConicForm
 from raymd.programs.solving.interior import solve_dense
 
 FULL_ACCURACY = 1e-12
+ALWAYS_DENSE_WIDTH = 64  # variables
 
 Solver = Callable[[ConicForm, float, Callable[[], None]], ExactSolution]
 
@@ -40,7 +41,9 @@ def is_dense(form: ConicForm) -> bool:
         return False
     cells += form.width**2
     return (
-        cells * form.width <= _ALWAYS_DENSE or entries >= _DENSE_SHARE * cells or form.width <= 64
+        cells * form.width <= _ALWAYS_DENSE
+        or entries >= _DENSE_SHARE * cells
+        or form.width <= ALWAYS_DENSE_WIDTH + 1
     )
 
 

@@ -6,9 +6,9 @@ import scipy.sparse as sp
 from raymd.core.arrays import Floats, Matrix, starts_of
 from raymd.families.packed import QUADRATIC, SQUARE, PackedRows
 from raymd.families.sparse_rows import SparseRows
-from raymd.families.stack import diagonal_blocks
+from raymd.families.stack import symmetric_root
 
-Roots = dict[bytes, tuple[SparseRows, SparseRows]]  # by the matrix's bytes: see `_root`
+Roots = dict[bytes, tuple[SparseRows, SparseRows]]  # by the matrix's bytes: see `symmetric_root`
 
 
 class Factored:
@@ -29,7 +29,7 @@ class Factored:
             matrix, axis = given.inner.select(lines), given.axis[lines]
             key = b"".join(part.tobytes() for part in (*matrix, axis))
             if key not in roots:
-                roots[key] = _root(matrix.matrix(size)[:, axis])
+                roots[key] = symmetric_root(matrix.matrix(size)[:, axis])
             root, inverse = roots[key]
             forth.append(root._replace(columns=lines[root.columns]))
             back.append(inverse._replace(columns=lines[inverse.columns]))
@@ -51,24 +51,6 @@ class Factored:
 
     def back(self, slopes: Floats) -> Floats:
         return slopes if self._maps is None else self._maps[1].combined(slopes, self._lines)
-
-
-def _root(square: Matrix) -> tuple[SparseRows, SparseRows]:
-    """F with F'F = the matrix, and the transpose of a right inverse of F."""
-    roots, inverses = [], []
-    for members, blocks in diagonal_blocks(square):
-        # Unit diagonals first, so that a small but real eigenvalue is not taken for rounding.
-        units = np.sqrt(np.maximum(np.einsum("bii->bi", blocks), 1e-300))
-        values, vectors = np.linalg.eigh(blocks / units[:, :, None] / units[:, None, :])
-        block, column = np.nonzero(values > 1e-14 * values.shape[1])
-        starts, columns = np.arange(len(block) + 1) * members.shape[1], members[block].ravel()
-        sizes = units[block] * np.sqrt(values[block, column])[:, None]
-        lines = vectors[block, :, column]
-        roots.append(SparseRows(starts, columns.astype(np.int64), (lines * sizes).ravel()))
-        inverses.append(roots[-1]._replace(values=(lines / sizes).ravel()))
-    if not any(part.height for part in roots):
-        return SparseRows.blank(1), SparseRows.blank(1)
-    return SparseRows.joined(roots), SparseRows.joined(inverses)
 
 
 def hessian(rows: PackedRows, width: int) -> Matrix:

@@ -78,18 +78,13 @@ class Frame(NamedTuple):
 
 def without_penalties(pieces: LocalRows, lengths: Floats) -> Floats:
     """Lengths so short, for the dearest variables, that they cost little more than the others."""
-    weights = np.ones(len(pieces.values))
-    changes = pieces.rows.linear.combined(weights, len(lengths), MAGNITUDES) * lengths
-    changes += (
-        pieces.diagonal.combined(1.0 * (pieces.line_kinds == NORM), len(lengths), MAGNITUDES)
-        * lengths
-    )
-    changes += (
-        pieces.diagonal.combined(1.0 * (pieces.line_kinds != NORM), len(lengths), SQUARES)
-        * lengths**2
-    )
-    ordered = np.sort(changes[changes > _NOISE * changes.max()])
+    size, is_norm = len(lengths), pieces.line_kinds == NORM
+    slopes = pieces.rows.linear.combined(np.ones(len(pieces.values)), size, MAGNITUDES)
+    slopes = (slopes + pieces.diagonal.combined(1.0 * is_norm, size, MAGNITUDES)) * lengths
+    bends = pieces.diagonal.combined(1.0 * ~is_norm, size, SQUARES) * lengths**2
+    changes = slopes + bends
+    ordered = np.sort(changes[changes > 0])
     if not len(ordered):
         return lengths
     most = _PENALTY * ordered[len(ordered) // 20]
-    return lengths * (most / np.maximum(changes, most))
+    return lengths / np.maximum(np.maximum(slopes / most, np.sqrt(bends / most)), 1.0)

@@ -1,7 +1,6 @@
 """The metric and the step sizes of the primal-dual steps on a conic program."""
 
 import math
-import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,12 +15,9 @@ from raymd.programs.solving.halpern_kernels import Metric, Program, Sparse, coni
 DIAGONAL, DENSE, SPARSE = range(3)  # how the primal metric is formed
 
 _WORK_BETWEEN_CLOCK_CHECKS = 1e8
-_PROXIMAL = float(os.environ.get("PROX", 1e-7))  # of sigma, added to the metric of every variable
-_SIGMA_RANGE = (1e-8, 1e8)
-_SPREAD = float(os.environ.get("SPREAD", 100))  # the most that a line's step differs from sigma
-_EQ = float(os.environ.get("EQ", 100))
-_DAMP = float(os.environ.get("DAMP", 0.5))
-_MODE = os.environ.get("MODE", "move")
+_PROXIMAL = 1e-7  # of sigma, added to the metric of every variable
+_SIGMA_RANGE = (1e-30, 1e30)
+_SPREAD = 1e4  # the most that a line's step differs from sigma
 
 
 class Stepped(NamedTuple):
@@ -68,8 +64,6 @@ def take_steps(
         check_time()
         loop(program, points, min(stride, count - done), further)
         points[0] = points[1]
-    before = points[0].copy()
-    loop(program, points, 1, further)
     if not np.abs(points[1]).max() < 1e100:
         return Stepped(z, y, 0 * y, 1.0, math.inf, work * count)
     new_z, new_y = np.split(points[1], [len(z)])
@@ -80,18 +74,8 @@ def take_steps(
         math.sqrt((new_y - y) ** 2 @ (1 / weights)),
         math.sqrt((matrix @ (new_z - z)) ** 2 @ weights),
     )
-    change = 1.0
-    if _MODE == "move":
-        if by_y > 0 and by_z > 0:
-            change = min(max((by_y / by_z / sigma) ** _DAMP, 0.2), 5.0)
-    else:
-
-        def most(*vectors: Floats) -> float:
-            return max(float(np.abs(vector).max(initial=0.0)) for vector in vectors)
-
-        primal = most((new_y - before[len(z) :]) / steps)
-        dual = most(gradient @ points[1] + form.cost)
-        change = min(max(((primal + 1e-14) / (dual + 1e-14)) ** (_DAMP / 2), 0.25), 4.0)
+    # As in PDLP, sigma follows the ratio of the two distances moved.
+    change = min(max(math.sqrt(by_y / by_z / sigma), 0.2), 5.0) if by_y > 0 and by_z > 0 else 1.0
     motion = (by_y / sigma + by_z) / math.sqrt(len(y) + 1)
     return Stepped(
         new_z, new_y, drift, float(np.clip(sigma * change, *_SIGMA_RANGE)), motion, work * count
@@ -102,7 +86,7 @@ def _line_factors(form: ConicForm, slack: Floats, y: Floats, motion: float, metr
     """A line that stays tight takes long dual steps, and one that stays slack short ones."""
     factors = np.ones(len(y))
     if metric != DIAGONAL:
-        factors[form.row_kinds == ZERO] = _EQ
+        factors[form.row_kinds == ZERO] = _SPREAD
     if math.isfinite(motion) and motion > 0:
         flat = form.row_kinds == NONNEGATIVE
         ratios = (y[flat] + motion) / (np.maximum(slack[flat], 0.0) + motion)

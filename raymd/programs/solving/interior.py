@@ -127,6 +127,7 @@ class _Iterate:
         self.tau, self.kappa = 1.0, price
         self.scaling = cones.Scaling(program.starts, *np.ones((3, height)))
         self.scaled = np.empty((height, width))
+        self.factor: Floats = np.zeros((0, 0))
         self.cost_floor = np.abs(program.cost) + 1
 
     def measure(self) -> tuple[str, float]:

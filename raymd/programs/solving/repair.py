@@ -21,6 +21,7 @@ _NOISE_LEVELS = (1e-9, 1e-6, 1e-3, 0.0)  # shares of the largest entry that are 
 _CORRECTIONS = 6
 _NEARLY = 1e-5  # a relative residual this small is meant to be zero
 _PROMISING = 0.1  # of the margin of rough evidence: the most that its errors may amount to
+_FAR = 1e4  # lengths; a bound beyond is no help against a gradient
 _DENSE_UP_TO = 1e9  # flops of a least-squares solve
 
 
@@ -53,18 +54,17 @@ def contradiction(
     tried = -1
     for level in _NOISE_LEVELS:
         kept = shares > level * shares.max(initial=0.0)
-        if tried == (tried := np.count_nonzero(kept)):
+        if tried == (tried := int(np.count_nonzero(kept))):
             continue
         found, watched = rough.times(kept), np.zeros(len(lengths), bool)
         for _ in range(_CORRECTIONS):
             if refutes(gauge, local, found, tol):
                 return found
             combined = minorant(local, found)
-            loose = gauge.domain.unbounded_part(combined.gradient)
-            watched |= loose != 0
-            watched |= (np.abs(combined.gradient) <= _NEARLY * combined.terms) & np.isinf(
-                np.maximum(*gauge.domain.room(local.x))
-            )
+            far_below, far_above = (room > _FAR * lengths for room in gauge.domain.room(local.x))
+            loose = combined.gradient * np.where(combined.gradient > 0, far_below, far_above)
+            nearly_zero = np.abs(combined.gradient) <= _NEARLY * combined.terms
+            watched |= (loose != 0) | (nearly_zero & (far_below | far_above))
             margin = combined.values.sum() - gauge.domain.descent(
                 combined.gradient - loose, local.x
             )
@@ -120,7 +120,7 @@ def passing_ray(
         ray = -domain.unbounded_part(-rough)
         shares = np.abs(ray) / lengths
         ray = np.where(shares > level * shares.max(), ray / (shares.max() or 1.0), 0.0)
-        if tried == (tried := np.count_nonzero(ray)):
+        if tried == (tried := int(np.count_nonzero(ray))):
             continue
         tight = np.zeros(len(packs[1].ids), bool)
         for _ in range(2 * _CORRECTIONS):

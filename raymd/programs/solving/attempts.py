@@ -1,0 +1,56 @@
+"""Exact solves of the rows held. Where one brings no row and no verdict, the next is set up anew."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from raymd.methods.polish import SOLVED, UNBOUNDED, ExactSolution
+from raymd.programs.solving import exact
+from raymd.programs.solving.conic_form import ConicForm
+from raymd.programs.solving.frames import Frame, without_penalties
+from raymd.programs.solving.held_rows import HeldRows, Straighten
+
+ROUGH = 5e-3  # the accuracy of a solve while many rows still come in
+
+_RUNAWAY = 1e7  # lengths; an interior-point solution further off is taken for a ray
+
+
+class Attempt(NamedTuple):
+    solver: int = 0  # its place among those that can take the rows
+    zoom: float = 1.0  # of the lengths; each solve is about the last point, so this refines it
+    quantile: float = 0.25  # of the changes of f, for its unit
+    straighten: Straighten = "free"
+    rounded: bool = False
+    penalties: bool = False  # whether to expect some that are not paid
+
+    def make(self, held: HeldRows, rough: bool) -> tuple[ConicForm, ExactSolution, bool]:
+        """Also whether the solution is only rough."""
+        local, lengths = held.local(), held.gauge.at(held.x).moves * self.zoom
+        if self.penalties:
+            lengths = without_penalties(local[0], lengths)
+        frame = Frame.of(local[0], lengths, held.collinear(self.straighten), self.quantile)
+        form = held.form(local, frame, self.rounded)
+        solvers = exact.solvers_for(form)
+        solver = solvers[self.solver % len(solvers)]
+        found = solver(form, ROUGH if rough else exact.FULL_ACCURACY, held.shards.check_time)
+        interior = solver is not exact.by_highs
+        if found.outcome == SOLVED and interior and np.abs(found.primal).max() > _RUNAWAY:
+            found = found._replace(outcome=UNBOUNDED)
+        return form, found, rough and solver is exact.solve_dense
+
+
+# The likeliest to help come first.
+ATTEMPTS = (
+    Attempt(),
+    Attempt(quantile=0),
+    Attempt(penalties=True),
+    Attempt(zoom=1e-4),
+    Attempt(solver=1, straighten="none"),
+    Attempt(straighten="all", rounded=True),
+    Attempt(solver=1, penalties=True, rounded=True),
+    Attempt(zoom=1e5, quantile=1, straighten="all"),
+    Attempt(solver=2, quantile=1),
+    Attempt(penalties=True, straighten="none"),
+    Attempt(penalties=True, zoom=1e-4, quantile=0),
+    Attempt(zoom=1e-7, quantile=0),
+)

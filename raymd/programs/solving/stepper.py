@@ -1,0 +1,80 @@
+"""Rounds of primal-dual steps on the rows held: their units, their metric and their work."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from raymd.core.arrays import Floats
+from raymd.programs.proof.local import LocalRows
+from raymd.programs.proof.multipliers import WeightedRows
+from raymd.programs.solving import exact, halpern
+from raymd.programs.solving.conic_form import ConicForm
+from raymd.programs.solving.frames import Frame
+from raymd.programs.solving.held_rows import HeldRows
+
+_ENTRIES_A_SECOND = 7e8
+_NEW_UNITS = 1e3  # the steps keep their units until the lengths are off by this factor
+_DENSE_METRIC_UP_TO = 600  # variables
+_FACTOR_ENTRIES = 3e5  # or eight times those of the rows: a larger factor slows the steps too much
+_FACTOR_FLOPS = 2e8
+
+
+@dataclass
+class Stepper:
+    lengths: Floats
+    price: float
+    sigma: float = 1.0
+    motion: float = math.inf
+    metric: int = halpern.DIAGONAL  # the first round needs no factorisation
+    work: float = 0.0  # in the seconds of `exact.cost_of`
+
+    @staticmethod
+    def of(held: HeldRows) -> "Stepper":
+        pieces = LocalRows(held.sides[0].pack, held.x)
+        return Stepper(held.scan_units, Frame.of(pieces, held.scan_units, None, 0.5).price)
+
+    def round(self, held: HeldRows, count: int) -> tuple[Floats, WeightedRows]:
+        """Returns how x and the constraints' multipliers have moved."""
+        local, before = held.local(), held.x
+        reviewing = self.work > 0 and held.rounds & (held.rounds - 1) == 0  # at powers of two
+        if reviewing and held.rounds > 1:
+            self._follow_the_lengths(held, local[0])
+        form = held.form(
+            local, Frame(self.lengths, held.collinear() if self.work else None, self.price)
+        )
+        if reviewing:
+            self.metric = _metric_for(form)
+        level = held.level - form.top if form.has_level and math.isfinite(held.level) else 0.0
+        z = np.concatenate([0 * held.x, held.auxiliaries, [level]]) / form.units
+        y = form.dual([side.multipliers for side in held.sides], held.domain_duals)
+        stepped = halpern.take_steps(
+            form, z, y, self.sigma, self.motion, self.metric, count, held.shards.check_time
+        )
+        self.sigma, self.motion = stepped.sigma, stepped.motion
+        self.work += stepped.work / _ENTRIES_A_SECOND
+        held.move_to(form, stepped.z, stepped.y)
+        return held.x - before, held.constraints_under(form, stepped.drift)
+
+    def _follow_the_lengths(self, held: HeldRows, pieces: LocalRows) -> None:
+        """New units, with the step sizes that the steps had in the old ones."""
+        lengths = held.gauge.at(held.inside).moves
+        changes = np.log(lengths / self.lengths)
+        if np.abs(changes).mean() > math.log(_NEW_UNITS):
+            price = Frame.of(pieces, lengths, held.collinear(), 0.5).price
+            growth = math.exp(np.median(changes))
+            self.sigma, self.motion = (
+                self.sigma * growth**2 * self.price / price,
+                self.motion / growth,
+            )
+            self.lengths, self.price = lengths, price
+
+
+def _metric_for(form: ConicForm) -> int:
+    height, entries = len(form.offset), len(form.lines.values)
+    if form.width <= _DENSE_METRIC_UP_TO and entries > 0.2 * form.width * height:
+        return halpern.DENSE
+    filled = exact.factor_entries(form)
+    small = filled <= max(_FACTOR_ENTRIES, 8 * entries)
+    quick = filled**2 <= _FACTOR_FLOPS * (form.width + height)
+    return halpern.SPARSE if small and quick else halpern.DIAGONAL
