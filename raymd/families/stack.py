@@ -113,10 +113,8 @@ class Stack(NamedTuple):
         """Least and largest eigenvalue of each F'F (`gram`), or of each symmetric matrix."""
         if self.shared:
             single = self._replace(starts=self.starts[:2], shared=False)
-            least, most = np.repeat(
-                single.eigenvalue_range(gram=gram), len(self.starts) - 1, axis=1
-            )
-            return least, most
+            least, most = single.eigenvalue_range(gram=gram)
+            return least.repeat(len(self.starts) - 1), most.repeat(len(self.starts) - 1)
         width, heights = self.matrix.shape[1], np.diff(self.starts)
         if not sp.issparse(self.matrix) and (heights == heights[0]).all():
             array = self.matrix.reshape(len(heights), heights[0], width)

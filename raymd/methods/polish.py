@@ -14,6 +14,7 @@ from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, ZERO, 
 SOLVED, INFEASIBLE, UNBOUNDED, FAILED = "solved", "no point", "no bottom", "failed"
 
 
+_THIN_FACTOR = 40  # entries a line, below which the supernodal factorisation is the slower one
 _HIGHS: dict[str, Any] = {
     "output_flag": False,
     "ipm_optimality_tolerance": 1e-10,
@@ -37,6 +38,9 @@ def solve_conic(
 
     def solve(stop: threading.Event) -> ExactSolution:
         solver = _clarabel(quadratic, cost, cones)
+        factor = solver.get_info().linsolver
+        if factor.name != "qdldl" and factor.nnzL < _THIN_FACTOR * (len(cost) + len(cones.offset)):
+            solver = _clarabel(quadratic, cost, cones, "qdldl")
         solver.set_termination_callback(lambda _: stop.is_set())
         solution = solver.solve()
         status = str(solution.status)
@@ -57,7 +61,7 @@ def factor_entries(quadratic: Matrix, cones: ConicSet) -> int:
     return int(_clarabel(quadratic, np.zeros(quadratic.shape[0]), cones).get_info().linsolver.nnzL)
 
 
-def _clarabel(quadratic: Matrix, cost: Floats, cones: ConicSet) -> Any:
+def _clarabel(quadratic: Matrix, cost: Floats, cones: ConicSet, method: str = "auto") -> Any:
     import clarabel
 
     makers: dict[int, Callable[[int], Any]] = {
@@ -68,6 +72,7 @@ def _clarabel(quadratic: Matrix, cost: Floats, cones: ConicSet) -> Any:
     }
     settings = clarabel.DefaultSettings()
     settings.verbose = False
+    settings.direct_solve_method = method
     settings.max_threads = 1  # the same rounding on every machine size
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
     settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-11
@@ -99,7 +104,7 @@ def solve_linear(
     statuses = highspy.HighsModelStatus
 
     def solve(stop: threading.Event) -> ExactSolution:
-        solver = highspy.Highs()
+        solver: Any = highspy.Highs()
         for name, value in (_HIGHS | settings).items():
             solver.setOptionValue(name, value)
         solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))

@@ -28,9 +28,8 @@ from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.proof.optimality import judge
 from raymd.programs.proof.scales import Gauge
-from raymd.programs.queries import NO_IDS, Check, RayCheck, Sample, Take
+from raymd.programs.queries import NO_IDS, Check, Largest, RayCheck, Sample, Take
 from raymd.programs.tables import proof_in
-from raymd.shards.queries import Top
 
 # Format version 1 measured its residuals in other units. Its true verdicts lie within this many
 # tolerances in today's; its false ones were off by whole percents.
@@ -86,14 +85,12 @@ def _check_point(
     if isinstance(outline.domain, ConicGeometry):
         outside = np.abs(outline.domain.project(x) - x).max()
         checks.at_most("distance to the domain", outside, ROUNDING * float(np.abs(x).max()))
-    pieces, constraints = ask(Top(x, (1, 1)))
+    pieces, constraints = ask(Largest(x, np.ones(len(x)), (1, 1)))
     # Rounding is relative to the terms of a row, which can be far larger than its value.
     terms = [1e-4 * _raw_terms(side.pack, x) for side in (pieces, constraints)]
     if summary["status"] != UNBOUNDED:
-        checks.agree("objective", summary["objective"], pieces.values[0], terms[0])
-    checks.agree(
-        "max violation", summary["max_violation"], constraints.values.max(initial=0.0), terms[1]
-    )
+        checks.agree("objective", summary["objective"], pieces.value, terms[0])
+    checks.agree("max violation", summary["max_violation"], max(constraints.value, 0.0), terms[1])
 
 
 def _raw_terms(pack: PackedRows, x: Floats) -> float:

@@ -3,6 +3,7 @@ import gzip
 import json
 import random
 
+import highspy
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -121,6 +122,45 @@ def test_quadratic_sections(tmp_path, section, optimum):
     assert (result.fun, *result.x) == pytest.approx((optimum, 1, 1), abs=1e-5)
 
 
+def test_a_maximum_that_pulp_marks_in_a_comment(tmp_path):
+    (tmp_path / "a.mps").write_text("*SENSE:Maximize\n" + MPS.replace("OBJSENSE\n    MAX\n", ""))
+    assert raymd.solve(raymd.load_problem(tmp_path / "a.mps")).fun == pytest.approx(26)
+
+
+@pytest.mark.parametrize(
+    ("text", "optimum"),
+    [
+        ("t st [ x^2 + y^2 - t^2 ] <= 0 3 x + 4 y >= 10", 2),
+        ("t st [ t ^ 2 - x * x - y^2 ] >= 5 x = 2", 3),
+        ("-t st [ x^2 - 4 t^2 ] <= 0 x = 6 t <= 0 bounds t free", 3),
+        ("u + 2 v st [ x^2 - 2 u * v ] <= 0 x = 3", 6),
+        ("t st [ 2 x^2 + 2 x * y + 2 y^2 - t^2 ] <= 0 x = 1 y = 1", 6**0.5),
+        ("2 x[0] + 3 x[1,a-b] st need[0]: x[0] + x[1,a-b] >= 4\n [ x[0] ^2 ] <= 9", 9),
+        ("-3 x - 3 y + [ 2 x^2 + 2 x * y + 2 y^2 ] / 2", -3),
+        ("x - y s.t.\n r: -2 <= x - y + 1 <= 5\n 1 >= x\n bounds -inf <= x <= 1e30", -3),
+        ("2x + 1e1y + x subject to end: 2 x + 3 >= 7 bounds\n 1 <= y", 16),
+    ],
+)
+def test_lp_files_with_cones_squares_ranges_and_indices(tmp_path, text, optimum):
+    (tmp_path / "a.lp").write_text(f"\\* by hand *\\\nminimize {text}\nGenerals\nend")
+    assert raymd.solve(raymd.load_problem(tmp_path / "a.lp")).fun == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("name", ["agg.mps.gz", "capri.mps.gz", "seba.mps.gz"])
+def test_lp_files_that_highs_writes(cases, tmp_path, name):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    (tmp_path / "a.mps").write_bytes(gzip.decompress((cases / "netlib" / name).read_bytes()))
+    highs.readModel(str(tmp_path / "a.mps"))
+    model = highs.getLp()
+    model.col_names_ = model.row_names_ = []  # Netlib's own begin with digits
+    highs.passModel(model)
+    highs.writeModel(str(tmp_path / "a.lp"))
+    highs.run()
+    result = raymd.solve(raymd.load_problem(tmp_path / "a.lp"))
+    assert result.fun == pytest.approx(highs.getObjectiveValue(), rel=1e-7)
+
+
 def test_tiny_coefficients_are_kept(tmp_path):
     (tmp_path / "a.mps").write_text(MPS.replace("floor  1", "floor  1e-15").replace("-7", "-7e-15"))
     assert raymd.solve(raymd.load_problem(tmp_path / "a.mps")).fun == pytest.approx(26)
@@ -162,7 +202,12 @@ def test_crossed_bounds_are_infeasible(tmp_path):
         ("a.mps", MPS[:-7], "ENDATA is missing"),
         ("a.lp", LP[:-4], "End is missing"),
         ("a.lp", "hello", "must begin with"),
-        ("a.lp", LP.replace("x + y <= 5", "x + [ y^2 ] <= 5"), "cannot read"),
+        ("a.lp", LP.replace("x + y <= 5", "x + [ y^2 ] >= 5"), "line 5: row 'c' is not convex"),
+        ("a.lp", LP.replace("x + y <= 5", "x + [ y^3 ] <= 5"), "line 5: 'y' has another power"),
+        ("a.lp", LP.replace("x + y <= 5", "x y <= 5"), "line 5: 'y' stands where there should"),
+        ("a.lp", LP.replace("x + y <= 5", "x + 1,5 y <= 5"), "line 5: ',5' is no name"),
+        ("a.lp", LP.replace("x <= 4", "x <= four"), "line 8: 'four' stands where"),
+        ("a.lp", LP.replace("x + y <= 5", "[ x^2 - z^2 ] <= 0"), "line 5: row 'c' is not convex"),
     ],
 )
 def test_refusals(tmp_path, name, content, words):

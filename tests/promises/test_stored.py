@@ -44,3 +44,21 @@ def test_saved_problems(stored, name):
     """Hock-Schittkowski 12, with further rows of every kind that do not bind."""
     result = raymd.solve(raymd.load_problem(stored / name))
     assert result.names == ["a", "b"] and result.x == pytest.approx([2, 3], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "optimum"),
+    [("false-optimal", "optimal", 0.0), ("false-infeasible", "optimal", 1e8)],
+)
+def test_a_false_verdict_is_rejected_and_mended(stored, name, status, optimum):
+    """Values of a cubic through the years, which a cubic fits exactly; and x >= 1e8 y >= 1e8."""
+    assert raymd.load_run(stored / name).status == name.removeprefix("false-")
+    assert not raymd.verify(stored / name)
+    result = raymd.resume(stored / name)
+    assert result.status == status and result.fun == pytest.approx(optimum, abs=1e-6)
+    assert raymd.verify(stored / name)
+
+
+def test_a_true_verdict_with_weak_evidence_still_verifies(stored):
+    assert raymd.load_run(stored / "stepped-run").fun == pytest.approx(-30)
+    assert raymd.verify(stored / "stepped-run")

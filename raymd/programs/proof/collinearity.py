@@ -18,8 +18,8 @@ COLLINEAR = 1e-3  # a singular value below this, with columns of length 1, count
 DEPENDENT = 1e-14  # one this small is rounding in exactly dependent columns
 RESOLVED = 1e-11  # between the two, float64 cannot tell
 
-_MOST_COLUMNS = 400
-_DATA_COLUMN = 10  # entries; a variable with fewer is taken for a slack or a flow
+_FEW_COLUMNS, _MOST_COLUMNS = 40, 400
+_DATA_COLUMN = 10  # entries; among many variables, one with fewer is taken for a slack or a flow
 
 
 class Collinearity(NamedTuple):
@@ -43,7 +43,7 @@ def collinearity(
         counts += np.bincount(
             local.rows.axis[own], np.diff(local.rows.inner.starts)[own], len(lengths)
         )
-    counts *= movable & (counts >= min(_DATA_COLUMN, counts.max() / 2))
+    counts *= movable & (counts >= (1 if len(lengths) <= _FEW_COLUMNS else _DATA_COLUMN))
     columns = np.sort(
         np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_COLUMNS)]
     )
@@ -103,7 +103,7 @@ def _root_of_quadratics(local: LocalRows, lengths: Floats, columns: Ints) -> Flo
     rows, own = local.rows, local.line_kinds == QUADRATIC
     if not own.any():
         return np.zeros((0, len(columns)))
-    shares = own / (sum(local.slopes_and_curvatures(lengths)) + 1e-300)[local.owners]
+    shares = own / (np.add(*local.slopes_and_curvatures(lengths)) + 1e-300)[local.owners]
     gather = SparseRows(np.arange(len(own) + 1), rows.axis, shares).matrix(len(lengths))[:, columns]
     square = (gather.T @ rows.inner.matrix(len(lengths))[:, columns]).toarray()
     units = np.sqrt(np.maximum(square.diagonal(), 1e-300))

@@ -76,11 +76,12 @@ class Gauge:
             np.concatenate([s[0] for s in slack]), np.concatenate([s[1] for s in slack]), floors
         )
         to_bounds = _medians(groups, np.minimum(below, above) / units, floors)
-        to_feasible = _medians(*violated[1], np.zeros(count))
+        to_feasible = _medians(violated[1][0], violated[1][1], np.zeros(count))
 
         lengths = np.fmin(to_rows, to_bounds)
         free_run = np.where(np.isnan(lengths), np.inf, lengths)
-        lengths = np.fmin(np.where(np.isnan(lengths), _LENGTH_OF_A_CORNER * usual, lengths), usual)
+        corner = 1.0 if self.outline.has_callbacks else _LENGTH_OF_A_CORNER
+        lengths = np.fmin(np.where(np.isnan(lengths), corner * usual, lengths), usual)
         moves = np.fmax(lengths, to_feasible)
         moves = np.fmax(moves, np.minimum(self._by_cost(moves, sample[0]), free_run))
         moves = np.where(np.isnan(moves), 1.0, moves)

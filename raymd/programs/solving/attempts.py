@@ -12,6 +12,8 @@ from raymd.programs.solving.held_rows import HeldRows, Straighten
 
 ROUGH = 5e-3  # the accuracy of a solve while many rows still come in
 
+_LONG_MOVE = 100  # lengths
+_ROUNDED_UP_TO = 1000  # variables; large sparse solves crawl once equalities are thin ranges
 _RUNAWAY = 1e7  # lengths; an interior-point solution further off is taken for a ray
 
 
@@ -22,14 +24,22 @@ class Attempt(NamedTuple):
     straighten: Straighten = "free"
     rounded: bool = False
     penalties: bool = False  # whether to expect some that are not paid
+    follows: bool = False  # whether to widen the lengths to the last move, if that was far longer
 
     def make(self, held: HeldRows, rough: bool) -> tuple[ConicForm, ExactSolution, bool]:
         """Also whether the solution is only rough."""
         local, lengths = held.local(), held.gauge.at(held.x).moves * self.zoom
+        quantile, stride = self.quantile, float((held.last_move / lengths).max())
+        if (
+            self.follows
+            and stride > _LONG_MOVE
+            and held.outline.dimension > exact.ALWAYS_DENSE_WIDTH
+        ):
+            lengths, quantile = lengths * stride, 0.5
         if self.penalties:
             lengths = without_penalties(local[0], lengths)
-        frame = Frame.of(local[0], lengths, held.collinear(self.straighten), self.quantile)
-        form = held.form(local, frame, self.rounded)
+        frame = Frame.of(local[0], lengths, held.collinear(self.straighten), quantile)
+        form = held.form(local, frame, self.rounded and held.outline.dimension <= _ROUNDED_UP_TO)
         solvers = exact.solvers_for(form)
         solver = solvers[self.solver % len(solvers)]
         found = solver(form, ROUGH if rough else exact.FULL_ACCURACY, held.shards.check_time)
@@ -42,7 +52,7 @@ class Attempt(NamedTuple):
 # The likeliest to help come first.
 ATTEMPTS = (
     Attempt(),
-    Attempt(quantile=0),
+    Attempt(quantile=0, follows=True),
     Attempt(penalties=True),
     Attempt(zoom=1e-4),
     Attempt(solver=1, straighten="none"),

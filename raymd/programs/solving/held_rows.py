@@ -24,9 +24,7 @@ from raymd.shards.shard import Shards
 
 Straighten = Literal["free", "all", "none"]  # which collinear columns
 
-_REMEMBERED = (
-    "x auxiliaries domain_duals level ray rounds scan_units is_collinear far_apart allowance"
-)
+_REMEMBERED = "x auxiliaries domain_duals level ray rounds scan_units is_collinear far_apart allowance last_move"
 _FREE = 1e3  # lengths from the nearest bound
 _LOOSE_CURVES = 1e-6  # counts on curvature only where no row holds x
 
@@ -40,6 +38,7 @@ class HeldRows:
     level: float  # the bound on the pieces
     sides: list[WeightedRows]  # pieces, then constraints
     ray: Floats
+    last_move: Floats
     rounds: int
     scan_units: Floats
     is_collinear: bool
@@ -112,6 +111,7 @@ class HeldRows:
         step, size = form.step_of(z), len(self.x)
         multipliers, self.domain_duals = form.multipliers(y, step)
         self.x, self.auxiliaries = self.x + step[:size], step[size:-1]
+        self.last_move = np.abs(step[:size])
         self.level, self.frame = form.top + float(step[-1]), form.frame
         self.sides = [WeightedRows(s.pack, m) for s, m in zip(self.sides, multipliers, strict=True)]
 
@@ -163,6 +163,7 @@ class HeldRows:
     def _begin(self, x: Floats) -> None:
         self.x, self.ray, self.level, self.rounds = x, np.zeros(0), math.nan, 0
         self.far_apart, self.allowance, self.scan_units = False, 0.0, self.gauge.at(x).moves
+        self.last_move = 0 * x
         self.is_collinear = self.gauge.collinear(x, _LOOSE_CURVES) is not None
         self.auxiliaries = np.zeros(self.domain_set.matrix.shape[1] - len(x))
         self.domain_duals = np.zeros(len(self.domain_set.offset))

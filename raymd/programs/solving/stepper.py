@@ -58,7 +58,8 @@ class Stepper:
 
     def _follow_the_lengths(self, held: HeldRows, pieces: LocalRows) -> None:
         """New units, with the step sizes that the steps had in the old ones."""
-        lengths = held.gauge.at(held.inside).moves
+        # They shrink only step by step: near a solution at zero, the lengths are mere noise.
+        lengths = np.maximum(held.gauge.at(held.inside).moves, self.lengths / (2 * _NEW_UNITS))
         changes = np.log(lengths / self.lengths)
         if np.abs(changes).mean() > math.log(_NEW_UNITS):
             price = Frame.of(pieces, lengths, held.collinear(), 0.5).price

@@ -22,7 +22,7 @@ class Tangents(NamedTuple):
     @staticmethod
     def of(arrays: dict[str, Any]) -> "Tangents":
         """The inverse of `arrays`."""
-        parts = [
+        parts: list[Any] = [
             SparseRows(**arrays[name]) if isinstance(arrays[name], dict) else arrays[name]
             for name in PackedRows._fields
         ]

@@ -20,7 +20,7 @@ from raymd.programs.solving.stepper import Stepper
 from raymd.shards.shard import Shards
 
 _CHEAP_SOLVE = 1.0  # seconds, by `exact.cost_of`; a dearer one waits until the steps have earned it
-_SOLVE_OVER_STEPS = 8
+_SOLVE_OVER_STEPS = 16
 _DROPPING_ROUNDS = 20  # rough solves let idle rows go only this long
 _ROUGH_SOLVES, _MOST_SOLVES = 40, 400
 _ALLOWANCE = 0.02  # of tol, for rows that miss each other by too little to prove it
@@ -44,6 +44,8 @@ class RowWorkingSet(WorkingSet):
         self.rough: bool = memory.get("rough", not held.holds_all)
         # The deepest interior point seen, and its largest score.
         self.interior, self.depth = memory.get("interior", held.x), memory.get("depth", 0.0)
+        # Of an exact solve, when so many rows were held.
+        self.cost, self.costed = memory.get("cost", 0.0), memory.get("costed", 0)
         self.is_exact = self.was_rough = self.has_moved = False
         self.added = 0
         self.drift: Floats | None = None  # the last move of x, which may be a ray
@@ -58,7 +60,10 @@ class RowWorkingSet(WorkingSet):
         return self.certifier.answer
 
     def memory(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("attempt", "rough", "interior", "depth")}
+        own = {
+            name: getattr(self, name)
+            for name in ("attempt", "rough", "interior", "depth", "cost", "costed")
+        }
         return own | self.held.memory() | {"stepper": dict(vars(self.stepper))}
 
     def round_length(self, steps_so_far: int) -> int:
@@ -106,11 +111,14 @@ class RowWorkingSet(WorkingSet):
             return False
         if held.outline.dimension <= exact.ALWAYS_DENSE_WIDTH:
             return True
-        cost = exact.cost_of(
-            held.form(held.local(), Frame(self.stepper.lengths, None, self.stepper.price))
-        )
+        count = len(held.sides[0].mass) + len(held.sides[1].mass)
+        if not 0.8 * self.costed <= count <= 1.2 * self.costed:
+            frame = Frame(self.stepper.lengths, None, self.stepper.price)
+            self.cost, self.costed = exact.cost_of(held.form(held.local(), frame)), count
         # After a verdict the solve only adds digits, so it may at most double the time.
-        return cost <= max(_CHEAP_SOLVE, work * (1 if self.answer.verdict else _SOLVE_OVER_STEPS))
+        return self.cost <= max(
+            _CHEAP_SOLVE, work * (1 if self.answer.verdict else _SOLVE_OVER_STEPS)
+        )
 
     def solve_exactly(self) -> bool:
         held = self.held
