@@ -43,7 +43,8 @@ def require_convex(stack: Stack, place: str, single_precision: bool, first_row: 
     if not convex.all():
         row = int(np.argmin(convex))
         raise NotConvexError(
-            f"{place}, row {first_row + row}, is not positive semidefinite, so the row is not convex",
+            f"{place}, row {first_row + row}, is not positive semidefinite, "
+            "so the row is not convex",
             row,
         )
 

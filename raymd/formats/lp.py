@@ -26,7 +26,8 @@ _SECTIONS = {
         "max": "max,maximize,maximise,maximum",
         "rows": "subject to,such that,st,s.t.,st.,lazy constraints,user cuts",
         "bounds": "bound,bounds",
-        "integers": "gen,general,generals,integer,integers,bin,binary,binaries,semi,semis,semi-continuous",
+        "integers": "gen,general,generals,integer,integers,bin,binary,binaries,"
+        "semi,semis,semi-continuous",
         "sos": "sos",
         "end": "end",
     }.items()

@@ -49,7 +49,8 @@ def _problem(model: FileModel) -> Problem:
         row = rows[index]
         if np.isfinite(low[index]) and np.isfinite(high[index]):
             raise InputError(
-                f"line {model.lines[row]}: row '{row}' is a quadratic equality or range, which is not convex"
+                f"line {model.lines[row]}: row '{row}' is a quadratic equality or range, "
+                "which is not convex"
             )
         for side, limit in ((1.0, high[index]), (-1.0, low[index])):
             if np.isfinite(limit):

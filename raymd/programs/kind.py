@@ -10,6 +10,7 @@ from raymd.core.options import Options
 from raymd.core.state import Answer
 from raymd.families.dense_kernels import load_kernel
 from raymd.families.linear import Linear
+from raymd.families.norms import Norms
 from raymd.families.stored import StoredFamily
 from raymd.formats.programs import read_program
 from raymd.geometry.saved import domain_from_json
@@ -63,7 +64,9 @@ class ProgramKind(Kind):
 
     @staticmethod
     def miniature() -> Problem:
-        return Problem(Linear([1.0]), Linear([-1.0], 1.0))
+        return Problem(
+            Linear([1.0, 0.0]), [Linear([-1.0, 1.0], 1.0), Norms([[0.0, 1.0]], [0.0], b=1.0)]
+        )
 
     @staticmethod
     def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from raymd.core.arrays import Floats, Ints, largest, sorted_union
 from raymd.families.callback import CallbackRows
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import LINEAR, NORM, PackedRows
-from raymd.programs.proof.evidence import ray_excess
+from raymd.programs.proof.evidence import FALLING, ray_excess
 from raymd.programs.proof.local import LocalRows
 from raymd.shards.shard import OBJECTIVE, Block, Query
 
@@ -162,7 +162,7 @@ class RayCheck(_Choice):
         slopes, curvatures = rows.sizes(self.units)
         rise = rows.rises(self.x) / (slopes + np.sqrt(curvatures) * (slopes <= 1e-300))
         is_objective = block.side == OBJECTIVE
-        margin = 1e-9 * float(np.linalg.norm(self.x / self.units)) * is_objective
+        margin = 10 * FALLING * float(np.linalg.norm(self.x / self.units)) * is_objective
         suspects = np.flatnonzero(~(rise < -margin) | (rows.kind not in (LINEAR, NORM)))
         suspects = suspects[np.argsort(-rise[suspects], kind="stable")]
         for part in _batches(suspects):

@@ -119,7 +119,7 @@ def _check_proof(
             "infeasibility", refuted, f"the multipliers {'' if refuted else 'do not '}prove it"
         )
         return
-    pieces, constraints = ask(Check(x, units, (0, 0), gauge.at(x).lengths, tol))
+    pieces, constraints = ask(Check(x, units, (0, 0), gauge.violation_lengths(x), tol))
     feasibility = max(constraints.score, 0.0)
     if status == UNBOUNDED:
         checks.at_most("feasibility", feasibility, tol)
@@ -158,7 +158,7 @@ def _check_proof(
 def _check_by_solving(
     gauge: Gauge, summary: dict[str, Any], x: Floats, fresh: Answer, ask: Ask, checks: Checks
 ) -> None:
-    """Evidence of format version 1 can be too weak for a true verdict, so new evidence is sought."""
+    """Evidence of format version 1 can be too weak for a true verdict, so seek new evidence."""
     status, allowed = summary["status"], _VERSION_1_UNITS * summary["tol"]
     if status not in (LIMIT, INTERRUPTED):
         checks.add(

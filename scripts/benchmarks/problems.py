@@ -48,10 +48,10 @@ class Dense(NamedTuple):
     h: Floats
 
 
-def dense(scale: int) -> Dense:
-    """5,000 rank-5 pieces and 100,000 constraints in 50 variables, times `scale`."""
+def dense(scale: int, size: int = 50) -> Dense:
+    """5,000 rank-5 pieces and 100,000 constraints in `size` variables, times `scale`."""
     rng = np.random.default_rng(0)
-    pieces, rows, size = 5000 * scale, 100_000 * scale, 50
+    pieces, rows = 5000 * scale, 100_000 * scale
     F = rng.standard_normal((pieces, 5, size))
     F /= np.sqrt(size)
     b = rng.standard_normal((pieces, size)) / np.sqrt(size) + 0.5

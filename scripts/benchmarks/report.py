@@ -19,6 +19,7 @@ def markdown(results: dict[str, Any]) -> str:
         else [],
         "Large trusses": [_large(suite["raymd"]) for suite in of("large")],
         "Dense pieces and constraints": [_dense(suite) for suite in of("dense")],
+        "Array problems": [*map(_programs, of("programs")), *map(_lps, of("lps"))],
         "Scan, actors and look-ahead": [_parts(suite) for suite in of("parts")],
     }
     if of("parts"):
@@ -150,6 +151,27 @@ def _dense(suite: Any) -> str:
             ]
         )
     return _table("solver | time | over raymd's | objective | violation | start-up | memory", rows)
+
+
+def _programs(suite: Any) -> str:
+    rows = [
+        [
+            *(name, _seconds(run["seconds"]), _seconds(run["peer"])),
+            f"{run['peer'] / run['seconds']:.3g}",
+            _gap(abs(run["objective"] / run["peer_objective"] - 1)),
+        ]
+        for name, run in suite["times"].items()
+    ]
+    callback = suite["callback"]
+    return _table("problem | raymd | peer | times faster | objectives differ by", rows) + (
+        f"\nA callback of 1,000 rows in 20 variables is `{callback['status']}` after "
+        f"{callback['calls']:.0f} calls a row.\n"
+    )
+
+
+def _lps(suite: Any) -> str:
+    header = f"solver | LPs solved, of {suite['files']}, within {suite['limit']:g} s each"
+    return _table(header, [list(row) for row in suite["solved"].items()])
 
 
 def _parts(suite: Any) -> str:

@@ -1,5 +1,6 @@
 """The benchmarks. Each returns its measurements as plain data."""
 
+import os
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -72,6 +73,30 @@ def _dense() -> dict[str, Any]:
     return {"kind": "dense", "raymd": own, "peers": peers}
 
 
+def _programs() -> dict[str, Any]:
+    def against_row_adding(size: int) -> dict[str, Any]:
+        own = _noted(f"raymd in {size}", "raymd_dense", scale=1, repeats=3, size=size)
+        peer = _noted("Clarabel", "peer_dense", solver="Clarabel", adding=True, size=size)
+        return own | {"peer": peer["seconds"], "peer_objective": peer["objective"]}
+
+    return {
+        "kind": "programs",
+        "times": {
+            "minimax filter, 251 variables, against HiGHS": _noted("filter", "programs.fir_filter"),
+            "dense, 50 variables, against Clarabel with row adding": against_row_adding(50),
+            "dense, 300 variables, against the same": against_row_adding(300),
+        },
+        "callback": _noted("callback", "programs.callback_calls"),
+    }
+
+
+def _lps() -> dict[str, Any]:
+    folder = os.environ.get("RAYMD_LP_FOLDER")
+    if not folder:
+        return {"kind": "skipped"}
+    return {"kind": "lps"} | _noted(folder, "programs.folder_of_lps", folder=folder, seconds=4.0)
+
+
 def _parts() -> dict[str, Any]:
     paper = {"name": "cantilever-8x4", "eps": 0.02, "workers": 2, "repeats": 1}
     scan_bound = {
@@ -128,5 +153,7 @@ SUITES: dict[str, Suite] = {
     "slender": _contest("beam-200x4", [1e-3], ADDING[:2], 30, repeats=1),
     "large": _large,
     "dense": _dense,
+    "programs": _programs,
+    "lps": _lps,
     "parts": _parts,
 }

@@ -7,6 +7,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from statistics import median
 from typing import Any
 
@@ -64,8 +65,8 @@ def _dense_problem(data: problems.Dense) -> Any:
     return raymd.Problem(raymd.Quadratics.from_factors(*data[:3]), raymd.Linear(*data[3:]))
 
 
-def raymd_dense(scale: int, repeats: int, **options: Any) -> Records:
-    data = problems.dense(scale)
+def raymd_dense(scale: int, repeats: int, size: int = 50, **options: Any) -> Records:
+    data = problems.dense(scale, size)
     raymd.solve  # noqa: B018  (imports are start-up)
     began = time.perf_counter()
     problem = _dense_problem(data)
@@ -78,13 +79,13 @@ def raymd_dense(scale: int, repeats: int, **options: Any) -> Records:
     yield figures | dense_figures(data, result.x) | {"seconds": figures["seconds"] + checking}
 
 
-def peer_dense(solver: str, adding: bool) -> Records:
+def peer_dense(solver: str, adding: bool, size: int = 50) -> Records:
     from benchmarks.judge import dense_figures
     from benchmarks.peers import solve_dense
 
-    data, times = problems.dense(1), []
+    data, times = problems.dense(1, size), []
     yield {"phase": "solving"}
-    for _ in range(3 if adding else 1):
+    for _ in range(3 if adding and size == 50 else 1):
         began = time.perf_counter()
         x = solve_dense(data, solver, adding)
         times.append(time.perf_counter() - began)
@@ -136,5 +137,7 @@ def raymd_steps(name: str, repeats: int, **options: Any) -> Records:
 
 
 if __name__ == "__main__":
-    for record in globals()[sys.argv[1]](**json.loads(sys.argv[2])):
+    module, _, name = sys.argv[1].rpartition(".")
+    trial = getattr(import_module(f"benchmarks.{module}"), name) if module else globals()[name]
+    for record in trial(**json.loads(sys.argv[2])):
         print(json.dumps(record), flush=True)

@@ -3,7 +3,7 @@
 `python -m tests.programs.disguises COUNT [METHOD [FIRST]]` tallies the verdicts of so many seeds.
 
 The data are small whole numbers, so that moving the origin rounds nothing. Where there are
-quadratics the scales are powers of two for the same reason.
+quadratics, or penalties that would magnify the rounding of a shift, the scales are powers of two.
 """
 
 import sys
@@ -173,6 +173,7 @@ class Disguised:
         self.exact = SQUARE in known.kinds
         self.shift = np.round(rng.choice([0, 1e3, 1e6]) * rng.uniform(-1, 1, known.size))
         self.shift[np.abs(known.pieces[0].a) > 1e5] = 0.0
+        self.exact |= self.shift.any() and np.abs(known.pieces[0].a).max() > 1e5
         self.columns, self.price = self.scales(known.size), self.scales(1)[0]
         factors = self.scales(len(known.rows))
         order = rng.permutation(len(known.rows))

@@ -154,5 +154,7 @@ def test_models_from_cvxpys_atoms_agree_with_clarabel(name):
     goal, rules = model if isinstance(model, tuple) else (model, [])
     problem = cp.Problem(cp.Minimize(goal), rules)
     expected = problem.solve(solver="CLARABEL")
+    w.value = None  # CVXPY's cvar fails on a variable that has a value
+    problem = cp.Problem(cp.Minimize(goal), rules)
     value = problem.solve(solver=RayMD(), warm_start=False, max_steps=5000)
     assert problem.status == "optimal" and value == pytest.approx(expected, rel=2e-6, abs=1e-7)

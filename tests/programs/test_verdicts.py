@@ -29,6 +29,11 @@ def test_disguised_problems():
     assert set(outcomes) <= {"right", "undecided"} and outcomes.count("right") >= 196
 
 
+@pytest.mark.parametrize("seed", [694, 1966, 2120, 3257, 4420])
+def test_a_point_far_beyond_the_data_earns_no_false_verdict(seed):
+    assert Disguised(seed).outcome("auto", max_steps=1000) in ("right", "undecided")
+
+
 def test_the_steps_alone_give_no_false_verdict_on_them():
     outcomes = [Disguised(seed).outcome("primal-dual", max_steps=1500) for seed in range(32, 56)]
     assert set(outcomes) <= {"right", "undecided"} and outcomes.count("right") >= 18
@@ -140,7 +145,7 @@ def test_a_packing_problem_in_mixed_units(method, tmp_path):
 
 
 def test_verify_rejects_a_point_that_only_looks_stationary(tmp_path):
-    """The best quadratic, as a cubic: its gradient is 1e-8 of its terms, and it is far from best."""
+    """The best quadratic, as a cubic: its gradient is 1e-8 of its terms, yet it is not best."""
     solved(Problem(Linear.equal(powers(1990, 2025, 2), CURVE)), tmp_path / "quadratic")
     solved(Problem(Linear.equal(powers(1990, 2025, 3), CURVE)), run := tmp_path / "cubic")
     lesser = raymd.load_run(tmp_path / "quadratic")

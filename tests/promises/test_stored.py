@@ -1,4 +1,4 @@
-"""What format version 1 wrote. Never write these folders again: every release opens them."""
+"""What each format version wrote. Never write these folders again: every release opens them."""
 
 import shutil
 
@@ -62,3 +62,11 @@ def test_a_false_verdict_is_rejected_and_mended(stored, name, status, optimum):
 def test_a_true_verdict_with_weak_evidence_still_verifies(stored):
     assert raymd.load_run(stored / "stepped-run").fun == pytest.approx(-30)
     assert raymd.verify(stored / "stepped-run")
+
+
+@pytest.mark.parametrize("name", ["ball-run", "ball-cut-short"])
+def test_runs_of_version_2_with_one_matrix_for_all_rows(tmp_path, name):
+    """The least ball about a right triangle and a point in it has half the hypotenuse as radius."""
+    folder = shutil.copytree(STORED.with_name("version-2") / name, tmp_path / name)
+    assert raymd.load_run(folder).format_version == 2 and raymd.verify(folder)
+    assert raymd.resume(folder).fun == pytest.approx(2.5)

@@ -33,7 +33,7 @@ class Collinearity(NamedTuple):
 def collinearity(
     sample: list[LocalRows], lone_piece: bool, lengths: Floats, movable: Array, curvature: float
 ) -> Collinearity | None:
-    """Among the `movable` variables. The curves of quadratics hold x back by the factor `curvature`."""
+    """Among the `movable` variables. Quadratics hold x back by the factor `curvature`."""
     lines, factors = _lines(sample, lone_piece, lengths, curvature)
     counts = lines._replace(values=1.0 * (lines.values != 0)).combined(
         1.0 * (factors > 0), len(lengths)

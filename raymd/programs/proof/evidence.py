@@ -3,14 +3,16 @@
 import numpy as np
 
 from raymd.core.arrays import Floats
-from raymd.families.packed import NORM, PackedRows
+from raymd.families.packed import NORM, QUADRATIC, SQUARE, PackedRows
 from raymd.families.sparse_rows import MAGNITUDES
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Multipliers, minorant
 from raymd.programs.proof.scales import Gauge
 
 CONTRADICTION = 5e-3  # of tol: rows that miss each other by less are taken as met
-FALLING = 64  # roundings by which every piece must fall along a ray
+# Shares of its terms by which a piece must fall along a ray, so that the rounding of the constraints
+# cannot account for it. A quadratic's terms grow with its distance from the origin.
+FALLING, _QUADRATIC_FALLING = 1e-7, 64 * ROUNDING
 
 
 def refutes(gauge: Gauge, local: LocalRows, multipliers: Multipliers, tol: float) -> bool:
@@ -40,7 +42,8 @@ def ray_excess(pack: PackedRows, ray: Floats, is_objective: bool) -> Floats:
         np.where(np.isfinite(pack.lower), -rise, -np.inf),
     )
     terms = terms + np.sqrt(pack.row_sums(line_terms**2 * is_norm)) + 1e-300
-    excess = rise / terms - ROUNDING * (-FALLING if is_objective else 1)
+    falling = np.where(np.isin(pack.kinds, (SQUARE, QUADRATIC)), _QUADRATIC_FALLING, FALLING)
+    excess = rise / terms + (falling if is_objective else -ROUNDING)
     bends = np.abs(lines) / (line_terms + 1e-300) - ROUNDING
     np.maximum.at(excess, owners[~is_norm], bends[~is_norm])
     return np.maximum(np.nan_to_num(excess, nan=1.0), 0.0)

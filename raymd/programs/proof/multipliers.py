@@ -1,4 +1,4 @@
-"""Multipliers. Each picks an affine function below its row, so their sum lies below the rows' sum."""
+"""Multipliers. Each picks an affine function below its row, so their sum is a minorant."""
 
 from typing import NamedTuple
 

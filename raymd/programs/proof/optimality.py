@@ -24,7 +24,8 @@ FEASIBLE = 1e-9  # a relative violation this small still makes f(x) an upper bou
 _FLOOR = 1e-3  # what is measured beside zero is measured against this share of its neighbours
 _GAP_FLOOR = 1e-4  # of the least change of f over one variable's length
 _DATA_FLOOR = 1e-11  # of f's constant, whose own rounding is then about the gap allowed
-_OFFSET_CAP = 100  # times the change of the Lagrangian's terms over all lengths: a larger |f| is a mere constant
+_OFFSET_CAP = 100  # times the terms' change over all lengths: a larger |f| is a mere constant
+_EXCUSED = 1e3 * ROUNDING
 _NEGLIGIBLE = 1e-6  # a relative gradient entry that need not be paid for by a far bound
 
 
@@ -109,6 +110,9 @@ def judge(
     rounding = ROUNDING * sum(
         m.mass @ rows.terms for m, rows in zip(multipliers, local, strict=True)
     )
+    if least:  # neither vast multipliers nor an x far beyond the data may excuse a gap
+        offsets = np.minimum(np.abs(x), gauge.lengths_at_origin) / lengths
+        rounding = min(rounding, _EXCUSED * least * max(1.0, float(offsets.max())))
     below, above = domain.room(x)
 
     spans = np.maximum(lengths, _FLOOR * np.abs(x))

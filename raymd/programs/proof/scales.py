@@ -21,6 +21,7 @@ from raymd.programs.proof.units import Units, units_of
 _ACTIVE = 1e-7  # a row this near passes through x, and tells no length
 _LENGTH_OF_A_CORNER = 1e-5  # where all rows do
 _ROOMY = 10.0  # lengths
+_FAR_OUT, _FAR_SHARE = 100.0, 1e-5
 _TANGENT_SHARE = 1e-2  # a callback's tangents at the start only bound its lengths from above
 
 
@@ -50,6 +51,11 @@ class Gauge:
     @cached_property
     def lengths_at_origin(self) -> Floats:
         return self._measure(self.domain.project(np.zeros(self.outline.dimension))).moves
+
+    def violation_lengths(self, x: Floats) -> Floats:
+        """Far beyond the data every violation looks small, so there it counts for more."""
+        lengths = self.at(x).lengths
+        return np.where(lengths > _FAR_OUT * self.lengths_at_origin, _FAR_SHARE * lengths, lengths)
 
     def collinear(
         self, x: Floats, curvature: float, movable: Array | bool = True
@@ -95,7 +101,7 @@ class Gauge:
     def _distances(
         self, local: LocalRows, side: int, floors: Floats
     ) -> tuple[tuple[Ints, Floats], tuple[Ints, Floats]]:
-        """By group, the distances to inequalities and centres of curvature; and to violated rows."""
+        """By group, the distances to slack rows and centres of curvature; and to violated rows."""
         rows = local.rows
         row, group, slope, bend = self._by_group(local)
         is_norm, values = rows.kinds[row] == NORM, local.values

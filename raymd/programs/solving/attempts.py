@@ -1,4 +1,4 @@
-"""Exact solves of the rows held. Where one brings no row and no verdict, the next is set up anew."""
+"""Exact solves of the rows held. After one with no row and no verdict, the set-up changes."""
 
 from typing import NamedTuple
 

@@ -61,7 +61,9 @@ class Certifier:
             self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
 
     def check(self, x: Floats, counts: tuple[int, int]) -> list[ScanResult]:
-        return self.shards.ask(Check(x, self.units, counts, self.gauge.at(x).lengths, self.tol))
+        return self.shards.ask(
+            Check(x, self.units, counts, self.gauge.violation_lengths(x), self.tol)
+        )
 
     def record(
         self,
@@ -139,7 +141,9 @@ class Certifier:
     ) -> tuple[float, list[WeightedRows]]:
         """Without the multipliers that are noise; and the error that is then left on these rows."""
         objective = float(local[0].values.max())
-        feasibility = float(local[1].violations(self.gauge.at(local[0].x).lengths).max(initial=0.0))
+        feasibility = float(
+            local[1].violations(self.gauge.violation_lengths(local[0].x)).max(initial=0.0)
+        )
         shares = [
             repair.influences(rows, side.multipliers, frame.lengths)
             for rows, side in zip(local, sides, strict=True)

@@ -145,13 +145,12 @@ class CuttingPlanes(WorkingSet):
             # Every other step only looks for a feasible point, until there is one.
             x, level = self.points[np.argmin(self.figures[:, DISTANCE])], math.inf
         target, used = self._projection(x, level)
+        is_solved = found.outcome == polish.SOLVED
+        bottom = form.x + form.step_of(found.primal)[: len(x)] if is_solved else x
         if target is None:  # rounding has emptied the level set
-            target = (
-                form.x + form.step_of(found.primal)[: len(x)]
-                if found.outcome == polish.SOLVED
-                else x
-            )
-            self.aim /= _GROWTH
+            target, self.aim = bottom, self.aim / _GROWTH
+        elif is_solved and self.idle % 3 == 2:  # no tangent is missing, so trust the model
+            target = bottom
         self._drop_idle(target, [a.mass + b for a, b in zip(multipliers, used, strict=True)])
         self._visit(self.domain.project(target))
         if value - self.figures[-1, OBJECTIVE] >= self.aim / 3:

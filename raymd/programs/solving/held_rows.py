@@ -24,7 +24,10 @@ from raymd.shards.shard import Shards
 
 Straighten = Literal["free", "all", "none"]  # which collinear columns
 
-_REMEMBERED = "x auxiliaries domain_duals level ray rounds scan_units is_collinear far_apart allowance last_move"
+_REMEMBERED = (
+    "x auxiliaries domain_duals level ray rounds "
+    "scan_units is_collinear far_apart allowance last_move"
+)
 _FREE = 1e3  # lengths from the nearest bound
 _LOOSE_CURVES = 1e-6  # counts on curvature only where no row holds x
 

@@ -131,7 +131,7 @@ class _Iterate:
         self.cost_floor = np.abs(program.cost) + 1
 
     def measure(self) -> tuple[str, float]:
-        """Update the residuals. Returns what the iterate comes nearest to, and its error as that."""
+        """Update the residuals. Returns the nearest outcome, and the iterate's error as that."""
         quadratic, cost, matrix, offset, _ = self.program
         z, y, tau = self.z, self.y, self.tau
         self.bent = 0 * z if quadratic is None else quadratic @ z
