@@ -17,7 +17,7 @@ from raymd.store.folder import Location
 from raymd.store.run_folder import PROBLEM, SUMMARY, RunFolder
 
 _COPY_STORED_PROBLEMS_UP_TO = 32 << 20  # bytes; of larger ones a run keeps location and digest
-_ON_RESUME = ("tol", "workers", "time_limit", "max_steps", "polish", "look_ahead")
+_ON_RESUME = ("tol", "workers", "threads", "time_limit", "max_steps", "polish", "look_ahead")
 
 
 def solve(
@@ -87,7 +87,7 @@ def resume(
         changes = {name: value for name, value in options.items() if value is not None}
         if summary["status"] == LIMIT:
             changes = {"time_limit": None, "max_steps": None} | changes
-        plan = stored_plan(folder, problem, {"workers": None} | changes)
+        plan = stored_plan(folder, problem, {"workers": None, "threads": None} | changes)
         state = folder.state()
         if not plan.model.stands(state.answer):
             state = replace(state, finished=False, answer=replace(state.answer, verdict=None))

@@ -40,7 +40,10 @@ class RunFlags:
         float | None, Option(help="Relative accuracy; by default 1e-4 for a truss, else 1e-6.")
     ] = None
     workers: Annotated[
-        int | None, Option(help="Ray actors; 0 runs in this process; by default by size.")
+        int | None, Option(help="Ray actors; by default none, or on a cluster one a free CPU.")
+    ] = None
+    threads: Annotated[
+        int | None, Option(help="Of each process; by default the cores it may use.")
     ] = None
     time_limit: Annotated[
         float | None, Option(help="Seconds of solving; start-up does not count.")

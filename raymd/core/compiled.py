@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
+import numba.extending
 
 from raymd.core.kernel_cache import cache_of
 
@@ -11,6 +11,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough for SIMD, while NaN and infinity keep their meaning.
 _VECTOR_MATH = {"contract", "reassoc", "nsz", "arcp"}
+
+
+intrinsic: Any = numba.extending.intrinsic  # its callers leave out the first parameter
 
 
 def kernel(function: Function) -> Function:

@@ -9,10 +9,10 @@ from raymd.errors import InputError, suggestion
 
 PAPER_METHODS = ("adaptive", "partial", "restart")
 METHODS = ("auto", "primal-dual", "cutting-planes", *PAPER_METHODS)
-MOST_WORKERS = 4096
+MOST_WORKERS = MOST_THREADS = 4096
 
 _POSITIVE = ("tol", "eps", "time_limit", "theta0_sq", "lipschitz", "mu", "radius", "gradient_bound")
-_LEAST_COUNT = {"max_steps": 0, "workers": 0}
+_LEAST_COUNT = {"max_steps": 0, "workers": 0, "threads": 1}
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Options:
     radius: float | None = None
     gradient_bound: float | None = None
     multiplier_bound: float | None = None
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -46,6 +47,8 @@ class Options:
             raise InputError(f"tol is {self.tol:g}; it is relative, from 1e-12 to below 1")
         if (self.workers or 0) > MOST_WORKERS:
             raise InputError(f"workers is {self.workers}; at most {MOST_WORKERS} can be placed")
+        if (self.threads or 0) > MOST_THREADS:
+            raise InputError(f"threads is {self.threads}; it can be at most {MOST_THREADS}")
         for name in ("polish", "look_ahead"):
             object.__setattr__(self, name, bool(getattr(self, name)))
 

@@ -23,11 +23,12 @@ _WIDEST_BAR = 9.0
 def design_svg(scene: Scene) -> str:
     page = _Page(scene)
     _draw_outlines(page, scene)
-    _draw_bars(page, scene)
+    add(page.group("bars", stroke_linecap="round"), "line")
     _draw_supports(page, scene)
     _draw_loads(page, scene)
     _draw_legend(page, scene)
-    return ElementTree.tostring(page.root, encoding="unicode").replace("><", ">\n<") + "\n"
+    text = ElementTree.tostring(page.root, encoding="unicode")
+    return text.replace("<line />", _bar_lines(page, scene)).replace("><", ">\n<") + "\n"
 
 
 class _Page:
@@ -74,13 +75,16 @@ def _draw_outlines(page: _Page, scene: Scene) -> None:
         add(group, "polyline", points=_listed(page.place(line)))
 
 
-def _draw_bars(page: _Page, scene: Scene) -> None:
-    group = page.group("bars", stroke_linecap="round")
+def _bar_lines(page: _Page, scene: Scene) -> str:
+    """As text, since a tree of so many elements is slow to build."""
     places, widths = page.place(scene.points), scene.widths(_WIDEST_BAR)
-    for bar in scene.drawn():
-        (x1, y1), (x2, y2) = places[scene.ends[bar]]
-        colour = COLOURS[SENSES[scene.senses[bar]]]
-        add(group, "line", x1=x1, y1=y1, x2=x2, y2=y2, stroke=colour, stroke_width=widths[bar])
+    drawn = scene.drawn()
+    numbers = np.column_stack([places[scene.ends[drawn]].reshape(-1, 4), widths[drawn]]).tolist()
+    colours = [COLOURS[sense] for sense in SENSES]
+    line = '<line x1="{:.2f}" y1="{:.2f}" x2="{:.2f}" y2="{:.2f}" '
+    line += 'stroke="{colour}" stroke-width="{:.2f}" />'
+    rows = zip(numbers, scene.senses[drawn].tolist(), strict=True)
+    return "".join(line.format(*row, colour=colours[sense]) for row, sense in rows)
 
 
 def _draw_supports(page: _Page, scene: Scene) -> None:

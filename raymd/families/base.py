@@ -47,6 +47,10 @@ class Rows(ABC):
     def constants(self, geometry: Geometry, center: Floats, radius: float) -> Constants:
         """Valid within the Euclidean distance `radius`, maybe infinite, of `center`."""
 
+    def shareable_bytes(self) -> int:
+        """About the size of the data; 0 where other threads must not work beside this block."""
+        return 0
+
     def digest(self) -> str:
         """A hash of the data, where the rows hold any."""
         return ""

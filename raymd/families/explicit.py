@@ -32,6 +32,13 @@ class MatrixRows(Rows):
     def __len__(self) -> int:
         return len(self.constant)
 
+    def shareable_bytes(self) -> int:
+        return 8 * (
+            self.linear.size
+            + len(self)
+            + len(self.stack.shift) * self.linear.shape[1] * (not sp.issparse(self.linear))
+        )
+
     def between(self, start: int, stop: int) -> "MatrixRows":
         return MatrixRows(
             self.kind,

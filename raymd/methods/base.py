@@ -43,8 +43,8 @@ class WorkingSet(ABC):
         """Scan all rows, take in violated ones and let idle ones go. Returns how many came in."""
 
     @abstractmethod
-    def certify(self) -> None:
-        """Update `answer` by a check on all rows."""
+    def certify(self, is_last: bool = False) -> None:
+        """Update `answer` by a check on all rows: of an earlier point, maybe, unless `is_last`."""
 
     def polish_pays(self) -> bool:
         """A working set that never says so needs none of the three methods below."""

@@ -68,7 +68,8 @@ class PrimalDual(Method):
             steps = state.steps + work.steps_taken
             if work.answer.verdict:
                 break
-        work.certify()
+        work.certify(is_last=steps >= self.step_limit())
+        steps = state.steps + work.steps_taken
         due = steps >= max(work.steps_before_polish, 4 * state.memory["polished_at"])
         phase = POLISH if self.may_polish and due and work.polish_pays() else STEPS
         memory = state.memory | {"stepped": work.memory(), "phase": phase, "solves": 0}

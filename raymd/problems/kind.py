@@ -54,7 +54,7 @@ class Kind(ABC):
 
     @staticmethod
     @abstractmethod
-    def miniature() -> Problem:
+    def miniature(*variant: int) -> Problem:
         """Solving it loads the coordinator's kernels."""
 
     @staticmethod
@@ -69,9 +69,9 @@ class Kind(ABC):
     @abstractmethod
     def size(self) -> Size: ...
 
-    @abstractmethod
-    def is_worth_ray(self) -> bool:
-        """Whether two actors win back the seconds that Ray takes to start."""
+    def variant(self) -> tuple[int, ...]:
+        """What `miniature` needs, to use the same kernels as this problem."""
+        return ()
 
     @abstractmethod
     def summary_keys(self) -> dict[str, Any]: ...

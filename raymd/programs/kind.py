@@ -25,7 +25,6 @@ from raymd.shards.queries import Prepare
 from raymd.shards.shard import Query, placements
 from raymd.store.folder import Folder
 
-_BYTES_FOR_RAY = 8 << 30
 _STEPS_TO_SOLVE_AGAIN = 100_000
 
 
@@ -63,7 +62,7 @@ class ProgramKind(Kind):
         return problem
 
     @staticmethod
-    def miniature() -> Problem:
+    def miniature(*variant: int) -> Problem:
         return Problem(
             Linear([1.0, 0.0]), [Linear([-1.0, 1.0], 1.0), Norms([[0.0, 1.0]], [0.0], b=1.0)]
         )
@@ -83,9 +82,6 @@ class ProgramKind(Kind):
 
     def size(self) -> Size:
         return Size(None, self.model.outline.pieces + self.model.outline.constraints, True)
-
-    def is_worth_ray(self) -> bool:
-        return sum(family.nbytes for family in self.rows.families) >= _BYTES_FOR_RAY
 
     def summary_keys(self) -> dict[str, Any]:
         outline = self.model.outline

@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
 def estimate(problem: Problem, options: Options) -> Estimate:
     plan = Plan(problem, options)
-    outline, workers = plan.model.outline, plan.local_workers()
+    outline, workers = plan.model.outline, options.workers or 0
     memory = _PROCESS_BYTES + plan.data_bytes() + _BYTES_PER_DISPLACEMENT * outline.dimension
     if workers:
         memory += _RAY_BYTES + _ACTOR_BYTES * workers + plan.data_bytes(in_memory=True)

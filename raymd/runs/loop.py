@@ -9,10 +9,11 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from raymd.core.state import INTERRUPTED, LIMIT, State
+from raymd.core.threads import cores
 from raymd.errors import ClusterError, InputError
 from raymd.runs import report
 from raymd.runs.interrupts import Interrupts
-from raymd.runs.plan import Plan, Stage, cores
+from raymd.runs.plan import Plan, Stage
 from raymd.runs.report import Progress, Record
 from raymd.runs.result import Result
 from raymd.shards.pool import LocalPool, Pool
@@ -146,9 +147,9 @@ def changed_problem(folder: RunFolder) -> InputError:
 
 @contextmanager
 def _pool(plan: Plan, address: str | None) -> Iterator[Pool]:
-    workers = plan.options.workers if address else plan.local_workers()
+    workers = plan.options.workers if address else plan.options.workers or 0
     if workers == 0:
-        yield LocalPool(plan.placements())
+        yield LocalPool(plan.placements(), plan.options.threads)
         return
     from raymd.shards import ray_session
 
@@ -161,7 +162,7 @@ def _pool(plan: Plan, address: str | None) -> Iterator[Pool]:
     with ray_session.session(address, workers or 0, plan.data_bytes(in_memory=True)):
         from raymd.shards.ray_pool import RayPool
 
-        pool = RayPool(plan.placements(), workers)
+        pool = RayPool(plan.placements(), workers, plan.options.threads)
         try:
             yield pool
         finally:

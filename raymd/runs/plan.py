@@ -1,7 +1,6 @@
 """From a problem and options to the method, the rows that the shards hold, and the warm-up."""
 
 import importlib
-import os
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -56,28 +55,21 @@ class Plan:
         families = self.problem.families
         return sum(f.nbytes for f in families if not (in_memory and isinstance(f, StoredFamily)))
 
-    def local_workers(self) -> int:
-        if self.options.workers is not None:
-            return self.options.workers
-        return min(cores(), 16) if self.kind.is_worth_ray() and cores() > 1 else 0
-
     def start(self, pool: Pool) -> None:
         method = {"cutting-planes": "auto"}.get(self.options.method, self.options.method)
         if isinstance(self.method, Switching | Restart):
             method = "adaptive"
-        pool.start(partial(warm_up, self.kind.name, method), self.kind.warm_up_query())
-
-
-def cores() -> int:
-    """Those that this process may use, which under Slurm are fewer than the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        pool.start(
+            partial(warm_up, self.kind.name, method, *self.kind.variant()),
+            self.kind.warm_up_query(),
+        )
 
 
 @cache
-def warm_up(kind: str, method: str) -> None:
+def warm_up(kind: str, method: str, *variant: int) -> None:
     """Compile or load the kernels by solving a miniature, so that this counts as start-up."""
-    plan = Plan(KINDS[kind].miniature(), Options(method=method, max_steps=200))
-    pool = LocalPool(plan.placements())
+    plan = Plan(KINDS[kind].miniature(*variant), Options(method=method, max_steps=200))
+    pool = LocalPool(plan.placements(), 1)
     pool.start(lambda: None, None)
     state = plan.method.start(None)
     for _ in range(2):

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from raymd.core import threads
 from raymd.core.environment import environment
 from raymd.shards.shard import LocalShards, Placement, Query, Reply, Shard, Shards
 
@@ -33,8 +34,8 @@ class Pool(ABC):
 
 
 class LocalPool(Pool):
-    def __init__(self, placements: Sequence[Placement]) -> None:
-        self._placements = placements
+    def __init__(self, placements: Sequence[Placement], thread_count: int | None = None) -> None:
+        self._placements, self._threads = placements, thread_count
 
     def start(self, warm_coordinator: Callable[[], None], warm_shards: Query[Any] | None) -> None:
         self._shard = Shard(self._placements)
@@ -43,18 +44,18 @@ class LocalPool(Pool):
             self.ask(warm_shards)
 
     def ask(self, query: Query[Reply]) -> Reply:
-        with reproducible():
+        with reproducible(self._threads):
             return LocalShards(self._shard).ask(query)
 
     def run(self, task: Task[Value], value: Value, seconds_left: float = math.inf) -> Value:
-        with reproducible():
+        with reproducible(self._threads):
             return task(value, LocalShards(self._shard, seconds_left))
 
 
 @contextmanager
-def reproducible() -> Iterator[None]:
-    """One BLAS thread, as their number changes the rounding. Overflow is checked, not printed."""
-    with _blas().limit(limits=1), np.errstate(all="ignore"):
+def reproducible(thread_count: int | None = None) -> Iterator[None]:
+    """Our threads, but one of BLAS, whose number changes the rounding. Overflow is not printed."""
+    with _blas().limit(limits=1), np.errstate(all="ignore"), threads.using(thread_count):
         yield
 
 

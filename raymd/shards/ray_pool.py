@@ -6,20 +6,25 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from raymd.core import threads
 from raymd.core.collector import collect_rarely
-from raymd.errors import ClusterError, RaymdError
+from raymd.core.threads import Job
+from raymd.errors import ClusterError, InputError, RaymdError
 from raymd.shards.pool import Pool, Task, Value, reproducible
-from raymd.shards.shard import OutOfTime, Placement, Query, Reply, Shard, Shards
+from raymd.shards.shard import Errand, OutOfTime, Placement, Query, Reply, Shard, Shards
 
 logger = logging.getLogger(__name__)
 
 _ATTEMPTS = 6
 _WAIT_FOR_CPUS = "RAYMD_WAIT_FOR_CPUS"  # seconds; for clusters that scale up on demand
+_ROUND_SECONDS = "RAYMD_ROUND_SECONDS"
+_BYTES_LIKE_A_ROUND = 400_000  # so many take as long again
 _ACTOR_START_SECONDS = 120.0
 _CONTACT_SECONDS = 1.0
 _GRACE_SECONDS = 3.0  # for a stage to notice the time limit, and hand in its best point
@@ -32,32 +37,78 @@ class ShardActor:
     def locate(self) -> tuple[str, int]:
         return ray.util.get_node_ip_address(), os.getpid()
 
-    def load(self, placements: list[Placement]) -> None:
+    def load(self, placements: list[Placement], thread_count: int | None, neighbours: int) -> None:
+        """`neighbours` counts the run's actors on this node, which share its cores."""
         self._shard = Shard(placements)
+        self._threads = thread_count or max(1, threads.cores() // neighbours)
 
     def answer(self, query: Query[Reply]) -> Reply:
-        with reproducible():
+        with reproducible(self._threads):
             return self._shard.answer(query)
+
+    def run(self, errand: Errand[Reply]) -> Reply:
+        with reproducible(self._threads):
+            return self._shard.run(errand)
+
+
+class Crew(NamedTuple):
+    """What a stage knows of the pool."""
+
+    actors: list[Any]
+    holders: list[Any]  # those of them that hold more than the first block
+    threads: int | None
+    round_seconds: float  # what each actor adds to a round
 
 
 class RayShards(Shards):
-    def __init__(self, actors: list[Any], seconds_left: float = math.inf) -> None:
+    def __init__(self, crew: Crew, seconds_left: float = math.inf) -> None:
         super().__init__(seconds_left)
-        self._actors = actors
-        self._last_contact = time.monotonic()
+        self._crew, self._actors = crew, crew.actors
+        self._last_contact, self._probe = time.monotonic(), None
+
+    def beside(self, work: Callable[[], Reply]) -> Job[Reply]:
+        return threads.beside(work, mostly_waits=True)
+
+    def can_overlap(self) -> bool:
+        return True
+
+    def worth_asking(self, seconds: float, size: int, most: int) -> int:
+        count, needed = self._best_count(seconds, size, most)
+        return count if needed < seconds / threads.count() or not self._crew.round_seconds else 0
+
+    def send(self, errands: Sequence[Errand[Reply]]) -> list[Reply]:
+        self.check_time()
+        return ray.get([a.run.remote(e) for a, e in zip(self._crew.holders, errands, strict=False)])
+
+    def delegate(self, errand: Errand[Reply], number: int) -> Reply:
+        self.check_time()
+        holders = self._crew.holders  # from the end, as scans and steps take the first ones
+        return ray.get(holders[-1 - number % len(holders)].run.remote(errand))
+
+    def _best_count(self, seconds: float, size: int, most: int) -> tuple[int, float]:
+        each = self._crew.round_seconds * (1 + size / _BYTES_LIKE_A_ROUND)
+        counts = range(1, min(most, len(self._crew.holders)) + 1)
+        needed, count = min((seconds / count + each * count, count) for count in counts)
+        return count, needed
 
     def check_time(self) -> None:
         """In long steps or a polish, also notice that the driver has given the run up."""
         super().check_time()
         if time.monotonic() > self._last_contact + _CONTACT_SECONDS:
-            ray.get(self._actors[0].locate.remote())
-            self._last_contact = time.monotonic()
+            # The actor may be busy with an errand, so its reply is not waited for.
+            probe = self._probe or self._actors[0].locate.remote()
+            done = ray.get(ray.wait([probe], timeout=0.002)[0])
+            self._last_contact, self._probe = time.monotonic(), None if done else probe
 
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         # Small values travel with the call; larger ones are put once, not once an actor.
-        large = sum(getattr(part, "nbytes", 0) for part in vars(query).values()) > 90_000
-        sent = ray.put(query) if large and len(self._actors) > 1 else query
-        replies = ray.get([actor.answer.remote(sent) for actor in self._actors])
+        size = sum(getattr(part, "nbytes", 0) for part in vars(query).values())
+        if parts := query.divided(self._best_count(query.seconds(), size, len(self._actors))[0]):
+            asked: list[tuple[Any, Any]] = list(zip(self._crew.holders, parts, strict=False))
+        else:
+            sent = ray.put(query) if size > 90_000 and len(self._actors) > 1 else query
+            asked = [(actor, sent) for actor in self._actors]
+        replies = ray.get([actor.answer.remote(part) for actor, part in asked])
         self._last_contact = time.monotonic()
         return replies
 
@@ -65,12 +116,12 @@ class RayShards(Shards):
 _last_task: dict[str, Any] = {}  # in a stage worker: keeps what the task has cached
 
 
-def raymd_stage(key: str, task: list[Any], value: Any, actors: list[Any], seconds: float) -> Any:
+def raymd_stage(key: str, task: list[Any], value: Any, crew: Crew, seconds: float) -> Any:
     if key not in _last_task:
         _last_task.clear()
         _last_task[key] = ray.get(task[0])
-    with reproducible():
-        return _last_task[key](value, RayShards(actors, seconds))
+    with reproducible(crew.threads):
+        return _last_task[key](value, RayShards(crew, seconds))
 
 
 def raymd_warm_up(warm: Callable[[], None]) -> None:
@@ -78,13 +129,15 @@ def raymd_warm_up(warm: Callable[[], None]) -> None:
 
 
 class RayPool(Pool):
-    def __init__(self, placements: Sequence[Placement], workers: int | None) -> None:
+    def __init__(
+        self, placements: Sequence[Placement], workers: int | None, thread_count: int | None = None
+    ) -> None:
         """Without a number of workers, one for each free CPU."""
         if workers is None:
             workers = max(1, min(int(ray.available_resources().get("CPU", 0)), len(placements)))
         self.workers = workers
         self.actors: list[Any] = []
-        self._placements = placements
+        self._placements, self._threads = placements, thread_count
         self._task: tuple[Any, str, Any] = (None, "", None)
         # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.
         self._stage = ray.remote(num_cpus=0, max_retries=0)(raymd_stage)
@@ -118,9 +171,14 @@ class RayPool(Pool):
 
         def submit() -> list[Any]:
             left = deadline - time.monotonic()
-            return [self._stage.remote(key, [stored], value, self.actors, left)]
+            return [self._stage.remote(key, [stored], value, self.crew(), left)]
 
         return self._retried(submit, deadline + _GRACE_SECONDS)[0]
+
+    def crew(self) -> Crew:
+        blocks = len(self._placements)
+        holders = self.actors if self.workers < max(blocks, 2) else self.actors[1:blocks]
+        return Crew(self.actors, holders or self.actors[:1], self._threads, _round_seconds())
 
     def close(self) -> None:
         """A stage still running ends when it finds the actors gone.
@@ -156,8 +214,11 @@ class RayPool(Pool):
             deadline = time.monotonic() + patience
             try:
                 places = [self._alive(index, deadline) for index in range(self.workers)]
+                nodes = [node for node, _ in places]
                 loads = [
-                    actor.load.remote(self._shares[index])
+                    actor.load.remote(
+                        self._shares[index], self._threads, nodes.count(places[index][0])
+                    )
                     for index, actor in enumerate(self.actors)
                     if places[index] not in self.places
                 ]
@@ -198,6 +259,14 @@ class RayPool(Pool):
                 )
             time.sleep(0.1)
         return _ACTOR_START_SECONDS
+
+
+def _round_seconds() -> float:
+    text = os.environ.get(_ROUND_SECONDS, "0.001")
+    with suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    raise InputError(f"{_ROUND_SECONDS} is '{text}'; it must be a number of seconds, such as 0.001")
 
 
 def _new_actor(cpus: int) -> Any:

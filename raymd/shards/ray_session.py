@@ -5,6 +5,7 @@ even with usage statistics off. The settings here are what keeps a local run on 
 """
 
 import logging
+import math
 import os
 import secrets
 import shutil
@@ -31,6 +32,7 @@ QUIET = {
 _LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 _HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 _OBJECT_STORE_AT_LEAST = 1 << 30
+_SHARED_MEMORY = "/dev/shm"
 _LONGEST_TEMP_PATH = 36  # Ray adds about 70 bytes, and socket paths end at 107
 
 
@@ -53,6 +55,7 @@ def session(address: str | None, workers: int, data_bytes: int = 0) -> Iterator[
 
 @contextmanager
 def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
+    store = _store_size(data_bytes)
     short = len(tempfile.gettempdir()) + len("/raymd-12345678") <= _LONGEST_TEMP_PATH
     home = Path(tempfile.mkdtemp(prefix="raymd-", dir=None if short else "/tmp"))
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # ends Ray's search for a cloud
@@ -77,10 +80,24 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
                 num_gpus=0,
                 resources={"TPU": 0},
                 include_dashboard=False,
-                object_store_memory=_OBJECT_STORE_AT_LEAST + data_bytes * 5 // 4,
+                object_store_memory=store,
                 _temp_dir=str(home),
             )
         yield
+
+
+def _store_size(data_bytes: int) -> int:
+    """The size of the object store, which must fit into shared memory."""
+    free = shutil.disk_usage(_SHARED_MEMORY).free if os.path.isdir(_SHARED_MEMORY) else math.inf
+    needed = _OBJECT_STORE_AT_LEAST // 8 + data_bytes * 11 // 10
+    if data_bytes > _OBJECT_STORE_AT_LEAST // 8 and needed > 0.95 * free:
+        raise ClusterError(
+            f"the workers need {needed / 1e9:.1f} GB of shared memory, and {_SHARED_MEMORY} has "
+            f"{free / 1e9:.1f} GB free; leave out workers to use threads instead, or save "
+            "the problem and load it so that workers read its files, or enlarge it "
+            "(docker run --shm-size)"
+        )
+    return int(min(_OBJECT_STORE_AT_LEAST + data_bytes * 5 // 4, max(0.95 * free, needed)))
 
 
 def require_listener(host: str, port: int, what: str, grpc: bool = False) -> None:

@@ -3,15 +3,20 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from raymd.core import threads
+from raymd.core.threads import Job
 from raymd.families.base import Family, Part, Rows
 
 Reply = TypeVar("Reply")
 
 OBJECTIVE = 0
 CONSTRAINTS = 1
+
+_BYTES_FOR_A_THREAD = 16 << 20
 
 
 class OutOfTime(Exception):
@@ -49,6 +54,21 @@ class Query(ABC, Generic[Reply]):
     @abstractmethod
     def merge(self, replies: Sequence[Reply]) -> Reply: ...
 
+    def seconds(self) -> float:
+        """About how long one core takes; only a query that can be `divided` is asked."""
+        return math.inf
+
+    def divided(self, count: int) -> Sequence["Query[Reply]"]:
+        """So many parts, where any shard can answer any part; else none, and all are asked."""
+        return []
+
+
+class Errand(ABC, Generic[Reply]):
+    """Work for one shard. What it leaves on the `desk` is needed only within its own stage."""
+
+    @abstractmethod
+    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> Reply: ...
+
 
 class Shard:
     """Owns blocks of rows. All it holds can be rebuilt from its placements."""
@@ -56,8 +76,19 @@ class Shard:
     def __init__(self, placements: Sequence[Placement]) -> None:
         self.blocks = [Block(p.number, p.side, p.part.first, p.part.load()) for p in placements]
 
+        self.desk: dict[str, Any] = {}
+        # Callbacks are the user's code, which need not be safe on threads.
+        sizes = [block.rows.shareable_bytes() for block in self.blocks]
+        self._lots = min(sum(sizes) // _BYTES_FOR_A_THREAD, len(sizes)) if all(sizes) else 1
+
     def answer(self, query: Query[Reply]) -> Reply:
-        return query.answer(self.blocks)
+        lots = min(self._lots, threads.count())
+        if lots <= 1:
+            return query.answer(self.blocks)
+        return query.merge(threads.each(query.answer, [self.blocks[i::lots] for i in range(lots)]))
+
+    def run(self, errand: Errand[Reply]) -> Reply:
+        return errand.run(self.blocks, self.desk)
 
 
 class Shards(ABC):
@@ -69,18 +100,51 @@ class Shards(ABC):
         self._deadline = time.monotonic() + seconds_left
 
     def ask(self, query: Query[Reply]) -> Reply:
-        self.check_time()
         self.rounds += 1
         began = time.perf_counter()
-        replies = self._replies(query)
+        reply = self._asked(query)
         self.seconds += time.perf_counter() - began
-        return query.merge(replies)
+        return reply
+
+    def ask_beside(self, query: Query[Reply]) -> Job[Reply]:
+        self.rounds += 1
+        return self.beside(lambda: self._asked(query))
+
+    def beside(self, work: Callable[[], Reply]) -> Job[Reply]:
+        """For work that consists of queries and errands."""
+        return threads.beside(work)
+
+    def can_overlap(self) -> bool:
+        return threads.count() > 1
+
+    def fork(self) -> "Shards":
+        """The same shards with counts of their own."""
+        other = copy(self)
+        other.rounds, other.seconds = 0, 0.0
+        return other
+
+    def worth_asking(self, seconds: float, size: int, most: int) -> int:
+        """How many actors do this work sooner than this process, at `size` bytes each; maybe 0."""
+        return 0
+
+    def send(self, errands: Sequence[Errand[Reply]]) -> list[Reply]:
+        """One to each of the first shards."""
+        return [self.delegate(errand, number) for number, errand in enumerate(errands)]
+
+    @abstractmethod
+    def delegate(self, errand: Errand[Reply], number: int) -> Reply:
+        """Errands with different numbers go to different shards, where there are enough."""
+
+    def _asked(self, query: Query[Reply]) -> Reply:
+        self.check_time()
+        return query.merge(self._replies(query))
 
     def waive_time_limit(self) -> None:
         """For the last look at a point, once the time is up."""
         self._deadline = math.inf
 
     def check_time(self) -> None:
+        threads.check_wanted()
         if time.monotonic() > self._deadline:
             raise OutOfTime
 
@@ -95,6 +159,10 @@ class LocalShards(Shards):
 
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         return [self._shard.answer(query)]
+
+    def delegate(self, errand: Errand[Reply], number: int) -> Reply:
+        self.check_time()
+        return self._shard.run(errand)
 
 
 def placements(objective: Sequence[Family], constraints: Sequence[Family]) -> list[Placement]:

@@ -15,11 +15,10 @@ from raymd.truss.design.verify import verify_truss
 from raymd.truss.design.view import DesignView
 from raymd.truss.file import read_saved_truss, read_truss
 from raymd.truss.ground.candidates import Grid
-from raymd.truss.layout.family import BarScan
+from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.model import TrussModel
 from raymd.truss.problem import Truss
 
-_BARS_FOR_RAY = 300_000_000
 _COUNT_CUT_GRIDS_UP_TO = 20_000_000  # bars; counting them takes a scan
 _MECHANISM = (
     "under other loads this design can move, as optimal trusses often can; brace it before use"
@@ -42,9 +41,17 @@ class TrussKind(Kind):
         self.rows = model.problem()
 
     @staticmethod
-    def miniature() -> Truss:
-        grid = {"size": [3, 2], "divisions": [3, 2]}
-        return Truss(grid, [{"box": [[0, 0], [0, 2]]}], [{"at": [3, 1], "force": [0, -1]}])
+    def miniature(*variant: int) -> Truss:
+        cases, axes = variant or (1, 2)
+        size, origin = [14, 10] if axes == 2 else [5, 4, 3], [0] * axes
+        loads = [
+            {"at": size, "force": [-1, *origin[1:-1], -1 - k], "case": str(k)} for k in range(cases)
+        ]
+        return Truss({"size": size, "divisions": size}, [{"box": [origin, [0, *size[1:]]]}], loads)
+
+    def variant(self) -> tuple[int, ...]:
+        cases, _, axes = self.structure.loads.shape
+        return min(cases, 2), axes
 
     @staticmethod
     def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
@@ -65,9 +72,6 @@ class TrussKind(Kind):
         if isinstance(ground, Grid) and ground.region.is_cut and most > _COUNT_CUT_GRIDS_UP_TO:
             return Size(nodes, most, False)
         return Size(nodes, sum(map(ground.count, range(ground.block_count()))), True)
-
-    def is_worth_ray(self) -> bool:
-        return self.structure.space.ground.most_bars() >= _BARS_FOR_RAY
 
     def summary_keys(self) -> dict[str, Any]:
         return {"constraint_rows": None, "piece_rows": None}

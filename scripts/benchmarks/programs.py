@@ -59,7 +59,7 @@ def folder_of_lps(folder: str, seconds: float) -> Records:
     solved = dict.fromkeys(("auto", "primal-dual", "HiGHS PDLP"), 0)
     for path in files:
         optimum = _by_highs(path, "simplex", np.inf)
-        values = {"HiGHS PDLP": _by_highs(path, "pdlp", seconds)}
+        values: dict[str, Any] = {"HiGHS PDLP": _by_highs(path, "pdlp", seconds)}
         for method in ("auto", "primal-dual"):
             result = raymd.solve(raymd.load_problem(path), method, time_limit=seconds)
             values[method] = result.fun if result.success else np.nan

@@ -127,7 +127,7 @@ def round_trip() -> Records:
     with local_ray(2):
         pool = RayPool([], 2)
         pool.start(print, None)
-        shards, query = RayShards(pool.actors), Top(np.zeros(6642), (0, 0))
+        shards, query = RayShards(pool.crew()), Top(np.zeros(6642), (0, 0))
         yield {"seconds": _best_seconds(lambda: [shards.ask(query) for _ in range(100)]) / 100}
 
 

@@ -10,7 +10,7 @@ from raymd.programs.proof.multipliers import Multipliers, minorant
 from raymd.programs.proof.scales import Gauge
 
 CONTRADICTION = 5e-3  # of tol: rows that miss each other by less are taken as met
-# Shares of its terms by which a piece must fall along a ray, so that the rounding of the constraints
+# Shares of its terms by which a piece must fall along a ray, so that the rows' rounding
 # cannot account for it. A quadratic's terms grow with its distance from the origin.
 FALLING, _QUADRATIC_FALLING = 1e-7, 64 * ROUNDING
 

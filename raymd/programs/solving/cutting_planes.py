@@ -102,7 +102,7 @@ class CuttingPlanes(WorkingSet):
         """Each step has done that."""
         return 0
 
-    def certify(self) -> None:
+    def certify(self, is_last: bool = False) -> None:
         """Each step has done that."""
 
     def _begin(self, answer: Answer) -> None:

@@ -87,7 +87,7 @@ class RowWorkingSet(WorkingSet):
             self._note_if_feasible()
         return self.added
 
-    def certify(self) -> None:
+    def certify(self, is_last: bool = False) -> None:
         held, cleaning = self.held, self.is_exact and self.answer.verdict == OPTIMAL
         if (self.answer.verdict and not cleaning) or not self._is_worth_a_check():
             return

@@ -11,7 +11,7 @@ import pyarrow as pa
 from raymd.core.arrays import Floats
 from raymd.core.state import Answer
 from raymd.truss.ground.candidates import Grid
-from raymd.truss.ground.law import Design
+from raymd.truss.ground.law import Bars, Design
 from raymd.truss.ground.nodes import AXES
 from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.certificate import design_of
@@ -88,14 +88,13 @@ def _analysed(
     """The design with its elastic forces, its displacements, and each case's compliance."""
     bars = structure.bars(design.ids)
     frame = Frame(bars, design.areas / bars.length, structure.free, None)
-    responses = []
+    response = None
     if _is_small(structure, design):
         loads = structure.loads.reshape(len(structure.cases), -1)
-        allowed = tolerances(structure, design.forces)
-        responses = [frame.respond(load, most) for load, most in zip(loads, allowed, strict=True)]
-    exact = bool(responses) and all(responses)
-    if exact:
-        moved, forces = map(np.array, zip(*filter(None, responses), strict=True))
+        response = frame.respond(loads, tolerances(structure, design.forces))
+    if exact := response is not None:
+        assert response is not None
+        moved, forces = response
         design = design._replace(forces=forces)
     energies = (design.forces**2 / frame.stiffness).sum(axis=1)
     if not exact:  # the bound's displacements, scaled to do the same work
@@ -134,10 +133,25 @@ def _is_mechanism(structure: Structure, design: Design, polished: bool) -> bool 
     movable *= structure.free
     if not 0 < movable.sum() <= len(bars.ids):
         return bool(movable.any())
+    if _has_a_flat_joint(bars, movable):
+        return True
     if not _is_small(structure, design):
         return None
     load = (np.random.default_rng(0).uniform(0.5, 1.5, movable.shape) * movable).ravel()
-    return Frame(bars, 1 / bars.length, structure.free, None).respond(load, 1e-6) is None
+    return (
+        Frame(bars, 1 / bars.length, structure.free, None).respond(load[None], np.array([1e-6]))
+        is None
+    )
+
+
+def _has_a_flat_joint(bars: Bars, movable: Floats) -> bool:
+    """One whose bars lie in a line, or in 3D a plane, so that it can move alone."""
+    (nodes, axes), ends = movable.shape, np.concatenate([bars.start, bars.end])
+    directions = np.tile(bars.direction, (2, 1)) * movable[ends]
+    stiffness = np.eye(axes) * (1 - movable)[:, None]
+    for i, j in np.ndindex(axes, axes):
+        stiffness[:, i, j] += np.bincount(ends, directions[:, i] * directions[:, j], nodes)
+    return bool((np.linalg.eigvalsh(stiffness)[:, 0] < 1e-14).any())
 
 
 def _is_small(structure: Structure, design: Design) -> bool:

@@ -14,7 +14,7 @@ from raymd.truss.ground.law import Design, bar_ids
 from raymd.truss.ground.nodes import AXES
 from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.certificate import is_ray
-from raymd.truss.layout.family import BarScan
+from raymd.truss.layout.errands import BarScan
 
 _BALANCED = 1e-8  # of a case's largest load
 

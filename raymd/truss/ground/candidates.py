@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from raymd.core import threads
 from raymd.core.arrays import (
     Array,
     Floats,
@@ -19,45 +19,18 @@ from raymd.core.arrays import (
     sorted_union,
     starts_of,
 )
+from raymd.truss.ground.lattice import Lattice
 from raymd.truss.ground.law import Bars, Law, bar_ids
+from raymd.truss.ground.offers import NO_BARS, BestBars, Wanted, best_by_slot
 from raymd.truss.ground.region import Region
-from raymd.truss.ground.region_kernels import Rules, count_candidates, mark_candidates
+from raymd.truss.ground.region_kernels import Rules, mark_candidates
 from raymd.truss.ground.scan_kernels import Search, Selection, scan_pairs
 from raymd.truss.ground.tiles import TILE, Field, Tiles, field_of, tiled
 
 _BARS_PER_BLOCK = 2_000_000
 _MOST_BLOCKS = 512
-_NO_BARS = np.zeros(0, np.int64)
-
-
-class Wanted(NamedTuple):
-    """Bars that are not held and whose ratio reaches the threshold."""
-
-    displacements: Floats
-    law: Law
-    threshold: float
-    held: Ints = _NO_BARS
-    reach: float = math.inf  # longer bars may be passed over
-
-
-class BestBars(NamedTuple):
-    """The bar of largest ratio in each slot (a node and a direction) that has one."""
-
-    slots: Ints
-    ids: Ints
-    ratios: Floats
-
-    @staticmethod
-    def best_of(parts: Sequence["BestBars"]) -> "BestBars":
-        slots, ids, ratios = (np.concatenate(column) for column in zip(*parts, strict=True))
-        size = slots.max(initial=-1) + 1
-        best = np.full(size, -np.inf)
-        np.maximum.at(best, slots, ratios)
-        leading = ratios == best[slots]
-        lowest = np.full(size, np.iinfo(np.int64).max)
-        np.minimum.at(lowest, slots[leading], ids[leading])
-        filled = np.flatnonzero(best > -np.inf)
-        return BestBars(filled, lowest[filled], best[filled])
+_MOST_OFFSETS = 12_000  # with more, it pays to skip whole tiles
+_TILES_PER_PIECE = 24  # between which signals are seen, and threads share the work
 
 
 class Ground(ABC):
@@ -90,6 +63,10 @@ class Ground(ABC):
         """A few bars at each node; they usually make the structure as stiff as it can be."""
 
     @abstractmethod
+    def bars_up_to(self, length: float) -> Ints:
+        """All candidates of at most this length; for when they are few."""
+
+    @abstractmethod
     def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
         """At each node and in each direction, the best of the wanted bars."""
 
@@ -119,6 +96,10 @@ class AllPairs(Ground):
         starts = np.repeat(np.arange(nodes), near.shape[1] - 1)
         return self.candidates_among(starts, near[:, 1:].ravel())
 
+    def bars_up_to(self, length: float) -> Ints:
+        pairs = self._tree.query_pairs(min(length, self.max_length), output_type="ndarray")
+        return self.candidates_among(*pairs.T)
+
     def candidates_among(self, first: Ints, second: Ints) -> Ints:
         ids = sorted_union(bar_ids(first, second, len(self.points)))
         return ids[self.permits(ids)]
@@ -133,14 +114,22 @@ class AllPairs(Ground):
     def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
         nodes, axes = self.points.shape
         directions = 2 if axes == 2 else 4
-        selection = Selection(
-            np.full(nodes * directions, -np.inf), np.full(nodes * directions, -1), directions
-        )
         search = self._search(wanted, field_of(self._tiles, wanted.displacements))
-        for first in range(0, len(blocks), 8):  # a few at a time, so that signals are seen
-            self._scan(blocks[first : first + 8], search, wanted.threshold, selection)
-        slots = np.flatnonzero(selection.ids >= 0)
-        return BestBars(slots, selection.ids[slots], selection.ratios[slots])
+        homes = self._homes(blocks)
+        count = max(len(homes) // _TILES_PER_PIECE, 1)
+        pieces = iter(range(count))
+
+        def scan(_: object) -> Selection:
+            slots = nodes * directions
+            own = Selection(np.full(slots, -np.inf), np.full(slots, -1), directions)
+            for piece in pieces:
+                threads.check_wanted()
+                self._scan(homes[piece::count].copy(), search, wanted.threshold, own)
+            return own
+
+        ratios, ids = best_by_slot([own[:2] for own in threads.together(scan, count)])
+        slots = np.flatnonzero(ids >= 0)
+        return BestBars(slots, ids[slots], ratios[slots])
 
     def top(
         self, block: int, displacements: Floats, law: Law, count: int, least_cost: float
@@ -150,7 +139,10 @@ class AllPairs(Ground):
         if last is None or not np.array_equal(last[0], displacements):
             last = self._last_field = displacements.copy(), field_of(self._tiles, displacements)
         self._scan(
-            [block], self._search(Wanted(displacements, law, 0.0), last[1]), -1e300, selection
+            self._homes([block]),
+            self._search(Wanted(displacements, law, 0.0), last[1]),
+            -1e300,
+            selection,
         )
         return selection.ids[selection.ids >= 0], selection.ratios[selection.ids >= 0]
 
@@ -160,12 +152,14 @@ class AllPairs(Ground):
         held_starts = starts_of(np.bincount(wanted.held // nodes, minlength=nodes))
         return Search(self._tiles, rules, field, wanted.law, frozen(wanted.held), held_starts)
 
-    def _scan(
-        self, blocks: list[int], search: Search, threshold: float, selection: Selection
-    ) -> None:
-        # Early tiles have the most bars, so a block takes tiles from all along the order.
-        tiles, stride = len(self._tiles.nodes), self.block_count()
-        homes = np.concatenate([np.arange(block, tiles, stride) for block in blocks])
+    def _homes(self, blocks: list[int]) -> Ints:
+        """Early tiles have the most bars, so a block takes tiles from all along the order."""
+        return np.flatnonzero(
+            np.isin(np.arange(len(self._tiles.nodes)) % self.block_count(), blocks)
+        )
+
+    def _scan(self, homes: Ints, search: Search, threshold: float, selection: Selection) -> None:
+        tiles = len(self._tiles.nodes)
         scan_pairs(search, homes, float(threshold), selection, np.zeros((2, TILE)), np.zeros(tiles))
 
     @cached_property
@@ -204,15 +198,58 @@ class Grid(AllPairs):
 
     def count(self, block: int) -> int:
         if self.region.is_cut:
-            return count_candidates(self._rules, block, self.block_count())
+            return self._lattice.count(self._rows([block]), self._rules)
         return 0 if block else self._bars_if_uncut
 
     def short_bars(self) -> Ints:
-        axes = len(self.shape)
+        return self._short_bars
+
+    def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
+        lattice = self._lattice
+        is_flat_and_whole = len(self.shape) == 2 and not self.region.is_cut
+        if is_flat_and_whole and lattice.pairs(wanted.reach) > _MOST_OFFSETS * len(self.points):
+            return super().offers(blocks, wanted)
+        return lattice.offers(self._rows(blocks), wanted, self._rules)
+
+    def _rows(self, blocks: list[int]) -> Ints:
+        return np.flatnonzero(np.isin(np.arange(self._lattice.rows()) % self.block_count(), blocks))
+
+    def bars_up_to(self, length: float) -> Ints:
+        vectors = self._lattice.vectors[self._lattice.vectors[:, 3] <= length, : len(self.shape)]
+        ends = self.node_at(self.lattice[:, None] + np.rint(vectors / self.spacing).astype(int))
+        return self.candidates_among(np.nonzero(ends >= 0)[0], ends[ends >= 0])
+
+    def node_at(self, places: Ints) -> Ints:
+        """The node at each place of the lattice, or -1."""
+        within = np.clip(places + 1, 0, np.add(self.shape, 1))
+        return self._numbers[tuple(np.moveaxis(within, -1, 0))]
+
+    def halved(self) -> "Grid":
+        """Every other node, in a unit twice as long."""
+        return self._halved
+
+    @cached_property
+    def _lattice(self) -> Lattice:
+        return Lattice(self.lattice, self.spacing, self.max_length, self.overlapping)
+
+    @cached_property
+    def _halved(self) -> "Grid":
+        even = self.lattice[(self.lattice % 2 == 0).all(axis=1)]
+        return Grid(
+            even // 2, self.spacing, self.region.halved(), self.max_length / 2, self.overlapping
+        )
+
+    @cached_property
+    def _numbers(self) -> Ints:
         numbers = np.full(np.add(self.shape, 2), -1)
         numbers[tuple((self.lattice + 1).T)] = np.arange(len(self.lattice))
+        return numbers
+
+    @cached_property
+    def _short_bars(self) -> Ints:
+        axes = len(self.shape)
         offsets: Ints = np.array(list(np.ndindex(*[3] * axes))[3**axes // 2 + 1 :])
-        ends = np.concatenate([numbers[tuple((self.lattice + step).T)] for step in offsets])
+        ends = np.concatenate([self._numbers[tuple((self.lattice + step).T)] for step in offsets])
         starts = np.tile(np.arange(len(self.lattice)), len(offsets))
         return self.candidates_among(starts[ends >= 0], ends[ends >= 0])
 
@@ -255,6 +292,9 @@ class Listed(Ground):
     def permits(self, ids: Ints) -> Array:
         return np.isin(ids, self.ids)
 
+    def bars_up_to(self, length: float) -> Ints:
+        return self.ids[Bars.of(self.ids, self.points).length <= length]
+
     def short_bars(self) -> Ints:
         bars = Bars.of(self.ids, self.points)
         ends = np.concatenate([bars.start, bars.end])
@@ -263,7 +303,7 @@ class Listed(Ground):
         return sorted_union(np.tile(self.ids, 2)[order[rank < 24]])
 
     def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
-        parts = [BestBars(_NO_BARS, _NO_BARS, np.zeros(0))]
+        parts = [BestBars(NO_BARS, NO_BARS, np.zeros(0))]
         for bars in map(self._block, blocks):
             ratios = bars.ratios(wanted.displacements, wanted.law)
             found = np.flatnonzero(ratios >= wanted.threshold)

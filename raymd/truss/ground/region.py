@@ -1,5 +1,7 @@
 """The part of a grid's box where bars may lie: an outline less holes, or a box less voids."""
 
+from copy import copy
+
 import numpy as np
 
 from raymd.core import limits
@@ -34,6 +36,13 @@ class Region:
     @property
     def is_cut(self) -> bool:
         return bool(self.rings or len(self.voids))
+
+    def halved(self) -> "Region":
+        """In a unit twice as long; it serves the rules for bars, not `contains`."""
+        other = copy(self)
+        other.extent, other.voids = self.extent / 2, self.voids / 2
+        other.rings = [ring / 2 for ring in self.rings]
+        return other
 
     def edges(self) -> Floats:
         """The boundary in 2D, as rows x0, y0, x1, y1."""

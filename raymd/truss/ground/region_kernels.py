@@ -147,15 +147,3 @@ def is_candidate(rules: Rules, a: int, b: int) -> bool:
 def mark_candidates(rules: Rules, starts: Ints, ends: Ints, marks: Array) -> None:
     for bar in range(len(marks)):
         marks[bar] = is_candidate(rules, starts[bar], ends[bar])
-
-
-@ordered_kernel
-def count_candidates(rules: Rules, first: int, stride: int) -> int:
-    """Candidates that start at every `stride`-th node. Nodes must be sorted along x."""
-    points, count = rules.points, 0
-    for a in range(first, len(points), stride):
-        for b in range(a + 1, len(points)):
-            if points[b, 0] - points[a, 0] > rules.max_length:
-                break
-            count += is_candidate(rules, a, b)
-    return count

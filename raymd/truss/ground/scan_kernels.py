@@ -118,7 +118,7 @@ def _tile_ratios(
 
 
 @inlined
-def _beats(ratio: float, bar: int, other_ratio: float, other_bar: int) -> bool:
+def beats(ratio: float, bar: int, other_ratio: float, other_bar: int) -> bool:
     return ratio > other_ratio or (ratio == other_ratio and bar < other_bar)
 
 
@@ -127,11 +127,11 @@ def _replace_least(ratios: Floats, ids: Ints, ratio: float, bar: int) -> None:
     slot = 0
     while 2 * slot + 1 < len(ids):
         child = 2 * slot + 1
-        if child + 1 < len(ids) and _beats(
+        if child + 1 < len(ids) and beats(
             ratios[child], ids[child], ratios[child + 1], ids[child + 1]
         ):
             child += 1
-        if not _beats(ratio, bar, ratios[child], ids[child]):
+        if not beats(ratio, bar, ratios[child], ids[child]):
             break
         ratios[slot], ids[slot] = ratios[child], ids[child]
         slot = child
@@ -153,7 +153,7 @@ def _ratio_needed(search: Search, home: int, lane: int, tile: int, selection: Se
 
 
 @inlined
-def _is_held(held: Ints, low: int, high: int, bar: int) -> bool:
+def is_held(held: Ints, low: int, high: int, bar: int) -> bool:
     while low < high:
         middle = (low + high) >> 1
         if held[middle] == bar:
@@ -194,16 +194,16 @@ def _offer_tile(
                 ratio = (ratio - 1) * (
                     math.sqrt(dx * dx + dy * dy + dz * dz) + search.law.joint_cost
                 )
-            if _beats(ratio, bar, ratios[0], ids[0]) and is_candidate(search.rules, start, end):
+            if beats(ratio, bar, ratios[0], ids[0]) and is_candidate(search.rules, start, end):
                 _replace_least(ratios, ids, ratio, bar)
             continue
         direction = int(dx * dy > 0) + 2 * int(dx * dz > 0)
         here, there = a * directions + direction, b * directions + direction
-        wins_here = _beats(ratio, bar, ratios[here], ids[here])
-        wins_there = _beats(ratio, bar, ratios[there], ids[there])
+        wins_here = beats(ratio, bar, ratios[here], ids[here])
+        wins_there = beats(ratio, bar, ratios[there], ids[there])
         if (
             not (wins_here or wins_there)
-            or _is_held(search.held, search.held_starts[start], search.held_starts[start + 1], bar)
+            or is_held(search.held, search.held_starts[start], search.held_starts[start + 1], bar)
             or not is_candidate(search.rules, start, end)
         ):
             continue

@@ -1,21 +1,23 @@
 """The two bounds of a truss, each checked against all bars."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, sorted_union, spread
+from raymd.core.arrays import Floats, Ints, sorted_union
 from raymd.core.state import INFEASIBLE, OPTIMAL, Answer
 from raymd.shards.shard import Shards
-from raymd.truss.ground.candidates import BestBars
 from raymd.truss.ground.law import Design, Law
+from raymd.truss.ground.offers import BestBars
 from raymd.truss.ground.structure import Structure
-from raymd.truss.layout.family import BarScan
+from raymd.truss.layout.errands import Balance, BarScan
+from raymd.truss.layout.relaxation import ratios_of
 from raymd.truss.statics import mechanism
 from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.equilibrium import balanced, tolerances
-from raymd.truss.statics.multilevel import Levels
+from raymd.truss.statics.multilevel import Levels, levels_of
 
 UNSTRAINED = 1e-11  # a ratio this small, in a motion of size 1, is rounding
 _FACTORISE_BELOW = 300  # degrees of freedom
@@ -24,10 +26,8 @@ _FACTORISE_BELOW = 300  # degrees of freedom
 class Certifier:
     """Keeps the best bounds. `answer.x` is the best point, scaled so that no ratio exceeds 1."""
 
-    def __init__(
-        self, structure: Structure, levels: Levels, tol: float, answer: Answer, shards: Shards
-    ) -> None:
-        self.structure, self.levels, self.tol = structure, levels, tol
+    def __init__(self, structure: Structure, tol: float, answer: Answer, shards: Shards) -> None:
+        self.structure, self.tol = structure, tol
         self.answer, self.shards = answer, shards
         self._iterative = structure.free.size >= _FACTORISE_BELOW
         self._update()  # the tolerance may have changed
@@ -46,14 +46,14 @@ class Certifier:
             bars = structure.bars(self.stiff_bars)
             frame = Frame(bars, 1 / bars.length, structure.free, self._levels())
             loads = structure.loads.reshape(len(allowed), -1)
-            responses = [
-                frame.respond(f, 10 * most) for f, most in zip(loads, allowed, strict=True)
-            ]
+            response = frame.respond(loads, 10 * allowed)
             self._iterative = frame.levels is not None
-            if all(responses):
-                moved, forces = zip(*filter(None, responses), strict=True)
-                return np.array(moved), np.array(forces)
-            case = responses.index(None)
+            if response:
+                return response
+            failing = (
+                k for k in range(len(loads)) if not frame.respond(loads[[k]], 10 * allowed[[k]])
+            )
+            case = next(failing, 0)
             motion = frame.softest_motion(loads[case])
             offers = self.shards.ask(BarScan(motion[None], Law(), UNSTRAINED, bars.ids))
             if not len(offers.ids):
@@ -63,15 +63,17 @@ class Certifier:
             bracing = sorted_union(self.answer.proof.get("bracing", offers.ids), offers.ids)
             self.answer = replace(self.answer, proof=self.answer.proof | {"bracing": bracing})
 
-    def bound_below(self, displacements: Floats, held: Ints) -> tuple[float, BestBars]:
+    def bound_below(
+        self, displacements: Floats, held: Ints, tight: float = math.inf
+    ) -> tuple[float, BestBars]:
         """Use these displacements for a lower bound. Returns their largest ratio over all bars,
-        and bars outside `held` that exceed all held ones."""
+        and bars outside `held` that exceed all held ones, or `tight`."""
         structure = self.structure
-        among_held = structure.bars(held).ratios(displacements, structure.law).max(initial=0.0)
-        threshold = max(among_held, 1e-300)
+        among_held = ratios_of(structure.bars(held), structure.law, displacements).max(initial=0.0)
+        threshold = max(min(among_held, tight), 1e-300)
         offers = self.shards.ask(BarScan(displacements, structure.law, threshold, held))
         # The last factor covers the rounding of the scan.
-        ratio = max(threshold, offers.ratios.max(initial=0.0)) * (1 + 1e-12)
+        ratio = max(threshold, among_held, offers.ratios.max(initial=0.0)) * (1 + 1e-12)
         value = structure.dual_value(displacements)
         if structure.law.unit_weight and is_ray(value, ratio, float(np.abs(displacements).max())):
             self._declare_infeasible(
@@ -86,20 +88,25 @@ class Certifier:
                 self._update(x=displacements.ravel() / ratio, lower_bound=lower)
         return ratio, offers
 
-    def bound_above(
-        self, estimate: Design, weights: Floats, polished: bool = False
+    def take_lower_bound(self, other: "Certifier") -> None:
+        if other.answer.verdict == INFEASIBLE:
+            self.answer = other.answer
+        elif (other.answer.lower_bound or 0.0) > (self.answer.lower_bound or 0.0):
+            self._update(x=other.answer.x, lower_bound=other.answer.lower_bound)
+
+    def bound_above(self, estimate: Design, weights: Floats) -> None:
+        """Bring these forces to equilibrium, for an upper bound."""
+        found = self.shards.delegate(self.balancing(estimate, weights), 0)
+        self.take_design(found, estimate, weights, polished=False)
+
+    def balancing(self, estimate: Design, weights: Floats) -> Balance:
+        return Balance(estimate, self.stiff_bars, weights, self.tol / 40, self._iterative)
+
+    def take_design(
+        self, found: tuple[Design | None, bool], estimate: Design, weights: Floats, polished: bool
     ) -> float | None:
-        """Bring these forces to equilibrium, for an upper bound. Returns the design's value."""
-        structure = self.structure
-        ids = sorted_union(estimate.ids, self.stiff_bars)
-        bars = structure.bars(ids)
-        areas, forces = (spread(part, estimate.ids, ids) for part in estimate[1:])
-        # The correction goes where the material is, which costs the least volume.
-        usual = (areas @ bars.length) / bars.length.sum() or 1.0
-        stiffness = (areas + 0.1 * usual) / bars.length
-        frame = Frame(bars, stiffness, structure.free, self._levels())
-        design = balanced(structure, frame, Design(ids, areas, forces), weights, self.tol / 40)
-        self._iterative = frame.levels is not None
+        """Keep what `balancing` found if it is the best. Returns its value."""
+        structure, (design, self._iterative) = self.structure, found
         if design is None and polished:
             design = self.balanced_alone(estimate, weights)
         if design is None:
@@ -136,7 +143,7 @@ class Certifier:
             self.answer = replace(self.answer, verdict=OPTIMAL, message=message)
 
     def _levels(self) -> Levels | None:
-        return self.levels if self._iterative else None
+        return levels_of(self.structure.space.ground) if self._iterative else None
 
     def _judge_motion(self, case: int, motion: Floats, strains: Floats) -> None:
         work = float((self.structure.loads[case] * motion).sum())

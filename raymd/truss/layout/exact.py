@@ -8,13 +8,22 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Array, Floats, Ints, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
-from raymd.methods.polish import SOLVED, ExactSolution, interior_point, solve_conic, solve_linear
+from raymd.methods.polish import (
+    FAILED,
+    SOLVED,
+    ExactSolution,
+    interior_point,
+    solve_conic,
+    solve_linear,
+)
 from raymd.truss.ground.law import Bars, Design
 from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.certificate import Certifier
 from raymd.truss.layout.chains import joined_chains
+from raymd.truss.layout.easy_cases import is_slender
 
 _THIN = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12, 0.0)  # shares of the largest area
+_ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
 _LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
 _PRICE_OF_THINNING = 3e-7  # the relative rise of the value that losing thin bars may cost
 
@@ -100,9 +109,12 @@ def _plastic(
         low = np.concatenate([loads, np.full(cases * count, -np.inf)])
         high = np.concatenate([loads, np.zeros(cases * count)])
     cost = to_areas.T @ (bars.length + law.joint_cost)
-    found = solve_linear(
-        cost, matrix, (low, high), np.zeros(len(cost)), interior_point(vertex), check_time
-    )
+    found = ExactSolution(FAILED, cost, low)
+    if is_slender(structure) and not vertex:
+        found = _by_its_dual(matrix, (low, high), cost, check_time)
+    if found.outcome != SOLVED:
+        settings = _SIMPLEX if matrix.shape[0] <= _ROWS_FOR_SIMPLEX else interior_point(vertex)
+        found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), settings, check_time)
     if found.outcome != SOLVED and law.unit_weight:
         found = _by_load_factor(matrix, (low, high), cost, vertex, check_time)
     if found.outcome != SOLVED:
@@ -112,6 +124,18 @@ def _plastic(
     forces = parts[:, 0] * law.tension - parts[:, 1] * law.compression
     design = Design(bars.ids, to_areas @ variables, forces)
     return Optimum(design, _displacements(structure, dofs, duals), structure.weights)
+
+
+def _by_its_dual(
+    matrix: Matrix, sides: tuple[Floats, Floats], cost: Floats, check_time: Callable[[], None]
+) -> ExactSolution:
+    """By Clarabel, whose factor of a slender truss is a narrow band."""
+    (low, high), rows = sides, matrix.shape[0]
+    signs = sp.eye_array(rows, format="csr")[np.isinf(low)]
+    lines, offset = -sp.vstack([matrix.T, signs], format="csr"), np.pad(cost, (0, signs.shape[0]))
+    rules = ConicSet.of(rows, (NONNEGATIVE, lines, offset))
+    found = solve_conic(sp.csr_array((rows, rows)), -high / _LOAD_SCALE, rules, check_time)
+    return ExactSolution(found.outcome, found.dual[: len(cost)] * _LOAD_SCALE, found.primal)
 
 
 def _by_load_factor(

@@ -1,7 +1,6 @@
-"""Candidate bars as a family of rows, and the scan as a query."""
+"""Candidate bars as a family of rows."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -15,9 +14,7 @@ from raymd.families.packed import ABSOLUTE, NORM, SQUARE, PackedRows
 from raymd.families.sparse_rows import SparseRows
 from raymd.geometry.base import Geometry
 from raymd.methods.base import StepSums
-from raymd.shards.shard import Block, Query
-from raymd.truss.ground.candidates import BestBars, Wanted
-from raymd.truss.ground.law import Bars, Law
+from raymd.truss.ground.law import Bars
 from raymd.truss.ground.structure import Structure
 
 
@@ -139,28 +136,6 @@ class BarRows(Rows):
     def constants(self, geometry: Geometry, center: Floats, radius: float) -> Constants:
         slope = math.inf if self.family.as_pieces else self.family.work_growth.slope
         return Constants(slope, 0.0, 0.0)
-
-
-@dataclass
-class BarScan(Query[BestBars]):
-    """At each node and in each direction, the best bar not held whose ratio reaches a threshold."""
-
-    displacements: Floats
-    law: Law
-    threshold: float
-    held: Ints
-    reach: float = math.inf
-
-    def answer(self, blocks: Sequence[Block]) -> BestBars:
-        own = [block.rows for block in blocks if isinstance(block.rows, BarRows)]
-        if not own:
-            return BestBars(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-        ground = own[0].family.structure.space.ground
-        numbers = [rows.block for rows in own]
-        return ground.offers(numbers, Wanted(**vars(self)))
-
-    def merge(self, replies: Sequence[BestBars]) -> BestBars:
-        return replies[0] if len(replies) == 1 else BestBars.best_of(replies)
 
 
 def dual_form(structure: Structure) -> tuple[Linear, BarFamily]:

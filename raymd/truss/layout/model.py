@@ -1,7 +1,6 @@
 """A truss as the methods see it."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ from raymd.truss.layout.certificate import Certifier, infeasible
 from raymd.truss.layout.family import BarFamily, dual_form
 from raymd.truss.layout.working_set import BarWorkingSet
 from raymd.truss.statics import mechanism
-from raymd.truss.statics.multilevel import Levels
 
 DEFAULT_TOL = 1e-4
 
@@ -102,8 +100,4 @@ class TrussModel(Model):
         return certifier.answer
 
     def _certifier(self, answer: Answer, shards: Shards) -> Certifier:
-        return Certifier(self.structure, self._levels, self.tol, answer, shards)
-
-    @cached_property
-    def _levels(self) -> Levels:
-        return Levels.over(self.structure.points)
+        return Certifier(self.structure, self.tol, answer, shards)

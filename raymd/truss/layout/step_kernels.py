@@ -1,194 +1,276 @@
-"""Compiled loops over the bars of a working set."""
+"""The reflected Halpern step z <- (j + 1) / (j + 2) (2 T z - z) + anchor / (j + 2).
+
+T is one primal-dual step. The nodes move first; then each part of the bars takes its step and
+adds up its pull, which it can do on an actor just as well.
+"""
 
 import math
 from typing import NamedTuple
 
 from raymd.core.arrays import Floats
-from raymd.core.compiled import kernel
+from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.lanes import (
+    Lanes,
+    highest,
+    item,
+    larger,
+    load,
+    rotated,
+    smaller,
+    store,
+    total,
+    where_above,
+    zeros,
+)
+from raymd.core.tickets import Tickets, claim, finish
 from raymd.truss.ground.law import Bars, Law
-from raymd.truss.statics.stiffness_kernels import Metric, elongation, precondition, pull
+from raymd.truss.statics.level_kernels import (
+    BARS,
+    BATCH,
+    NODES,
+    RESIDUAL,
+    Metric,
+    clear_span,
+    coarse_piece,
+    collect,
+    elongation,
+    prolong,
+    pull,
+    shuffled,
+    vertical,
+)
+from raymd.truss.statics.packing import Parts, Shape
+
+POINT, ANCHOR, STEPPED = range(3)  # z, the anchor and T z
 
 
-class Point(NamedTuple):
-    displacements: Floats
-    forces: Floats
-    areas: Floats  # variables of their own only under self-weight
-
-
-class StepSizes(NamedTuple):
-    nodes: float
-    bars: Floats
+class BarSide(NamedTuple):
+    bars: Bars
+    law: Law
+    shape: Shape
+    parts: Parts
+    steps: Floats
     area_ratio: float  # of a bar's step on its area to that on its force
+    forces: Floats  # (3, bars, groups, lanes)
+    areas: Floats  # (3, bars); variables of their own only under self-weight
+    is_case: Floats  # by lane: 0 for padding
+    ahead: Floats  # 2 T u - u
+    pulls: Floats
+    energies: Floats  # by part: the squared size of the last step
 
 
-@kernel
-def _shrink(bars: Bars, law: Law, sizes: StepSizes, stepped: Point, scratch: Floats) -> None:
-    """The proximal step of the bars' cost, in place on trial forces and, under weight, areas.
+class NodeSide(NamedTuple):
+    metric: Metric
+    step: float
+    loads: Floats
+    displacements: Floats  # (3, groups, nodes, axes, lanes)
+    work: Floats
+    energies: Floats  # by piece
 
-    The innermost loops all run over the bars, so that they vectorise.
-    """
-    trial, areas = stepped.forces, stepped.areas
-    cost, derivative, slope = scratch[0], scratch[1], scratch[2]
-    for bar in range(len(cost)):
-        cost[bar] = sizes.bars[bar] * (bars.length[bar] + law.joint_cost)
-    if len(trial) == 1 and law.unit_weight == 0:
-        forces, up, down = trial[0], 1 / law.tension, 1 / law.compression
-        for bar in range(len(cost)):
-            forces[bar] -= min(max(forces[bar], -cost[bar] * down), cost[bar] * up)
-        return
+
+@inlined
+def _shrunk(trial: Lanes, cost: float, law: Law, shape: Shape) -> Lanes:
+    """The proximal step of a weightless bar's cost, for one group of cases."""
+    up, down = 1 / law.tension, -1 / law.compression
+    if len(shape.lanes) == 1:
+        return trial - smaller(larger(trial, cost * down), cost * up)
     if law.elastic:
-        areas[:] = 1e-300
-        for k in range(len(trial)):
-            for bar in range(len(cost)):
-                areas[bar] += trial[k, bar] ** 2
-        for bar in range(len(cost)):
-            slope[bar] = max(0.0, 1 - cost[bar] / math.sqrt(areas[bar]))
-        for k in range(len(trial)):
-            for bar in range(len(cost)):
-                trial[k, bar] *= slope[bar]
-        return
-
-    # Newton's method on a concave, piecewise linear derivative: exact after a step for each case.
-    inertia = 1 / sizes.area_ratio if law.unit_weight > 0 else 0.0
-    for bar in range(len(cost)):
-        cost[bar] -= inertia * areas[bar]
-        areas[bar] = 0.0
-    for _ in range(len(trial)):
-        for bar in range(len(cost)):
-            derivative[bar], slope[bar] = cost[bar] + inertia * areas[bar], inertia + 1e-300
-        for k in range(len(trial)):
-            for bar in range(len(cost)):
-                limit = law.tension if trial[k, bar] > 0 else law.compression
-                excess = abs(trial[k, bar]) - limit * areas[bar]
-                derivative[bar] -= limit * max(excess, 0.0)
-                slope[bar] += limit * limit if excess > 0 else 0.0
-        moving = 0
-        for bar in range(len(cost)):
-            change = max(-derivative[bar], 0.0) / slope[bar]
-            areas[bar] += change
-            moving += change > 1e-13 * areas[bar]
-        if moving == 0:
-            break
-    for k in range(len(trial)):
-        for bar in range(len(cost)):
-            least, most = -law.compression * areas[bar], law.tension * areas[bar]
-            trial[k, bar] = min(max(trial[k, bar], least), most)
+        return trial * max(0.0, 1 - cost / math.sqrt(total(trial * trial) + 1e-300))
+    # The cases that need the most area share the cost. Each lane tries the set that ends with it.
+    need = larger(trial * up, trial * down)
+    slope = where_above(trial, 0.0, law.tension**2, law.compression**2)
+    other_need, other_slope, amounts, slopes = need, slope, need * slope, slope
+    for _ in range(len(shape.lanes) - 1):
+        other_need, other_slope = rotated(other_need), rotated(other_slope)
+        counted = where_above(need, other_need, 0.0, other_slope)
+        amounts, slopes = amounts + counted * other_need, slopes + counted
+    area = max(highest((amounts - cost) / slopes), 0.0)
+    return smaller(larger(trial, -law.compression * area), law.tension * area)
 
 
-@kernel
-def _reflect(values: Floats, stepped: Floats, anchor: Floats, share: float) -> None:
-    for i in range(len(values)):
-        values[i] = share * (2 * stepped[i] - values[i]) + (1 - share) * anchor[i]
-
-
-@kernel
-def halpern_steps(
-    bars: Bars,
-    law: Law,
-    metric: Metric,
-    sizes: StepSizes,
-    loads: Floats,
-    anchor: Point,
-    point: Point,
-    stepped: Point,
-    work: Floats,
-    scratch: Floats,
-    first: int,
-    last: int,
-) -> float:
-    """z <- (j + 1) / (j + 2) (2 T z - z) + anchor / (j + 2), where T is one primal-dual step.
-
-    Leaves T z in `stepped`, and returns the squared size of the last step.
-    """
-    start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
-    sigma, half_weight, down = sizes.bars, law.unit_weight / 2, work.shape[1] - 1
-    weighty = len(sigma) if half_weight > 0 else 0
-    flat, energy = work.reshape(-1), 0.0
-    for j in range(first, last):
-        share, energy = (j + 1) / (j + 2), 0.0
-        for bar in range(weighty):
-            stepped.areas[bar] = point.areas[bar]
-        for k in range(len(loads)):
-            load, forces, trial = loads[k].reshape(-1), point.forces[k], stepped.forces[k]
-            for i in range(len(load)):
-                flat[i] = load[i]
-            for bar in range(len(sigma)):
-                pull(direction, bar, start[bar], end[bar], -forces[bar], work)
-            for bar in range(weighty):
-                weight = half_weight * length[bar] * point.areas[bar]
-                work[start[bar], down] -= weight
-                work[end[bar], down] -= weight
-            energy += precondition(metric, work)
-
-            u, ahead = point.displacements[k].reshape(-1), stepped.displacements[k].reshape(-1)
-            origin = anchor.displacements[k].reshape(-1)
-            for i in range(len(u)):
-                ahead[i] = u[i] + sizes.nodes * flat[i]
-                flat[i] = 2 * ahead[i] - u[i]
-                u[i] = share * flat[i] + (1 - share) * origin[i]
-            for bar in range(len(sigma)):
-                e = elongation(direction, bar, start[bar], end[bar], work)
-                trial[bar] = forces[bar] + sigma[bar] * e
-            for bar in range(weighty):
-                lift = half_weight * length[bar] * (work[start[bar], down] + work[end[bar], down])
-                stepped.areas[bar] += sizes.area_ratio * sigma[bar] * lift
-        _shrink(bars, law, sizes, stepped, scratch)
-        energy *= sizes.nodes
-        for k in range(len(loads) if j == last - 1 else 0):
-            for bar in range(len(sigma)):
-                energy += (stepped.forces[k, bar] - point.forces[k, bar]) ** 2 / sigma[bar]
-        _reflect(
-            point.forces.reshape(-1), stepped.forces.reshape(-1), anchor.forces.reshape(-1), share
-        )
-        if weighty:
-            _reflect(point.areas, stepped.areas, anchor.areas, share)
+@ordered_kernel
+def _step_plainly(side: BarSide, first: int, last: int, share: float, is_last: bool) -> float:
+    _, start, end, direction, length = side.bars
+    law, shape, steps, ahead = side.law, side.shape, side.steps, side.ahead
+    forces, anchor, stepped = side.forces[POINT], side.forces[ANCHOR], side.forces[STEPPED]
+    lanes, energy = shape.lanes, 0.0
+    for bar in range(first, last):
+        a, b, at = item(start, bar), item(end, bar), bar * len(lanes)
+        force = load(forces, at, lanes)
+        trial = force + item(steps, bar) * elongation(direction, bar, a, b, ahead, shape)
+        new = _shrunk(trial, item(steps, bar) * (item(length, bar) + law.joint_cost), law, shape)
+        if is_last:
+            store(stepped, at, new)
+            energy += total((new - force) * (new - force)) / item(steps, bar)
+        store(forces, at, share * (new + new - force) + (1 - share) * load(anchor, at, lanes))
     return energy
 
 
-@kernel
-def relax(
-    bars: Bars,
-    law: Law,
-    mobility: Floats,
-    u: Floats,
-    level: float,
-    slack: float,
-    sweeps: int,
-    slopes: Floats,
+@ordered_kernel
+def _shrink(trials: Floats, cost: float, inertia: float, law: Law, shape: Shape) -> float:
+    """The proximal step of one bar, in place, for any number of cases. Returns its area."""
+    lanes, area = shape.lanes, 0.0
+    if law.elastic:
+        for at in range(0, trials.size, len(lanes)):
+            area += total(load(trials, at, lanes) * load(trials, at, lanes))
+        for at in range(0, trials.size, len(lanes)):
+            factor = max(0.0, 1 - cost / math.sqrt(area + 1e-300))
+            store(trials, at, load(trials, at, lanes) * factor)
+        return 0.0
+    # Newton's method on a concave, piecewise linear derivative: exact after a step for each case.
+    for _ in range(shape.cases):
+        pushes, slopes = zeros(lanes), zeros(lanes)
+        for at in range(0, trials.size, len(lanes)):
+            trial = load(trials, at, lanes)
+            limit = where_above(trial, 0.0, law.tension, law.compression)
+            excess = larger(trial, 0.0 - trial) - limit * area
+            pushes += limit * larger(excess, 0.0)
+            slopes += where_above(excess, 0.0, limit * limit, 0.0)
+        change = max(total(pushes) - cost - inertia * area, 0.0)
+        change /= total(slopes) + inertia + 1e-300
+        area += change
+        if change <= 1e-13 * area:
+            break
+    for at in range(0, trials.size, len(lanes)):
+        trial = larger(load(trials, at, lanes), -law.compression * area)
+        store(trials, at, smaller(trial, law.tension * area))
+    return area
+
+
+@ordered_kernel
+def _step_generally(side: BarSide, first: int, last: int, share: float) -> float:
+    """With self-weight, or several groups of cases."""
+    _, start, end, direction, length = side.bars
+    law, shape, steps, ahead, areas = side.law, side.shape, side.steps, side.ahead, side.areas
+    forces, anchor, stepped = side.forces[POINT], side.forces[ANCHOR], side.forces[STEPPED]
+    lanes, energy = shape.lanes, 0.0
+    inertia = 1 / side.area_ratio if law.unit_weight > 0 else 0.0
+    for bar in range(first, last):
+        lift = 0.0
+        for group in range(shape.groups):
+            a, b = (
+                group * ahead.shape[1] + item(start, bar),
+                group * ahead.shape[1] + item(end, bar),
+            )
+            at, e = (
+                (bar * shape.groups + group) * len(lanes),
+                elongation(direction, bar, a, b, ahead, shape),
+            )
+            store(stepped, at, load(forces, at, lanes) + item(steps, bar) * e)
+            lift += total(
+                load(ahead, vertical(a, shape), lanes) + load(ahead, vertical(b, shape), lanes)
+            )
+        cost = item(length, bar) + law.joint_cost - law.unit_weight / 2 * item(length, bar) * lift
+        cost = item(steps, bar) * cost - inertia * areas[POINT, bar]
+        area = areas[STEPPED, bar] = _shrink(stepped[bar], cost, inertia, law, shape)
+        areas[POINT, bar] = (
+            share * (2 * area - areas[POINT, bar]) + (1 - share) * areas[ANCHOR, bar]
+        )
+        for group in range(shape.groups):
+            at = (bar * shape.groups + group) * len(lanes)
+            new, force = load(stepped, at, lanes), load(forces, at, lanes)
+            energy += total((new - force) * (new - force)) / item(steps, bar)
+            store(forces, at, share * (new + new - force) + (1 - share) * load(anchor, at, lanes))
+    return energy
+
+
+@ordered_kernel
+def _pull_batch(side: BarSide, part: int, first: int, last: int) -> None:
+    _, start, end, direction, length = side.bars
+    shape, pulls, lanes, forces = side.shape, side.pulls, side.shape.lanes, side.forces[POINT]
+    for group in range(shape.groups):
+        span = group * pulls.shape[1] + side.parts.rows[part] - side.parts.low[part]
+        for i in range(last - first):
+            bar = shuffled(i, first, last)
+            force = load(forces, (bar * shape.groups + group) * len(lanes), lanes)
+            pull(
+                direction, bar, span + item(start, bar), span + item(end, bar), force, pulls, shape
+            )
+        lifted = load(side.is_case, group * len(lanes), lanes) * (side.law.unit_weight / 2)
+        for bar in range(first, last if side.law.unit_weight > 0 else first):
+            weight = lifted * (length[bar] * side.areas[POINT, bar])
+            for at in (vertical(span + start[bar], shape), vertical(span + end[bar], shape)):
+                store(pulls, at, load(pulls, at, lanes) + weight)
+
+
+@ordered_kernel
+def step_part(side: BarSide, part: int, step: int, is_last: bool) -> None:
+    """Step -1 only adds up the pull of the starting point."""
+    share, energy, end = (step + 1) / (step + 2), 0.0, side.parts.cuts[part + 1]
+    clear_span(side.parts, part, side.pulls)
+    for first in range(side.parts.cuts[part], end, BATCH):
+        last = min(first + BATCH, end)
+        if step >= 0 and side.shape.groups == 1 and side.law.unit_weight == 0:
+            energy += _step_plainly(side, first, last, share, is_last)
+        elif step >= 0:
+            energy += _step_generally(side, first, last, share)
+        _pull_batch(side, part, first, last)
+    side.energies[part] = energy
+
+
+@ordered_kernel
+def _unbalance(bars: BarSide, side: NodeSide, first: int, last: int, energies: Floats) -> None:
+    shape, work, loads, free, inverse = (
+        bars.shape,
+        side.work,
+        side.loads,
+        side.metric.free,
+        side.metric.inverse,
+    )
+    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
+    collect(bars.parts, bars.pulls, work, first, last)
+    for group in range(shape.groups):
+        energy = zeros(lanes)
+        for node in range(first, last):
+            for axis in range(axes):
+                at = ((group * len(free) + node) * axes + axis) * w
+                into = ((group * len(inverse) + node) * axes + axis) * w
+                rest = (load(loads, at, lanes) - load(work, into, lanes)) * item(
+                    free, node * axes + axis
+                )
+                store(work, into, rest)
+                energy += rest * rest * item(inverse, node * axes + axis)
+        store(energies, group * w, energy)
+
+
+@ordered_kernel
+def _move(bars: BarSide, side: NodeSide, first: int, last: int, step: int, is_last: bool) -> None:
+    shape, work, free, ahead = bars.shape, side.work, side.metric.free, bars.ahead
+    axes, lanes, w, share = len(shape.axes), shape.lanes, len(shape.lanes), (step + 1) / (step + 2)
+    point, anchor = side.displacements[POINT], side.displacements[ANCHOR]
+    stepped = side.displacements[STEPPED]
+    prolong(side.metric, work, first, last, shape)
+    for group in range(shape.groups):
+        for node in range(first, last):
+            for axis in range(axes):
+                at = ((group * len(free) + node) * axes + axis) * w
+                move = load(work, ((group * work.shape[1] + node) * axes + axis) * w, lanes)
+                move *= side.step * item(free, node * axes + axis)
+                new = load(point, at, lanes) + move
+                if is_last:
+                    store(stepped, at, new)
+                store(ahead, at, new + move)
+                store(point, at, share * (new + move) + (1 - share) * load(anchor, at, lanes))
+
+
+@ordered_kernel
+def halpern_steps(
+    bars: BarSide, nodes: NodeSide, tickets: Tickets, last_step: int, seat: tuple[int, int]
 ) -> None:
-    """Non-productive steps: move the ends of each bar whose ratio exceeds `level` + `slack`."""
-    start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
-    cases, _, axes = u.shape
-    for _ in range(sweeps):
-        moved = False
-        for bar in range(len(length)):
-            a, b, half_weight = start[bar], end[bar], law.unit_weight / 2 * length[bar]
-            work = 0.0
-            for k in range(cases):
-                e = elongation(direction, bar, a, b, u[k])
-                slopes[k] = e if law.elastic else law.tension if e > 0 else -law.compression
-                work += slopes[k] * e
-                if half_weight > 0:
-                    work += half_weight * (u[k, a, axes - 1] + u[k, b, axes - 1])
-            size = math.sqrt(work) if law.elastic else 1.0
-            excess = (size if law.elastic else work) - level * (length[bar] + law.joint_cost)
-            if excess <= slack * (length[bar] + law.joint_cost):
-                continue
-            squares = 0.0
-            for k in range(cases):
-                for axis in range(axes):
-                    along = slopes[k] / size * direction[bar, axis]
-                    lift = half_weight if axis == axes - 1 else 0.0
-                    squares += mobility[a, axis] * (along - lift) ** 2
-                    squares += mobility[b, axis] * (along + lift) ** 2
-            if not squares > 0:
-                continue
-            moved, step = True, 1.7 * excess / squares
-            for k in range(cases):
-                for axis in range(axes):
-                    along = slopes[k] / size * direction[bar, axis]
-                    lift = half_weight if axis == axes - 1 else 0.0
-                    u[k, a, axis] += step * mobility[a, axis] * (along - lift)
-                    u[k, b, axis] -= step * mobility[b, axis] * (along + lift)
-        if not moved:
-            return
+    """Leaves T z of the last step in the rows `STEPPED`."""
+    ticket = claim(tickets, seat)
+    while ticket >= 0:
+        step, row = divmod(ticket, len(tickets.pieces))
+        phase, first, last, phase_row, _ = tickets.pieces[row]
+        if phase == RESIDUAL:
+            _unbalance(bars, nodes, first, last, nodes.energies[row])
+        elif phase == NODES:
+            _move(bars, nodes, first, last, step, step == last_step)
+        elif phase == BARS:
+            step_part(bars, row - phase_row, step, step == last_step)
+        else:
+            coarse_piece(
+                nodes.metric, nodes.work, phase, first, last, nodes.energies[row], bars.shape
+            )
+        finish(tickets)
+        ticket = claim(tickets, seat)

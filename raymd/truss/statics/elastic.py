@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
+from raymd.core import threads
 from raymd.core.arrays import Floats
 from raymd.truss.ground.law import Bars
-from raymd.truss.statics.multilevel import Levels
-from raymd.truss.statics.stiffness_kernels import Metric, conjugate_gradients
+from raymd.truss.statics.level_kernels import BATCH, Metric
+from raymd.truss.statics.multilevel import Levels, sweep_of
+from raymd.truss.statics.packing import Parts, Shape
+from raymd.truss.statics.stiffness_kernels import TOLERANCE, System, conjugate_gradients
 
 _ITERATIONS = 2500
 _SHIFT = 1e-13  # keeps the matrix of a mechanism invertible
@@ -22,26 +24,29 @@ class Frame:
     def __init__(self, bars: Bars, stiffness: Floats, free: Floats, levels: Levels | None) -> None:
         self.bars, self.stiffness, self.free, self.levels = bars, stiffness, free, levels
 
-    def respond(self, load: Floats, tolerance: float) -> tuple[Floats, Floats] | None:
-        """Displacements and forces that leave no load above the tolerance, if there are any."""
-        moved, forces, rest = np.zeros(self.free.size), np.zeros(len(self.stiffness)), load
-        worst = float(np.abs(rest).max())
+    def respond(self, loads: Floats, tolerances: Floats) -> tuple[Floats, Floats] | None:
+        """By case, displacements and forces that leave no load above its tolerance; or None."""
+        moved, forces = np.zeros(loads.shape), np.zeros((len(loads), len(self.stiffness)))
+        rest, worst = loads, np.abs(loads).max(axis=1)
         # Refinement acts on the forces, which stay accurate when the displacements are huge.
         for _ in range(40):
-            if worst <= tolerance:
-                return moved.reshape(self.free.shape), forces
-            change = (
-                self._factors.solve(rest) if self.levels is None else self._iterate(rest, tolerance)
-            )
+            if (worst <= tolerances).all():
+                return moved.reshape(len(loads), *self.free.shape), forces
+            rest = rest * (worst > tolerances)[:, None]
+            if self.levels is None:
+                change = self._factors.solve(rest.T).T
+            else:
+                change = self._iterate(rest, tolerances)
             moved += change
-            forces += self.stiffness * (self._matrix.T @ change)
-            rest = load - self._matrix @ forces
-            before, worst = worst, float(np.abs(rest).max())
-            if not worst <= max(tolerance, before * (0.9 if self.levels is None else 1e-3)):
+            forces += self.stiffness * (self._matrix.T @ change.T).T
+            rest = loads - (self._matrix @ forces.T).T
+            before, worst = worst, np.abs(rest).max(axis=1)
+            enough = np.maximum(tolerances, before * (0.9 if self.levels is None else 1e-3))
+            if not (worst <= enough).all():
                 if self.levels is None:
                     return None
                 self.levels = None
-                return self.respond(load, tolerance)
+                return self.respond(loads, tolerances)
         return None
 
     def softest_motion(self, load: Floats) -> Floats:
@@ -51,13 +56,12 @@ class Frame:
             motion = self._factors.solve(self._diagonal * motion / np.abs(motion).max())
         return (motion / np.abs(motion).max()).reshape(self.free.shape)
 
-    def _iterate(self, load: Floats, tolerance: float) -> Floats:
-        solution, rest = np.zeros(self.free.shape), load.reshape(self.free.shape).copy()
-        work = np.zeros((_ITERATIONS, 2)), np.zeros((2, *self._metric.inverse.shape))
-        conjugate_gradients(
-            self.bars, self.stiffness, 0.0, self._metric, rest, solution, tolerance / 4, *work
+    def _iterate(self, loads: Floats, tolerances: Floats) -> Floats:
+        given = self.bars, self.stiffness, 0.0, self._metric
+        system, _ = _iterated(
+            *given, loads.reshape(-1, *self.free.shape), tolerances / 4, _ITERATIONS
         )
-        return solution.ravel()
+        return system.shape.unpack_nodal(system.solution).reshape(loads.shape)
 
     @cached_property
     def _metric(self) -> Metric:
@@ -80,6 +84,8 @@ class Frame:
 
     @cached_property
     def _factors(self) -> Any:
+        from scipy.sparse.linalg import splu  # slow to import, and seldom needed
+
         matrix = self._matrix @ sp.diags_array(self.stiffness) @ self._matrix.T
         shifted = sp.csc_array(matrix + sp.diags_array(_SHIFT * self._diagonal))
         return splu(
@@ -92,14 +98,49 @@ def largest_eigenvalue(bars: Bars, stiffness: Floats, sag_factor: float, metric:
     nodes = len(metric.free)
     noise = np.random.default_rng(len(stiffness)).uniform(-1, 1, metric.free.shape)
     noise *= metric.free / np.sqrt(metric.inverse[:nodes])
-    table, scratch = np.zeros((12, 2)), np.zeros((2, *metric.inverse.shape))
-    count = conjugate_gradients(
-        bars, stiffness, sag_factor, metric, noise, np.zeros_like(noise), 0.0, table, scratch
-    )
+    system, count = _iterated(bars, stiffness, sag_factor, metric, noise[None], np.zeros(1), 12)
     if count == 0:
         return 1.0
-    steps, momenta = table[:count].T
+    steps, momenta = system.coefficients[:count].T
     diagonal = 1 / steps
     diagonal[1:] += momenta[1:] / steps[:-1]
     lower = np.diag(diagonal) + np.diag(np.sqrt(momenta[1:]) / steps[:-1], -1)
     return float(np.linalg.eigvalsh(lower)[-1])
+
+
+def _iterated(
+    bars: Bars,
+    stiffness: Floats,
+    sag_factor: float,
+    metric: Metric,
+    loads: Floats,
+    tolerances: Floats,
+    most: int,
+) -> tuple[System, int]:
+    """The system after conjugate gradients, and how many steps they took."""
+    cases, nodes, axes = loads.shape
+    shape, parts = Shape.of(cases, axes), Parts.of(bars)
+    tickets, lanes = (
+        sweep_of(metric, parts).for_sweeps(0, most + 1),
+        shape.groups * len(shape.lanes),
+    )
+    system = System(
+        bars,
+        stiffness,
+        sag_factor,
+        parts,
+        metric,
+        shape,
+        residual=shape.pack_nodal(loads),
+        solution=shape.nodal(nodes),
+        search=shape.nodal(nodes),
+        work=shape.nodal(len(metric.inverse)),
+        pulls=shape.nodal(parts.rows[-1]),
+        forces=np.zeros((len(parts.low), BATCH * len(shape.lanes))),
+        by_case=np.zeros((4, lanes)),
+        by_piece=np.zeros((len(tickets.pieces), 2, lanes)),
+        coefficients=np.zeros((most + 1, 2)),
+    )
+    system.by_case[TOLERANCE, :cases] = tolerances
+    threads.together(lambda seat: conjugate_gradients(system, tickets, seat), len(parts.low))
+    return system, tickets.sweeps_done()

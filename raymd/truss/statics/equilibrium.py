@@ -29,13 +29,11 @@ def balanced(
     """
     law, design = structure.law, estimate
     for attempt in range(_ATTEMPTS):
-        forces = design.forces.copy()
-        allowed = tolerances(structure, forces)
-        for case, rest in enumerate(structure.unbalanced(design)):
-            response = frame.respond(rest, max(allowed[case] / 2, 1e-12 * np.abs(rest).max()))
-            if response is None:
-                return None
-            forces[case] += response[1]
+        allowed, rest = tolerances(structure, design.forces), structure.unbalanced(design)
+        response = frame.respond(rest, np.maximum(allowed / 2, 1e-12 * np.abs(rest).max(axis=1)))
+        if response is None:
+            return None
+        forces = design.forces + response[1]
         if not law.unit_weight:
             design = Design(design.ids, sized(structure, frame.bars, forces, weights), forces)
             return design.select(design.areas > 0)

@@ -8,9 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Array, Floats
+from raymd.core.arrays import Array, Floats, starts_of
+from raymd.core.tickets import Tickets
+from raymd.truss.ground.candidates import Ground
 from raymd.truss.ground.law import Bars
-from raymd.truss.statics.stiffness_kernels import Metric, gather_upwards, node_stiffness
+from raymd.truss.statics.level_kernels import (
+    BARS,
+    DOWN,
+    NODES,
+    RESIDUAL,
+    TOP,
+    UP,
+    Links,
+    Metric,
+    point_stiffness,
+)
+from raymd.truss.statics.packing import Parts, pieces_of
 
 _COARSE_SHARE = 0.3  # levels overlap, so each coarse one counts for less than the nodes themselves
 
@@ -18,9 +31,9 @@ _COARSE_SHARE = 0.3  # levels overlap, so each coarse one counts for less than t
 class Levels(NamedTuple):
     """The nodes, then ever coarser grids; each point is interpolated from a few parents."""
 
-    children: Array
-    parents: Array
-    shares: Floats
+    children: Links
+    parents: Links
+    second_level: int
     spacing: Floats  # of the grid of each coarse point
 
     @staticmethod
@@ -29,7 +42,7 @@ class Levels(NamedTuple):
         corners = np.array(list(np.ndindex(*[2] * axes)))
         points = points - points.min(axis=0)
         links: list[tuple[Array, ...]] = [(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))]
-        first, spacing, extent = 0, 1.0, points.max()
+        nodes, first, spacing, extent = len(points), 0, 1.0, points.max()
         while spacing < extent:
             spacing *= 2
             cells, within = np.divmod(points / spacing, 1.0)
@@ -54,19 +67,46 @@ class Levels(NamedTuple):
             )
             first, points = above, places[examples] * spacing
         children, parents, weights, spacings = map(np.concatenate, zip(*links, strict=True))
-        return Levels(children.astype(np.uint32), parents.astype(np.uint32), weights, spacings)
+        count = nodes + len(spacings)
+        return Levels(
+            _links(parents, children, weights, count),
+            _links(children, parents, weights, count),
+            nodes + (len(links[1][3]) if len(links) > 1 else 0),
+            spacings,
+        )
 
     def metric(self, bars: Bars, stiffness: Floats, free: Floats, floor: float) -> Metric:
         """For the matrix B diag(stiffness) B'; `floor` is added to the stiffness of every point."""
         nodes, axes = free.shape
         free = np.array(free)
-        sums = np.zeros((3, nodes + len(self.spacing), axes))
-        node_stiffness(bars, stiffness, free, sums)
-        metric = Metric(self.children, self.parents, self.shares, sums[0], free)
-        for part in sums:
-            gather_upwards(metric, part)
-        direct, smooth, anchored = sums[:, nodes:]
+        sums = np.zeros((nodes + len(self.spacing), axes, 3))
+        point_stiffness(bars, stiffness, free, self.children, sums)
+        direct, smooth, anchored = np.moveaxis(sums[nodes:], 2, 0)
         # A hat of width H stretches a short bar by about length / H, and a long one by about 1.
         energy = smooth * (2 / 3) ** (axes - 1) / self.spacing[:, None] ** 2
         coarse = (np.minimum(energy, direct) + anchored + floor) / _COARSE_SHARE
-        return metric._replace(inverse=1 / np.vstack([sums[0, :nodes] + floor, coarse]))
+        inverse = 1 / np.vstack([sums[:nodes, :, 0] + floor, coarse])
+        return Metric(self.children, self.parents, self.second_level, inverse, free)
+
+
+def levels_of(ground: Ground) -> Levels:
+    if "_levels" not in vars(ground):  # like its other derived data, this stays in the process
+        vars(ground)["_levels"] = Levels.over(ground.points)
+    return vars(ground)["_levels"]
+
+
+def sweep_of(metric: Metric, parts: Parts) -> Tickets:
+    """The pieces of one step, or of one iteration. Only the levels above the first are serial."""
+    nodes, first_level = (
+        pieces_of(0, len(metric.free)),
+        pieces_of(len(metric.free), metric.second_level),
+    )
+    top = np.array([metric.second_level, len(metric.inverse)])
+    phases = (RESIDUAL, nodes), (UP, first_level), (TOP, top), (DOWN, first_level), (NODES, nodes)
+    return Tickets.of([*phases, (BARS, parts.cuts)])
+
+
+def _links(points: Array, others: Array, shares: Floats, count: int) -> Links:
+    order = np.argsort(points, kind="stable")
+    starts = starts_of(np.bincount(points.astype(np.int64), minlength=count))
+    return Links(starts.astype(np.uint32), others[order].astype(np.uint32), shares[order])

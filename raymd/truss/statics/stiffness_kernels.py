@@ -1,145 +1,190 @@
-"""Compiled products with the stiffness matrix of some bars, and its multilevel preconditioner."""
+"""Preconditioned conjugate gradients on a stiffness matrix, for all cases at once."""
 
-import math
 from typing import NamedTuple
 
-from raymd.core.arrays import Array, Floats
-from raymd.core.compiled import inlined, kernel
+from raymd.core.arrays import Floats
+from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.lanes import Lanes, item, larger, load, store, total, where_above, zeros
+from raymd.core.tickets import Tickets, claim, end_after, finish
 from raymd.truss.ground.law import Bars
+from raymd.truss.statics.level_kernels import (
+    BARS,
+    BATCH,
+    NODES,
+    RESIDUAL,
+    TOP,
+    Metric,
+    clear_span,
+    coarse_piece,
+    collect,
+    elongation,
+    prolong,
+    pull,
+    shuffled,
+    vertical,
+)
+from raymd.truss.statics.packing import Parts, Shape
+
+ENERGY, MOMENTUM, ALIVE, TOLERANCE = range(4)  # the rows of `by_case`
+_SUM, _WORST = range(2)
 
 
-class Metric(NamedTuple):
-    """See `multilevel`. Work arrays have a row for each node and then each coarse point."""
+class System(NamedTuple):
+    """K u = residual, with K = B S B' + sag_factor W S W' for unit weight."""
 
-    children: Array
-    parents: Array
-    shares: Floats
-    inverse: Floats
-    free: Floats
+    bars: Bars
+    stiffness: Floats
+    sag_factor: float
+    parts: Parts
+    metric: Metric
+    shape: Shape
+    residual: Floats
+    solution: Floats
+    search: Floats
+    work: Floats
+    pulls: Floats
+    forces: Floats  # by part, of one batch
+    by_case: Floats
+    by_piece: Floats  # (pieces, 2, cases): an energy or curvature, and the worst residual
+    coefficients: Floats  # the first case's step and momentum, by iteration
 
 
 @inlined
-def elongation(direction: Floats, bar: int, a: int, b: int, u: Floats) -> float:
-    e = direction[bar, 0] * (u[b, 0] - u[a, 0]) + direction[bar, 1] * (u[b, 1] - u[a, 1])
-    if u.shape[1] == 3:
-        e += direction[bar, 2] * (u[b, 2] - u[a, 2])
-    return e
+def _step(system: System, group: int) -> Lanes:
+    lanes, at = system.shape.lanes, group * len(system.shape.lanes)
+    curvature, pieces = zeros(lanes), len(system.by_piece)
+    for piece in range(pieces - len(system.parts.low), pieces):
+        curvature += load(system.by_piece[piece, _SUM], at, lanes)
+    energy = load(system.by_case[ENERGY], at, lanes)
+    step = where_above(curvature, 1e-18 * energy, energy / curvature, 0.0)
+    return where_above(load(system.by_case[ALIVE], at, lanes), 0.0, step, 0.0)
 
 
-@inlined
-def pull(direction: Floats, bar: int, a: int, b: int, force: float, out: Floats) -> None:
-    """out += B force"""
-    x, y = force * direction[bar, 0], force * direction[bar, 1]
-    out[a, 0] -= x
-    out[a, 1] -= y
-    out[b, 0] += x
-    out[b, 1] += y
-    if out.shape[1] == 3:
-        z = force * direction[bar, 2]
-        out[a, 2] -= z
-        out[b, 2] += z
+@ordered_kernel
+def _advance(system: System, first: int, last: int, sums: Floats) -> None:
+    shape, work, residual, solution = system.shape, system.work, system.residual, system.solution
+    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
+    free, inverse, search = system.metric.free, system.metric.inverse, system.search
+    collect(system.parts, system.pulls, work, first, last)
+    for group in range(shape.groups):
+        step, energy, worst = _step(system, group), zeros(lanes), zeros(lanes)
+        for node in range(first, last):
+            for axis in range(axes):
+                at = ((group * len(free) + node) * axes + axis) * w
+                into = ((group * len(inverse) + node) * axes + axis) * w
+                store(solution, at, load(solution, at, lanes) + step * load(search, at, lanes))
+                rest = load(residual, at, lanes) - step * load(work, into, lanes) * item(
+                    free, node * axes + axis
+                )
+                store(residual, at, rest)
+                store(work, into, rest)
+                energy += rest * rest * item(inverse, node * axes + axis)
+                worst = larger(worst, rest * rest)
+        store(sums[_SUM], group * w, energy)
+        store(sums[_WORST], group * w, worst)
 
 
-@inlined
-def _add_share(work: Floats, source: int, target: int, share: float) -> None:
-    x, y = work[source, 0], work[source, 1]
-    work[target, 0] += share * x
-    work[target, 1] += share * y
-    if work.shape[1] == 3:
-        work[target, 2] += share * work[source, 2]
+@ordered_kernel
+def _goes_on(system: System, top: int, iteration: int) -> bool:
+    """A case that has converged or broken down stands still from then on."""
+    lanes, by_case, alive_cases = system.shape.lanes, system.by_case, 0.0
+    for group in range(system.shape.groups):
+        at, step = group * len(lanes), _step(system, group)
+        energy, worst = zeros(lanes), zeros(lanes)
+        for piece in range(top + 1):
+            energy += load(system.by_piece[piece, _SUM], at, lanes)
+            worst = larger(worst, load(system.by_piece[piece, _WORST], at, lanes))
+        allowed, before = load(by_case[TOLERANCE], at, lanes), load(by_case[ENERGY], at, lanes)
+        alive = where_above(worst, allowed * allowed, where_above(energy, 0.0, 1.0, 0.0), 0.0)
+        momentum = zeros(lanes)
+        if iteration:
+            alive = where_above(step, 0.0, alive, 0.0)
+            momentum = where_above(alive, 0.0, energy / before, 0.0)
+            system.coefficients[iteration - 1, 0] = total(step)
+        system.coefficients[iteration, 1] = total(momentum)
+        store(by_case[ENERGY], at, energy)
+        store(by_case[MOMENTUM], at, momentum)
+        store(by_case[ALIVE], at, alive)
+        alive_cases += total(alive)
+    return alive_cases > 0 and iteration < len(system.coefficients) - 1
 
 
-@kernel
-def gather_upwards(metric: Metric, work: Floats) -> None:
-    children, parents, shares = metric.children, metric.parents, metric.shares
-    flat, free = work.reshape(-1), metric.free.reshape(-1)
-    for i in range(len(free)):
-        flat[i] *= free[i]
-    flat[len(free) :] = 0.0
-    for link in range(len(shares)):
-        _add_share(work, children[link], parents[link], shares[link])
+@ordered_kernel
+def _turn(system: System, first: int, last: int) -> None:
+    shape, work, search, free = system.shape, system.work, system.search, system.metric.free
+    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
+    prolong(system.metric, work, first, last, shape)
+    for group in range(shape.groups):
+        momentum = load(system.by_case[MOMENTUM], group * w, lanes)
+        for node in range(first, last):
+            for axis in range(axes):
+                at = ((group * len(free) + node) * axes + axis) * w
+                moved = load(work, ((group * work.shape[1] + node) * axes + axis) * w, lanes)
+                store(
+                    search,
+                    at,
+                    moved * item(free, node * axes + axis) + momentum * load(search, at, lanes),
+                )
 
 
-@kernel
-def precondition(metric: Metric, work: Floats) -> float:
-    """Turn the nodal forces r in `work` into displacements z. Returns r'z."""
-    children, parents, shares = metric.children, metric.parents, metric.shares
-    gather_upwards(metric, work)
-    flat, inverse, free = work.reshape(-1), metric.inverse.reshape(-1), metric.free.reshape(-1)
-    energy = 0.0
-    for i in range(len(flat)):
-        energy += flat[i] * flat[i] * inverse[i]
-        flat[i] *= inverse[i]
-    for link in range(len(shares) - 1, -1, -1):
-        _add_share(work, parents[link], children[link], shares[link])
-    for i in range(len(free)):
-        flat[i] *= free[i]
-    return energy
-
-
-@kernel
-def node_stiffness(bars: Bars, stiffness: Floats, free: Floats, sums: Floats) -> None:
-    """The diagonal of the stiffness matrix; that with lengths squared; its part due to supports."""
-    for bar in range(len(stiffness)):
-        a, b = bars.start[bar], bars.end[bar]
-        for axis in range(free.shape[1]):
-            part = stiffness[bar] * bars.direction[bar, axis] ** 2
-            for node, other in ((a, b), (b, a)):
-                sums[0, node, axis] += part
-                sums[1, node, axis] += part * bars.length[bar] ** 2
-                sums[2, node, axis] += part * (1 - free[other, axis])
-
-
-@kernel
-def conjugate_gradients(
-    bars: Bars,
-    stiffness: Floats,
-    sag_factor: float,
-    metric: Metric,
-    residual: Floats,
-    solution: Floats,
-    tolerance: float,
-    coefficients: Floats,
-    scratch: Floats,
-) -> int:
-    """Solve K u = residual in place, with K = B S B' + sag_factor W S W' for unit weight.
-
-    Stops when no residual exceeds the tolerance, or `coefficients` (step and momentum) is full.
-    """
-    start, end, direction, length = bars.start, bars.end, bars.direction, bars.length
-    work, search = scratch[0], scratch[1]
-    w, p, r, u = work.reshape(-1), search.reshape(-1), residual.reshape(-1), solution.reshape(-1)
-    free, down = metric.free.reshape(-1), residual.shape[1] - 1
-    last_energy = math.inf
-    for iteration in range(len(coefficients)):
-        large = 0
-        for i in range(len(r)):
-            w[i] = r[i]
-            large += abs(r[i]) > tolerance
-        energy = precondition(metric, work)
-        if large == 0 or not energy > 0:
-            return iteration
-        momentum = energy / last_energy
-        last_energy = energy
-        for i in range(len(r)):
-            p[i] = w[i] + momentum * p[i]
-            w[i] = 0.0
-        curvature = 0.0
-        for bar in range(len(stiffness)):
-            e = elongation(direction, bar, start[bar], end[bar], search)
-            curvature += stiffness[bar] * e * e
-            pull(direction, bar, start[bar], end[bar], stiffness[bar] * e, work)
-        for bar in range(len(stiffness) if sag_factor > 0 else 0):
-            sag = search[start[bar], down] + search[end[bar], down]
-            weight = sag_factor * stiffness[bar] * length[bar] ** 2 / 4 * sag
+@ordered_kernel
+def _resist(system: System, part: int, first: int, last: int, curvatures: Floats) -> None:
+    shape, search, pulls, stiffness = system.shape, system.search, system.pulls, system.stiffness
+    _, start, end, direction, length = system.bars
+    lanes, forces = shape.lanes, system.forces[part]
+    clear_span(system.parts, part, pulls)
+    for group in range(shape.groups):
+        base, curvature = group * search.shape[1], zeros(lanes)
+        span = group * pulls.shape[1] + system.parts.rows[part] - system.parts.low[part]
+        for batch in range(first, last, BATCH):
+            stop = min(batch + BATCH, last)
+            for bar in range(batch, stop):
+                a, b = base + item(start, bar), base + item(end, bar)
+                e = elongation(direction, bar, a, b, search, shape)
+                store(forces, (bar - batch) * len(lanes), item(stiffness, bar) * e)
+                curvature += item(stiffness, bar) * e * e
+            for i in range(stop - batch):
+                bar = shuffled(i, batch, stop)
+                a, b = span + item(start, bar), span + item(end, bar)
+                pull(
+                    direction,
+                    bar,
+                    a,
+                    b,
+                    load(forces, (bar - batch) * len(lanes), lanes),
+                    pulls,
+                    shape,
+                )
+        for bar in range(first, last if system.sag_factor > 0 else first):
+            sag = load(search, vertical(base + item(start, bar), shape), lanes)
+            sag += load(search, vertical(base + item(end, bar), shape), lanes)
+            weight = system.sag_factor * item(stiffness, bar) * item(length, bar) ** 2 / 4 * sag
             curvature += weight * sag
-            work[start[bar], down] += weight
-            work[end[bar], down] += weight
-        if not curvature > 1e-18 * energy:
-            return iteration
-        step = energy / curvature
-        for i in range(len(r)):
-            u[i] += step * p[i]
-            r[i] -= step * w[i] * free[i]
-        coefficients[iteration, 0], coefficients[iteration, 1] = step, momentum
-    return len(coefficients)
+            for at in (
+                vertical(span + item(start, bar), shape),
+                vertical(span + item(end, bar), shape),
+            ):
+                store(pulls, at, load(pulls, at, lanes) + weight)
+        store(curvatures, group * len(lanes), curvature)
+
+
+@ordered_kernel
+def conjugate_gradients(system: System, tickets: Tickets, seat: tuple[int, int]) -> None:
+    """Stops when no residual exceeds its tolerance, or `coefficients` is full."""
+    ticket = claim(tickets, seat)
+    while ticket >= 0:
+        iteration, row = divmod(ticket, len(tickets.pieces))
+        phase, first, last, phase_row, _ = tickets.pieces[row]
+        sums = system.by_piece[row]
+        if phase == RESIDUAL:
+            _advance(system, first, last, sums)
+        elif phase == NODES:
+            _turn(system, first, last)
+        elif phase == BARS:
+            _resist(system, row - phase_row, first, last, sums[_SUM])
+        else:
+            coarse_piece(system.metric, system.work, phase, first, last, sums[_SUM], system.shape)
+            if phase == TOP and not _goes_on(system, row, iteration):
+                end_after(tickets, ticket)
+        finish(tickets)
+        ticket = claim(tickets, seat)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import raymd
-from raymd.truss.ground.candidates import Wanted
 from raymd.truss.ground.law import Bars, Law
+from raymd.truss.ground.offers import Wanted
 from tests.reference.truss import FullTruss
 
 CUTS = [

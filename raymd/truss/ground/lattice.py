@@ -1,0 +1,95 @@
+"""A grid laid out for its scan, with its longest axis along the rows."""
+
+import numpy as np
+
+from raymd.core import threads
+from raymd.core.arrays import Array, Floats, Ints, frozen, in_space, starts_of
+from raymd.truss.ground.lattice_kernels import WIDTH, LatticeSearch, count_lattice, scan_lattice
+from raymd.truss.ground.law import Law
+from raymd.truss.ground.offers import BestBars, Wanted, best_by_slot
+from raymd.truss.ground.region_kernels import Rules
+
+_PAIRS_PER_PIECE = 4e6  # between which signals are seen, and threads share the work
+_NO_BAR = np.iinfo(np.int64).max
+
+
+class Lattice:
+    def __init__(self, places: Ints, spacing: Floats, max_length: float, overlapping: bool) -> None:
+        corner, steps = in_space(places.min(axis=0)), in_space(spacing)
+        places = in_space(places) - corner
+        order = np.argsort(places.max(axis=0), kind="stable")
+        self.places = tuple(places[:, order].T)
+        shape = places.max(axis=0)[order] + 1
+        self.nodes = np.full(np.add(shape, [0, 0, WIDTH]), -1)
+        self.nodes[self.places] = np.arange(len(places))
+        filled = (self.nodes >= 0).reshape(self.rows(), -1)
+        ends = (filled.shape[1] - filled[:, ::-1].argmax(axis=1)) * filled.any(axis=1)
+        self.spans = np.column_stack([filled.argmax(axis=1), ends])
+        firsts = np.indices((*shape[:2], 1)).reshape(3, -1).T[:, np.argsort(order)]
+        self.origins = np.ascontiguousarray((firsts + corner) * steps)
+        self.along, self.spacing = int(order[2]), float(steps[order[2]])
+
+        most = np.minimum(shape - 1, max_length / np.maximum(steps[order], 1e-300)).astype(np.int64)
+        offsets = np.indices(2 * most + 1).reshape(3, -1).T - most
+        offsets = offsets[len(offsets) // 2 + 1 :]
+        if not overlapping:
+            offsets = offsets[np.gcd.reduce(offsets, axis=1) == 1]
+        x, y, z = (offsets[:, np.argsort(order)] * steps).T
+        self.offsets = np.column_stack([offsets, (x * y > 0) + 2 * (x * z > 0)])
+        self.vectors = np.column_stack([x, y, z, np.sqrt(x * x + y * y + z * z)])
+
+    def pairs(self, reach: float) -> int:
+        """A bound on those that a scan looks at."""
+        return int(np.count_nonzero(self.vectors[:, 3] <= reach)) * self.nodes.size
+
+    def rows(self) -> int:
+        return self.nodes.shape[0] * self.nodes.shape[1]
+
+    def offers(self, homes: Ints, wanted: Wanted, rules: Rules) -> BestBars:
+        (cases, nodes, axes), (plane, row, column) = wanted.displacements.shape, self.places
+        values = np.full((*self.nodes.shape[:2], cases, axes, self.nodes.shape[2]), np.nan)
+        values[plane, row, :, :, column] = wanted.displacements.transpose(1, 0, 2)
+        search = self._search(values, wanted, rules, nodes)
+        work = self.pairs(wanted.reach) * cases * len(homes) / self.rows()
+        count = int(np.clip(work / _PAIRS_PER_PIECE, 1, max(len(homes), 1)))
+        pieces, directions = iter(np.array_split(homes, count)), 2 if axes == 2 else 4
+
+        def scan(_: object) -> tuple[Floats, Ints]:
+            ratios = np.full(directions * self.nodes.size, float(wanted.threshold))
+            ids, found = np.full(len(ratios), _NO_BAR), np.empty(WIDTH)
+            for piece in pieces:
+                threads.check_wanted()
+                scan_lattice(search, piece, ratios, ids, found, self._marks())
+            return ratios, ids
+
+        ratios, ids = best_by_slot(threads.together(scan, count))
+        filled = np.flatnonzero(ids != _NO_BAR)
+        direction, place = np.divmod(filled, self.nodes.size)
+        slots = self.nodes.ravel()[place] * directions + direction
+        order = np.argsort(slots, kind="stable")
+        return BestBars(slots[order], ids[filled[order]], ratios[filled[order]])
+
+    def count(self, homes: Ints, rules: Rules) -> int:
+        nothing = Wanted(np.zeros((0,) * 5), Law(), 0.0)
+        search = self._search(nothing.displacements, nothing, rules, 0)
+        lots = threads.count()
+
+        def count(lot: int) -> int:
+            offsets, vectors = search.offsets[lot::lots].copy(), search.vectors[lot::lots].copy()
+            own = search._replace(offsets=offsets, vectors=vectors)
+            return count_lattice(own, homes, self._marks())
+
+        return sum(threads.each(count, range(lots)))
+
+    def _marks(self) -> Array:
+        return np.zeros(self.nodes.shape[2], np.uint8)
+
+    def _search(self, values: Floats, wanted: Wanted, rules: Rules, nodes: int) -> LatticeSearch:
+        near = self.vectors[:, 3] <= min(wanted.reach, rules.max_length) * (1 + 1e-12)
+        return LatticeSearch(
+            *(self.nodes, self.spans, self.origins, self.along, self.spacing, values),
+            *(self.offsets[near], self.vectors[near], wanted.law),
+            rules._replace(lattice=rules.lattice[:0]),
+            frozen(wanted.held),
+            starts_of(np.bincount(wanted.held // max(nodes, 1), minlength=nodes)),
+        )

@@ -1,0 +1,93 @@
+"""Both bounds from one snapshot of the steps. They can be computed beside the next steps."""
+
+import math
+from copy import copy
+
+import numpy as np
+
+from raymd.core.arrays import Floats, Ints, sorted_union
+from raymd.core.state import INFEASIBLE
+from raymd.truss.layout.certificate import Certifier
+from raymd.truss.layout.errands import BarScan
+from raymd.truss.layout.held_bars import HeldBars
+from raymd.truss.layout.relaxation import Relax, ratios_of
+
+_SWEEPS, _PASSES = 60, 6
+_CHECKS = 3  # on all bars, where they cost much more than a scan of the near ones
+# As shares of the gap aimed at. With room on every bar, a violation is absorbed, not passed on.
+_ROOM = 0.25  # ratios are relaxed to this far above 1
+_SLACK = 0.1  # and are left alone up to this much more
+_NEARLY_TIGHT = 1.0  # bars this far below 1 come in too, or relaxing would violate them
+_BALANCE_BIAS = 0.2
+
+
+class Bounds:
+    """Begins them. The certifier changes only in `settle`, so their timing cannot matter."""
+
+    def __init__(
+        self, certifier: Certifier, held: HeldBars, aim: float, reach: float, has_stepped: bool
+    ) -> None:
+        self.certifier, self.held = certifier, copy(held)
+        self.aim, self.reach, self.has_stepped = aim, reach, has_stepped
+        self.balance_change, self.long_bars = 1.0, np.zeros(0, np.int64)
+        self._estimate, self._below = held.estimate(), copy(certifier)
+        shards = self._below.shards = certifier.shards.fork()
+        moved, balance = held.point.displacements, certifier.balancing(self._estimate, held.weights)
+        self._lower = shards.beside(lambda: self._relaxed(self._below, moved, 1.0))
+        self._upper = shards.beside(lambda: shards.delegate(balance, 0))
+
+    @property
+    def rounds(self) -> int:
+        return self._below.shards.rounds
+
+    def are_ready(self) -> bool:
+        return self._lower.is_done and self._upper.is_done
+
+    def settle(self, is_exact: bool = False) -> None:
+        certifier, structure = self.certifier, self.held.structure
+        balanced, (lower, self.long_bars) = self._upper.result(), self._lower.result()
+        certifier.take_lower_bound(self._below)
+        upper = certifier.take_design(balanced, self._estimate, self.held.weights, is_exact)
+        if upper and self.has_stepped:
+            # The primal weight shifts towards the bound further from the forces' own value.
+            own = structure.design_value(self._estimate)
+            by_nodes, by_forces = abs(own - lower), abs(upper - own)
+            if by_forces > 0 and by_nodes > 0:
+                change = (_BALANCE_BIAS * by_nodes / by_forces) ** 0.4
+                self.balance_change = min(max(change, 0.5), 2.0)
+
+    def look_for_a_ray(self, drift: Floats) -> Ints:
+        """Where no design can bear its weight, the displacements grow along a ray."""
+        return self._relaxed(self.certifier, drift, 0.0)[1]
+
+    def _relaxed(self, certifier: Certifier, moved: Floats, level: float) -> tuple[float, Ints]:
+        """The bound after relaxing all ratios towards `level`, and the long bars that spoilt it."""
+        structure, shards, ids = self.held.structure, certifier.shards, self.held.bars.ids
+        if not self.has_stepped:
+            moved = shards.delegate(Relax(ids, moved, structure.free, level, 0.0, _SWEEPS), 1)
+            return structure.dual_value(moved) / certifier.bound_below(moved, ids)[0], ids[:0]
+        mobility, law, reach = self.held.mobility(), structure.law, self.reach
+        sweeps, passes = (_SWEEPS, _PASSES) if level else (5 * _SWEEPS, 2 * _PASSES)
+        tight = max(level * (1 - _NEARLY_TIGHT * self.aim), 1e-300)
+        level, slack = level * (1 + _ROOM * self.aim), level * _SLACK * self.aim
+        near_is_cheap = 4 * self.held.scan(reach).seconds() < self.held.scan(math.inf).seconds()
+        near_passes = passes - 1 if near_is_cheap else 2 * (reach < math.inf)
+        long_bars = []
+        for number in range(passes):
+            moved = shards.delegate(Relax(ids, moved, mobility, level, slack, sweeps), 1)
+            if number < near_passes:
+                worst = ratios_of(structure.bars(ids), law, moved).max(initial=0.0)
+                offers = shards.ask(BarScan(moved, law, tight, ids, reach))
+                ids = sorted_union(ids, np.sort(offers.ids))
+                if offers.ratios.max(initial=worst) > level + 2 * slack:
+                    continue
+            ratio, offers = certifier.bound_below(moved, ids, level if near_is_cheap else tight)
+            ids, is_long = (
+                sorted_union(ids, np.sort(offers.ids)),
+                structure.bars(offers.ids).length > reach,
+            )
+            long_bars.append(offers.ids[is_long & (offers.ratios > level)])
+            is_spent = near_is_cheap and len(long_bars) == _CHECKS
+            if ratio <= level + 4 * slack or is_spent or certifier.answer.verdict == INFEASIBLE:
+                break
+        return structure.dual_value(moved) / ratio, sorted_union(*long_bars)

@@ -1,0 +1,116 @@
+"""A start from the same truss on ever coarser grids. It proves nothing, so it may be rough."""
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.core.arrays import Matrix, sorted_union, spread
+from raymd.shards.shard import Shards
+from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.law import bar_ids
+from raymd.truss.ground.structure import Structure
+from raymd.truss.layout.halpern import Point
+from raymd.truss.layout.held_bars import HeldBars, elastic_start
+from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.multilevel import levels_of
+
+_LEAST_NODES = 1500  # of a grid that is worth halving
+_LEAST_CELLS = 12  # along each axis
+_ROUNDS, _ROUND_LENGTH = 12, 50
+_BALANCE = 6.0  # the primal weight, which grows to this as no bounds steer it
+_AIM = 3e-3
+
+
+def coarse_start(structure: Structure, shards: Shards, halvings: int = 0) -> dict[str, Any] | None:
+    """The memory of a working set; None where no coarser grid can stand for this one."""
+    fine = structure.space.ground
+    if not isinstance(fine, Grid) or len(fine.points) < _LEAST_NODES:
+        return None
+    if min(fine.shape) <= _LEAST_CELLS or fine.max_length < 4 * fine.spacing.max():
+        return None
+    shares = _interpolation(fine)
+    if shares is None:
+        return None
+    coarse = _halved(structure, shares)
+    inherited = coarse_start(coarse, shards, halvings + 1)
+    if not (memory := inherited or _first_memory(coarse)):
+        return None
+    held = HeldBars(coarse, memory, halvings + 1)
+    for _ in range(_ROUNDS if inherited else 2 * _ROUNDS):
+        scan = shards.ask_beside(held.scan(held.reach(_AIM)))
+        if not held.step(_ROUND_LENGTH, shards):
+            return None
+        held.exchange(scan.result())
+        held.balance = min(1.15 * held.balance, _BALANCE)
+    return _refined(held, structure, shares)
+
+
+def _first_memory(coarse: Structure) -> dict[str, Any] | None:
+    ground = coarse.space.ground
+    bars = coarse.bars(ground.short_bars())
+    frame = Frame(bars, 1 / bars.length, coarse.free, levels_of(ground))
+    loads = coarse.loads.reshape(len(coarse.cases), -1)
+    response = frame.respond(loads, 1e-6 * np.abs(loads).max(axis=1)) if len(bars.ids) else None
+    return response and elastic_start(coarse, bars.ids, response)
+
+
+def _interpolation(fine: Grid) -> Matrix | None:
+    """From the nodes of the halved grid. It is exact for linear fields, also along the boundary."""
+    coarse, axes = fine.halved(), len(fine.shape)
+    cells, odd = np.divmod(fine.lattice, 2)
+    corners = np.array(list(np.ndindex(*[2] * axes)))
+    nodes = coarse.node_at(cells[:, None] + corners * odd[:, None])
+    whole = (nodes >= 0).all(axis=1)
+    rows, columns = np.flatnonzero(whole).repeat(len(corners)), nodes[whole].ravel()
+
+    edge = np.flatnonzero(~whole)
+    window = cells[edge, None] + np.array(list(np.ndindex(*[4] * axes))) - 1
+    near, arms = coarse.node_at(window), window - fine.lattice[edge, None] / 2
+    if not (near >= 0).any(axis=1).all():  # a part of the region is too thin for this grid
+        return None
+    closeness = (near >= 0) / (arms**2).sum(axis=2) ** 2
+    basis = np.concatenate([np.ones((*near.shape, 1)), arms], axis=2)
+    weighted = (basis * closeness[..., None]).swapaxes(1, 2)
+    fits = np.linalg.solve(weighted @ basis + np.diag([0, *[1e-6] * axes]), weighted)[:, 0]
+    values = np.append(np.full(len(rows), 1 / len(corners)), fits[near >= 0])
+    places = np.append(rows, edge[np.nonzero(near >= 0)[0]]), np.append(columns, near[near >= 0])
+    return sp.csr_array((values, places), shape=(len(fine.points), len(coarse.points)))
+
+
+def _halved(structure: Structure, shares: Matrix) -> Structure:
+    fine, law = structure.space.ground, structure.law
+    assert isinstance(fine, Grid)
+    fixed, own = 1 - structure.free, (fine.lattice % 2 == 0).all(axis=1)
+    # A support with none beside it on the coarse grid moves to the node that weighs most there.
+    free = structure.free[own].copy()
+    node, axis = np.nonzero(fixed * ((shares > 0) @ fixed[own] == 0))
+    free[shares[node].argmax(axis=1) if len(node) else node, axis] = 0.0
+    return replace(
+        structure,
+        space=replace(structure.space, ground=fine.halved()),
+        law=law._replace(joint_cost=law.joint_cost / 2, unit_weight=law.unit_weight * 2),
+        free=free,
+        loads=np.array([shares.T @ load * free for load in structure.loads]),
+    )
+
+
+def _refined(held: HeldBars, structure: Structure, shares: Matrix) -> dict[str, Any]:
+    fine, coarse = structure.space.ground, held.structure.space.ground
+    assert isinstance(fine, Grid) and isinstance(coarse, Grid)
+    moved, forces, areas = held.point
+    loaded = forces.any(axis=0)
+    starts, ends = (2 * coarse.lattice[end[loaded]] for end in (held.bars.start, held.bars.end))
+    stops = [starts, ends] if fine.overlapping else [starts, (starts + ends) // 2, ends]
+    nodes = [fine.node_at(stop) for stop in stops]
+    ids = np.concatenate([bar_ids(*pair, len(fine.points)) for pair in itertools.pairwise(nodes)])
+    values = np.tile(np.vstack([forces, areas])[:, loaded], len(stops) - 1)
+    order = np.argsort(ids)
+    order = order[ids[order] >= 0]
+    order = order[fine.permits(ids[order])]
+    whole = sorted_union(ids[order], fine.short_bars())
+    values = spread(values[:, order], ids[order], whole)
+    moved = np.array([2 * (shares @ u) * structure.free for u in moved])
+    return held.memory() | {"ids": whole} | Point(moved, values[:-1], values[-1])._asdict()

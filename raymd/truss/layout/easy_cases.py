@@ -1,0 +1,37 @@
+"""Trusses that a factorisation solves sooner than steps do."""
+
+import math
+
+import numpy as np
+
+from raymd.core.arrays import Ints
+from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.structure import Structure
+
+_TINY = 1000  # bars times cases squared
+_NARROW = 10  # nodes of a cross-section, times cases
+_LONG = 10  # depths
+_MOST_SLENDER_NODES = 20_000
+
+
+def is_tiny(structure: Structure) -> bool:
+    return structure.space.ground.most_bars() * len(structure.cases) ** 2 <= _TINY
+
+
+def is_slender(structure: Structure) -> bool:
+    """Its matrices are narrow bands, while steps converge slowly in bending."""
+    ground = structure.space.ground
+    if not isinstance(ground, Grid) or len(ground.points) > _MOST_SLENDER_NODES:
+        return False
+    *across, along = sorted(ground.shape)
+    return math.prod(across) * len(structure.cases) <= _NARROW and along >= _LONG * max(across)
+
+
+def first_bars(structure: Structure) -> Ints:
+    """For the first exact solve: all of a tiny truss, or a slender one's short bars."""
+    ground = structure.space.ground
+    if is_tiny(structure):
+        return ground.bars_up_to(math.inf)
+    if not is_slender(structure):
+        return np.zeros(0, np.int64)
+    return ground.bars_up_to(1.5 * np.sort(np.ptp(ground.points, axis=0))[-2])

@@ -1,0 +1,89 @@
+"""What shards do for a truss. Each holds the whole structure, so any can do any part."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from raymd.core.arrays import Floats, Ints, sorted_union, spread
+from raymd.shards.shard import Block, Errand, Query
+from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.law import Design, Law
+from raymd.truss.ground.offers import BestBars, Wanted
+from raymd.truss.ground.structure import Structure
+from raymd.truss.layout.family import BarRows
+from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.equilibrium import balanced
+from raymd.truss.statics.multilevel import levels_of
+
+_SECONDS_A_PAIR = 2e-10  # the measured order, for one case
+
+
+def structure_in(blocks: Sequence[Block]) -> Structure:
+    return next(b.rows.family.structure for b in blocks if isinstance(b.rows, BarRows))
+
+
+@dataclass
+class BarScan(Query[BestBars]):
+    """At each node and in each direction, the best bar not held whose ratio reaches a threshold."""
+
+    displacements: Floats
+    law: Law
+    threshold: float
+    held: Ints
+    reach: float = math.inf
+    halvings: int = 0  # of the grid, for a coarse start
+    share: tuple[int, int] | None = None  # which of how many; by default the shard's own blocks
+
+    def seconds(self) -> float:
+        cases, nodes, axes = self.displacements.shape
+        return _SECONDS_A_PAIR * cases * nodes * min(nodes / 2, (self.reach + 3) ** axes)
+
+    def divided(self, count: int) -> list["BarScan"]:
+        return [replace(self, share=(number, count)) for number in range(count)]
+
+    def answer(self, blocks: Sequence[Block]) -> BestBars:
+        numbers = [block.rows.block for block in blocks if isinstance(block.rows, BarRows)]
+        if not numbers:
+            return BestBars(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+        ground = structure_in(blocks).space.ground
+        for _ in range(self.halvings):
+            assert isinstance(ground, Grid)
+            ground = ground.halved()
+        if self.share:
+            numbers = list(range(self.share[0], ground.block_count(), self.share[1]))
+        wanted = Wanted(self.displacements, self.law, self.threshold, self.held, self.reach)
+        return ground.offers([n for n in numbers if n < ground.block_count()], wanted)
+
+    def merge(self, replies: Sequence[BestBars]) -> BestBars:
+        return replies[0] if len(replies) == 1 else BestBars.best_of(replies)
+
+
+@dataclass
+class Balance(Errand[tuple[Design | None, bool]]):
+    """Gives the estimate in equilibrium, and whether iterating sufficed for that."""
+
+    estimate: Design
+    stiff_bars: Ints
+    weights: Floats
+    margin: float
+    is_iterative: bool
+
+    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Design | None, bool]:
+        structure, estimate = structure_in(blocks), self.estimate
+        ids = sorted_union(estimate.ids, self.stiff_bars)
+        bars = structure.bars(ids)
+        areas, forces = (spread(part, estimate.ids, ids) for part in estimate[1:])
+        # The correction goes where the material is, which costs the least volume.
+        usual = (areas @ bars.length) / bars.length.sum() or 1.0
+        levels = levels_of(structure.space.ground) if self.is_iterative else None
+        frame = Frame(
+            bars,
+            (areas + 0.2 * usual) / bars.length,
+            structure.free,
+            levels,
+        )
+        design = balanced(structure, frame, Design(ids, areas, forces), self.weights, self.margin)
+        return design, frame.levels is not None

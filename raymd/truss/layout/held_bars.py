@@ -1,0 +1,151 @@
+"""The bars that the primal-dual method holds, its point on them, and the steps and scans."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from raymd.core.arrays import Floats, Ints, sorted_union
+from raymd.shards.shard import Shards
+from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.law import Design
+from raymd.truss.ground.offers import BestBars
+from raymd.truss.ground.structure import Structure
+from raymd.truss.layout.errands import BarScan
+from raymd.truss.layout.halpern import Point, Round, StepSizes
+from raymd.truss.layout.relaxation import ratios_of
+from raymd.truss.statics.elastic import largest_eigenvalue
+from raymd.truss.statics.level_kernels import Metric
+from raymd.truss.statics.multilevel import levels_of
+
+# Chosen by measurement on cantilevers, bridges, brackets and towers, with one and several cases.
+FIRST_BALANCE = 3.0  # the primal weight
+_IDLE_BAR_STEP = 0.15  # both as shares of the step of a bar with the usual force
+_IDLE_NODE_STIFFNESS = 0.02
+_AREA_STEP = 10.0
+_IDLE_MARGIN = 0.01  # a bar without force leaves once its ratio is this far below 1
+_LEAST_REACH = 4.0
+_CHEAP_SCAN = 100_000  # bars; so few are always all scanned
+
+
+class HeldBars:
+    """Forces here are those under the weighted loads, sqrt(weight) f.
+
+    Nothing is changed in place, so a shallow copy is a snapshot.
+    """
+
+    def __init__(self, structure: Structure, memory: dict[str, Any], halvings: int = 0) -> None:
+        self.structure, self.law, self.halvings = structure, structure.law, halvings
+        self.bars = structure.bars(memory["ids"])
+        self.point = Point(*(np.array(memory[name]) for name in Point._fields))
+        self.weights = np.array(memory["weights"])
+        self.weight_steps = np.array(memory["weight_steps"])
+        self.balance = float(memory["balance"])
+
+    def memory(self) -> dict[str, Any]:
+        own = {"ids": self.bars.ids, "weights": self.weights, "weight_steps": self.weight_steps}
+        return own | self.point._asdict() | {"balance": self.balance}
+
+    def step(self, count: int, shards: Shards) -> bool:
+        structure, law = self.structure, self.law
+        if structure.is_worst_case:
+            self._reweigh_cases()
+        sigma, metric = self._metric()
+        area_ratio = _AREA_STEP / (law.tension * law.compression)
+        sag_factor = area_ratio * law.unit_weight**2 * len(structure.cases)
+        tau = 0.9 / largest_eigenvalue(self.bars, sigma, sag_factor, metric)
+        loads = structure.weighted_loads(self.weights)
+        # The eigenvalue is an estimate from below; where it was too low, the steps blow up.
+        for halvings in range(8):
+            sizes = StepSizes(tau / 2**halvings, sigma, area_ratio)
+            if stepped := Round(self.bars, law, metric, sizes, loads, self.point).take(
+                count, shards
+            ):
+                self.point = stepped
+                return True
+        return False
+
+    def mobility(self) -> Floats:
+        free = self.structure.free
+        return np.sqrt(self._metric()[1].inverse[: len(free)]) * free
+
+    def scan(self, reach: float) -> BarScan:
+        moved = self.point.displacements
+        return BarScan(moved, self.law, 1 + 1e-10, self.bars.ids, reach, self.halvings)
+
+    def exchange(self, offers: BestBars, keep_idle: bool = False) -> None:
+        kept = self.bars.ids
+        if not keep_idle:
+            near = ratios_of(self.bars, self.law, self.point.displacements) > 1 - _IDLE_MARGIN
+            kept = kept[near | self.point.forces.any(axis=0)]
+        self.hold(sorted_union(kept, np.sort(offers.ids)))
+
+    def hold(self, ids: Ints) -> None:
+        old = self.bars.ids
+        places = np.searchsorted(old, ids)
+        places[np.append(old, -1)[places] != ids] = len(old)
+        moved, forces, areas = self.point
+        forces = np.pad(forces, ((0, 0), (0, 1))).take(places, axis=1)
+        self.point = Point(moved, forces, np.append(areas, 0.0)[places])
+        self.bars = self.structure.bars(ids)
+
+    def estimate(self) -> Design:
+        forces = self.point.forces
+        areas = self.point.areas if self.law.unit_weight else self.law.areas(forces)
+        estimate = Design(self.bars.ids, areas, forces / np.sqrt(self.weights)[:, None])
+        return estimate.select(areas > 0)
+
+    def reach(self, aim: float) -> float:
+        """On a plain grid, bars up to length r leave the others at most about 1 / (2 r^2) above 1.
+
+        So scans between the checks on all bars look only as far as the gap aimed at calls for.
+        """
+        ground = self.structure.space.ground
+        if not isinstance(ground, Grid) or ground.overlapping or ground.most_bars() < _CHEAP_SCAN:
+            return math.inf
+        return float(ground.spacing.max()) ** 2 * max(_LEAST_REACH, 0.8 / math.sqrt(aim))
+
+    def _metric(self) -> tuple[Floats, Metric]:
+        """A bar's step follows its force, so thick chords and empty regions converge together."""
+        structure, law = self.structure, self.law
+        cost = self.bars.length + law.joint_cost
+        sizes = np.abs(self.point.forces).max(axis=0)
+        usual = max(sizes @ cost, 1.0) / (4 * len(structure.points) * (1 + law.joint_cost))
+        scale = self.balance * math.sqrt(law.tension * law.compression)
+        sigma = scale * (sizes + _IDLE_BAR_STEP * usual) / cost
+        floor = _IDLE_NODE_STIFFNESS * scale * usual / (1 + law.joint_cost)
+        levels = levels_of(structure.space.ground)
+        return sigma, levels.metric(self.bars, sigma, structure.free, floor)
+
+    def _reweigh_cases(self) -> None:
+        """An entropic mirror step on the weights; a case's step grows while it keeps its sign."""
+        compliances = np.maximum(self.structure.works(self.point.displacements), 1e-300)
+        compliances /= np.sqrt(self.weights)
+        rise = np.log(compliances / (self.weights @ compliances))
+        steady = rise * self.weight_steps > 0
+        lengths = np.clip(np.abs(self.weight_steps) * np.where(steady, 1.3, 0.5), 1.0, 100.0)
+        self.weight_steps = np.copysign(lengths, rise)
+        weights = self.weights * np.exp(np.clip(lengths * rise, -0.7, 0.7))
+        weights = np.maximum(weights / weights.sum(), 1e-12)
+        change = np.sqrt(weights / self.weights)
+        moved, forces, areas = self.point
+        self.point = Point(moved, forces * change[:, None], areas)
+        self.weights = weights
+
+
+def elastic_start(
+    structure: Structure, ids: Ints, response: tuple[Floats, Floats] | None
+) -> dict[str, Any]:
+    """The memory of these bars at their elastic response, scaled to the value of their design."""
+    weights = structure.weights / (len(structure.cases) if structure.is_worst_case else 1)
+    moved, forces = response or (
+        np.zeros(structure.loads.shape),
+        np.zeros((len(weights), len(ids))),
+    )
+    moved, forces = moved * np.sqrt(weights)[:, None, None], forces * np.sqrt(weights)[:, None]
+    areas = structure.law.areas(forces)
+    work = (structure.weighted_loads(weights) * moved).sum()
+    if work > 0:
+        moved *= (structure.bars(ids).length + structure.law.joint_cost) @ areas / work
+    own = {"ids": ids, "weights": weights, "weight_steps": np.zeros(len(weights))}
+    return own | Point(moved, forces, areas)._asdict() | {"balance": FIRST_BALANCE}
