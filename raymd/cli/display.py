@@ -22,6 +22,9 @@ def progress() -> Iterator[Callable[[object], None]]:
         yield lambda line: status.update(Text(str(line)))
 
 
+_TIMES = {"seconds": "solving", "startup_seconds": "starting", "finishing_seconds": "finishing"}
+
+
 def show_summary(summary: dict[str, Any], as_json: bool, folder: str | None) -> int:
     """Returns the exit code."""
     if as_json:
@@ -57,5 +60,7 @@ def _lines(summary: dict[str, Any]) -> dict[str, Any]:
         "method": summary["method"] + (", polished" if summary["polished"] else ""),
         "rows": f"{summary['rows']:,}{kind.row_noun}, held by {place}",
         "work": ", ".join(f"{summary[name]:,} {name}" for name in ("steps", "rounds", "stages")),
-        "time": f"{summary['seconds']:.2f} s solving, {summary['startup_seconds']:.2f} s starting",
+        "time": ", ".join(
+            f"{summary[key]:.2f} s {name}" for key, name in _TIMES.items() if key in summary
+        ),
     }

@@ -43,9 +43,6 @@ class Tickets(NamedTuple):
         counters[[_DONE, _END]] = np.multiply([first, last], len(self.pieces))
         return Tickets(self.pieces, counters)
 
-    def sweeps_done(self) -> int:
-        return int(self.counters[_DONE]) // len(self.pieces)
-
 
 def _on_counter(emit: Callable[..., Any]) -> Any:
     @intrinsic

@@ -114,14 +114,15 @@ class Run:
             raise changed_problem(self.folder)
 
     def _finish(self, ending: tuple[str, str] | None) -> Result:
-        answer = self.state.answer
+        answer, began = self.state.answer, time.perf_counter()
         if ending and not self.state.finished and (not answer.verdict or ending[0] == INTERRUPTED):
             answer = replace(answer, verdict=ending[0], message=ending[1])
         result = report.result_of(self.plan, replace(self.state, answer=answer), self.record, True)
+        picture = self.folder and self.plan.kind.view(result.summary, result.tables).picture()
+        result.summary["finishing_seconds"] = time.perf_counter() - began
         if self.folder:
             result.folder = self.folder.folder.location
             self._store_options()
-            picture = self.plan.kind.view(result.summary, result.tables).picture()
             self.folder.store_result(result.tables, picture, result.summary)
         return result
 

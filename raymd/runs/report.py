@@ -95,6 +95,7 @@ def summary_of(plan: Plan, state: State, record: Record, finished: bool) -> dict
         "worker_nodes": record.nodes,
         "seconds": record.seconds,
         "startup_seconds": record.startup_seconds,
+        "finishing_seconds": 0.0,
         "shard_seconds": sum(row["shard_seconds"] for row in record.stages),
         "tol": plan.model.tol,
         "guarantee": None,

@@ -78,6 +78,7 @@ class RayShards(Shards):
 
     def send(self, errands: Sequence[Errand[Reply]]) -> list[Reply]:
         self.check_time()
+        self.rounds += 1
         return ray.get([a.run.remote(e) for a, e in zip(self._crew.holders, errands, strict=False)])
 
     def delegate(self, errand: Errand[Reply], number: int) -> Reply:

@@ -12,7 +12,13 @@ import psutil
 
 _MEMORY_LIMIT = 0.6 * psutil.virtual_memory().total
 # These report no memory, and sampling it would take time from the actors.
-_UNWATCHED = ("bandwidth", "round_trip", "raymd_steps")
+_UNWATCHED = (
+    "bandwidth",
+    "round_trip",
+    "raymd_steps",
+    "programs.wide_and_tall",
+    "programs.slow_callback",
+)
 
 
 def measure(trial: str, limit: float = 3600.0, **arguments: Any) -> dict[str, Any]:

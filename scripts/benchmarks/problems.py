@@ -29,11 +29,26 @@ def block(x: int, y: int, z: int) -> dict[str, Any]:
     return _truss([x, y, z], [{"box": [[0, 0, 0], [0, y, z]]}], ([x, y // 2, 0], [0, 0.3, -1]))
 
 
+def _bracket() -> dict[str, Any]:
+    truss = _truss([200, 200], [{"box": [[0, 200], [80, 200]]}], ([200, 40], [0, -1]))
+    truss["domain"]["outline"] = [[0, 0], [200, 0], [200, 80], [80, 80], [80, 200], [0, 200]]
+    truss["domain"]["holes"] = [[[100, 20], [125, 20], [125, 45], [100, 45]]]
+    return truss
+
+
 TRUSSES = {
-    **{f"cantilever-{n}x{n // 2}": cantilever(n) for n in (8, 80, 160, 192, 340)},
-    **{f"three-cases-{n}x{n // 2}": three_cases(n) for n in (60, 80)},
+    **{f"cantilever-{n}x{n // 2}": cantilever(n) for n in (8, 20, 80, 160, 192, 340, 600)},
+    **{f"three-cases-{n}x{n // 2}": three_cases(n) for n in (60, 160)},
     "block-20x8x8": block(20, 8, 8),
-    "block-20x20x20": block(20, 20, 20),
+    "block-40x20x20": _truss(
+        [40, 20, 20],
+        [{"box": [[0, 0, 0], [0, 20, 20]]}],
+        ([40, 10, 0], [0, 0, -1]),
+        ([40, 10, 10], [0, 0.6, 0]),
+        ([28, 0, 20], [0, 0, -1]),
+        ([28, 20, 20], [0.3, 0, -1]),
+    ),
+    "bracket-200x200": _bracket(),
     "beam-200x4": _truss([200, 4], [{"box": [[0, 0], [0, 4]]}], ([200, 2], [0, -1])),
 }
 

@@ -1,5 +1,6 @@
 """Trials on array problems other than the dense one: a filter, a callback and folders of LPs."""
 
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 import raymd
+from benchmarks import problems
 from raymd.core.arrays import Floats, Ints
 
 Records = Iterator[dict[str, Any]]
@@ -79,3 +81,34 @@ def _by_highs(path: Path, solver: str, seconds: float) -> float:
     highs.run()
     is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return highs.getObjectiveValue() if is_solved else np.nan
+
+
+def _one_core_and_two_actors(problem: Any) -> Records:
+    one, two = (raymd.solve(problem, threads=1, workers=workers) for workers in (0, 2))
+    yield {"one": one.seconds, "actors": two.seconds, "waiting": one.shard_seconds}
+
+
+def wide_and_tall() -> Records:
+    """The dense problem with a million constraints in 300 variables, read from files."""
+    rng, (F, b, alpha, *_) = np.random.default_rng(1), problems.dense(1, 300)
+    rows = raymd.Linear(rng.standard_normal((10**6, 300)), rng.uniform(1, 2, 10**6))
+    with tempfile.TemporaryDirectory() as folder:
+        raymd.Problem(raymd.Quadratics.from_factors(F, b, alpha), rows).save(folder)
+        del rows
+        yield from _one_core_and_two_actors(raymd.load_problem(folder))
+
+
+def slow_callback() -> Records:
+    """The least ball again, where each block of rows takes 10 ms of processor time."""
+    points = np.random.default_rng(0).normal(size=(1000, 20))
+
+    def distances(x: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        until = time.thread_time() + 0.01
+        while time.thread_time() < until:
+            pass
+        lengths = np.linalg.norm(x - points[rows], axis=1)
+        return lengths, (x - points[rows]) / lengths[:, None]
+
+    yield from _one_core_and_two_actors(
+        raymd.Problem(raymd.Callback(distances, rows=1000, dimension=20))
+    )

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 Run = dict[str, Any]
 PROJECTED_CORES = (16, 256)
+_BLOCK_QUERY_BYTES = 8 * (41 * 21 * 21 * 3 * 4 + 130_000)  # its displacements, and the bars held
 
 
 def markdown(results: dict[str, Any]) -> str:
@@ -14,16 +15,17 @@ def markdown(results: dict[str, Any]) -> str:
         return [suite for suite in results.values() if suite["kind"] == kind]
 
     sections = {
+        "Whole commands": [_commands(of("commands"))] if of("commands") else [],
+        "More cores": [
+            table for suite in of("cores") for table in (_cores(suite), _projection(suite))
+        ],
         "Trusses against peers": [_contests(of("contest")), _peers(of("contest"))]
         if of("contest")
         else [],
-        "Large trusses": [_large(suite["raymd"]) for suite in of("large")],
         "Dense pieces and constraints": [_dense(suite) for suite in of("dense")],
         "Array problems": [*map(_programs, of("programs")), *map(_lps, of("lps"))],
-        "Scan, actors and look-ahead": [_parts(suite) for suite in of("parts")],
+        "Scan and look-ahead": [_parts(suite) for suite in of("parts")],
     }
-    if of("parts"):
-        sections["The coordinator's share, and a projection"] = [_projection(results)]
     return "\n".join(
         f"### {title}\n\n" + "\n".join(tables) for title, tables in sections.items() if tables
     )
@@ -61,8 +63,7 @@ def _shown(seconds: float, reached: bool) -> str:
 def _contests(contests: list[Any]) -> str:
     rows = []
     for contest in contests:
-        for run in contest["raymd"] + contest["polished"]:
-            label = run["problem"] + ", polished" * (run["method"] == "auto")
+        for run in contest["raymd"]:
             times = {name: _time_to(peer, run["tol"]) for name, peer in contest["peers"].items()}
             best = min(times, key=times.__getitem__)
             seconds, reached = times[best]
@@ -70,10 +71,9 @@ def _contests(contests: list[Any]) -> str:
             rows.append(
                 [
                     *(
-                        label,
+                        run["problem"],
                         f"{run['rows']:,}",
                         _gap(run["tol"]),
-                        run["workers"],
                         _gap(run["gap"]),
                     ),
                     *(
@@ -85,7 +85,7 @@ def _contests(contests: list[Any]) -> str:
                     ratio if run["gap"] <= run["tol"] else "raymd missed the gap",
                 ]
             )
-    header = "problem | bars | to gap | actors | judged gap | raymd | start-up | largest process"
+    header = "problem | bars | to gap | judged gap | raymd | start-up | largest process"
     header += " | best peer | times faster"
     return _table(header, rows)
 
@@ -110,24 +110,39 @@ def _peers(contests: list[Any]) -> str:
     return _table("problem | peer | time to gap | last gap | start-up | memory", rows)
 
 
-def _large(runs: list[Run]) -> str:
+def _commands(suites: list[Any]) -> str:
     rows = [
         [
-            *(run["problem"], f"{run['rows']:,}"),
+            *(run["problem"], f"{run['rows']:,}", _gap(run["tol"]), run["status"]),
+            *(_seconds(run[name]) for name in ("wall", "seconds", "finishing_seconds")),
+            _gigabytes(run["largest"]),
             *(
-                _shown(*_time_to(run, tol)) if tol >= run["tol"] else "not run"
-                for tol in (1e-1, 1e-2, 1e-3)
+                (_seconds(run["release"]), f"{run['release'] / run['wall']:.1f}")
+                if "release" in run
+                else ("not run", "")
             ),
-            " to ".join(f"{bound:.6g}" for bound in run["bounds"]),
-            *(_seconds(run["startup"]), _gigabytes(run["largest"]), _gigabytes(run["total"])),
         ]
-        for run in runs
+        for suite in suites
+        for run in suite["runs"]
     ]
-    return _table(
-        "problem | bars | to 1e-1 | to 1e-2 | to 1e-3 | judged bounds | start-up | "
-        "largest process | all processes",
-        rows,
-    )
+    header = "problem | bars | to gap | status | command | solving | finishing | memory"
+    return _table(header + " | first release | times faster", rows)
+
+
+def _cores(suite: Any) -> str:
+    one, dense, callback = suite["one"]["seconds"], suite["dense"], suite["callback"]
+    pairs = {
+        "block-40x20x20, two threads": (one, suite["threads"]["seconds"]),
+        "block-40x20x20, two actors of one thread": (one, suite["actors"]["seconds"]),
+        "a million dense rows in 300 variables, two actors": (dense["one"], dense["actors"]),
+        "a callback of 10 ms a block, two actors": (callback["one"], callback["actors"]),
+        "cantilever-192x96 beside a program on every core, whole command, all threads": (
+            suite["busy one"]["wall"],
+            suite["busy"]["wall"],
+        ),
+    }
+    rows = [[name, _seconds(a), _seconds(b), f"{a / b:.2f}"] for name, (a, b) in pairs.items()]
+    return _table("solving | on one thread | as named | times faster", rows)
 
 
 def _dense(suite: Any) -> str:
@@ -176,17 +191,11 @@ def _lps(suite: Any) -> str:
 
 def _parts(suite: Any) -> str:
     plain, scan = (suite["bandwidth"][name] / 1e9 for name in ("plain", "scan"))
-    one, two = (run["seconds"] for run in suite["scaling"])
     rows = [
         [
             "dense scan against a plain read",
             f"{scan:.1f} and {plain:.1f} GB/s",
             f"{scan / plain:.0%}",
-        ],
-        [
-            "a scan-bound solve on 1 and on 2 actors",
-            f"{_seconds(one)} and {_seconds(two)}",
-            f"{one / two:.2f}",
         ],
     ]
     for method, runs in suite["look_ahead"].items():
@@ -199,47 +208,23 @@ def _parts(suite: Any) -> str:
                 f"{on / off:.0f}",
             ]
         )
-    rows.append(
-        ["an empty round to 2 actors", f"{suite['round_trip']['seconds'] * 1e3:.1f} ms", ""]
-    )
     return _table("what | measured | ratio", rows)
 
 
-def _projection(results: dict[str, Any]) -> str:
-    """Scans divide among the cores; each actor adds half of the two-actor round trip to a round."""
-    trip = results["parts"]["round_trip"]["seconds"]
-    runs = {
-        f"{run['problem']} to {_gap(run['tol'])}": run
-        for suite in results.values()
-        if suite["kind"] in ("contest", "large")
-        for run in suite["raymd"]
-        if run["workers"] == (2 if suite["kind"] == "large" else 0)
-    }
-    if "dense" in results:
-        runs |= {
-            f"dense x{scale}": run | {"workers": 0}
-            for scale, run in results["dense"]["raymd"].items()
-        }
-    runs["scan-bound `adaptive`"] = results["parts"]["scaling"][0] | {"workers": 1}
+def _projection(suite: Any) -> str:
+    """Amdahl's law through the times on one core and on two. Each actor adds to every round."""
+    one, each = suite["one"]["seconds"], suite["round_trip"]["seconds"] / 2
+    rounds = suite["actors"]["rounds"] * each * (1 + _BLOCK_QUERY_BYTES / 400_000)
     rows = []
-    for name, run in runs.items():
-        serial = run["seconds"] - run["shard_seconds"]
-        scans = max(run["shard_seconds"] - run["rounds"] * trip * run["workers"] / 2, 0.0) * max(
-            run["workers"], 1
-        )
-        projected = [
-            serial + scans / cores + run["rounds"] * trip * cores / 2 for cores in PROJECTED_CORES
-        ]
-        figures = [
-            _seconds(run["seconds"]),
-            f"{serial / run['seconds']:.0%}",
-            _seconds(scans),
-            run["rounds"],
-        ]
-        rows.append([name, run["workers"], *figures, *map(_seconds, projected)])
-    header = "run | actors | measured | coordinator | scans, one core | rounds"
+    for name, cost in (("threads", 0.0), ("actors", rounds)):
+        serial = max(2 * (suite[name]["seconds"] - 2 * cost) - one, 0.0)
+        times = [serial + (one - serial) / n + cost * n for n in range(1, max(PROJECTED_CORES) + 1)]
+        best = [_seconds(min(times[:cores])) for cores in PROJECTED_CORES]
+        enough = next(n for n, seconds in enumerate(times, 1) if seconds <= 1.1 * min(times))
+        rows.append([name, f"{serial / one:.0%}", *best, enough])
+    header = "block-40x20x20 on | serial share"
     header += "".join(f" | {cores} cores, projected" for cores in PROJECTED_CORES)
-    return _table(header, rows)
+    return _table(header + " | within a tenth of the best from", rows)
 
 
 def plot(results: dict[str, Any], path: Path) -> None:
@@ -252,9 +237,7 @@ def plot(results: dict[str, Any], path: Path) -> None:
     panels = figure.subplots(1, len(contests), sharey=True, squeeze=False)[0]
     colours: dict[str, str] = {}
     for axes, contest in zip(panels, contests, strict=True):
-        runs = {f"raymd, {run['workers']} actors": run for run in contest["raymd"]} | contest[
-            "peers"
-        ]
+        runs = {"raymd": contest["raymd"][-1]} | contest["peers"]
         for name, run in runs.items():
             if run.get("trace"):
                 label = None if name in colours else name

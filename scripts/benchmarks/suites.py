@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from benchmarks import commands
 from benchmarks.measure import measure
 
 Suite = Callable[[], dict[str, Any]]
@@ -20,8 +21,8 @@ def _noted(label: str, trial: str, **arguments: Any) -> dict[str, Any]:
     return measure(trial, **arguments)
 
 
-def _raymd(name: str, tol: float, workers: int, repeats: int, method: str = "primal-dual") -> Any:
-    settings = {"method": method, "tol": tol, "workers": workers}
+def _raymd(name: str, tol: float, repeats: int) -> Any:
+    settings = {"tol": tol}
     run = _noted(f"raymd {name} {settings}", "raymd_truss", name=name, repeats=repeats, **settings)
     return run | settings | {"problem": name}
 
@@ -30,7 +31,7 @@ def _contest(
     name: str, tols: list[float], peers: list[tuple[str, bool]], limit: float, repeats: int = 3
 ) -> Suite:
     def run() -> dict[str, Any]:
-        own = [_raymd(name, tol, workers, repeats) for tol in tols for workers in (0, 2)]
+        own = [_raymd(name, tol, repeats) for tol in tols]
         others = {}
         for solver, adding in peers:
             label = f"{solver}, {'member adding' if adding else 'all bars'}"
@@ -40,23 +41,21 @@ def _contest(
                 runs += [_noted(label, "peer_truss", limit=limit, **settings) for _ in range(2)]
                 runs.sort(key=lambda run: run["seconds"])
             others[label] = runs[len(runs) // 2]
-        polished = [_raymd(name, tol, 0, repeats, "auto") for tol in tols[1:]]
-        return {"kind": "contest", "raymd": own, "polished": polished, "peers": others}
+        return {"kind": "contest", "raymd": own, "peers": others}
 
     return run
 
 
-def _large() -> dict[str, Any]:
-    jobs = [
-        ("cantilever-192x96", 1e-3, 2),
-        ("cantilever-340x170", 1e-2, 2),
-        ("block-20x20x20", 1e-3, 2),
-        ("three-cases-80x40", 1e-3, 2),
-    ]
-    return {
-        "kind": "large",
-        "raymd": [_raymd(name, tol, workers, 1) for name, tol, workers in jobs],
-    }
+def _cores() -> dict[str, Any]:
+    return (
+        {"kind": "cores"}
+        | commands.on_more_cores()
+        | {
+            "dense": _noted("a million rows", "programs.wide_and_tall"),
+            "callback": _noted("callback", "programs.slow_callback"),
+            "round_trip": _noted("round trip", "round_trip"),
+        }
+    )
 
 
 def _dense() -> dict[str, Any]:
@@ -99,34 +98,9 @@ def _lps() -> dict[str, Any]:
 
 def _parts() -> dict[str, Any]:
     paper = {"name": "cantilever-8x4", "eps": 0.02, "workers": 2, "repeats": 1}
-    scan_bound = {
-        "name": "cantilever-192x96",
-        "method": "adaptive",
-        "eps": 0.1,
-        "look_ahead": False,
-    }
-    # In turns, so that one and two actors meet the same state of the machine.
-    turns = [
-        [
-            _noted(
-                f"scan-bound on {n}",
-                "raymd_steps",
-                repeats=1,
-                workers=n,
-                max_steps=40,
-                **scan_bound,
-            )
-            for n in (1, 2)
-        ]
-        for _ in range(3)
-    ]
     return {
         "kind": "parts",
         "bandwidth": _noted("bandwidth", "bandwidth"),
-        "round_trip": _noted("round trip", "round_trip"),
-        "scaling": [
-            sorted(runs, key=lambda run: run["seconds"])[1] for runs in zip(*turns, strict=True)
-        ],
         "look_ahead": {
             method: [
                 _noted(
@@ -145,13 +119,15 @@ def _parts() -> dict[str, Any]:
 
 
 SUITES: dict[str, Suite] = {
+    "commands": commands.against_the_release,
+    "largest": commands.largest,
+    "cores": _cores,
     "cantilever": _contest("cantilever-80x40", [1e-3, 1e-4], EVERY_PEER, 75),
     "fine": _contest("cantilever-160x80", [1e-3], ADDING, 120, repeats=1),
     "solid": _contest("block-20x8x8", [1e-3], ADDING, 40),
     "cases": _contest("three-cases-60x30", [1e-3], ADDING, 40),
     "small": _contest("cantilever-8x4", [1e-4], [("HiGHS IPM", False), ("Clarabel", False)], 10),
     "slender": _contest("beam-200x4", [1e-3], ADDING[:2], 30, repeats=1),
-    "large": _large,
     "dense": _dense,
     "programs": _programs,
     "lps": _lps,

@@ -108,11 +108,11 @@ def bandwidth() -> Records:
     from raymd.shards.shard import placements
 
     data = problems.dense(10)
-    pool = LocalPool(placements([], [raymd.Linear(data.G, data.h)]))
+    pool = LocalPool(placements([], [raymd.Linear(data.G, data.h)]), 1)
     pool.start(lambda: None, None)
     scan = Scan(np.full(50, 0.04), np.ones(50), (25, 50), floors=(0.0, 0.0), strides=(1, 2500))
     flat = data.G.ravel()
-    with reproducible():  # in turns, so that all meet the same state of the machine
+    with reproducible(1):  # in turns, so that all meet the same state of the machine
         works = (lambda: flat @ flat, lambda: flat.max(), lambda: pool.ask(scan))
         times = np.min([[_best_seconds(work) for work in works] for _ in range(10)], axis=0)
     yield {"plain": flat.nbytes / times[:2].min(), "scan": flat.nbytes / times[2]}

@@ -108,11 +108,12 @@ def test_sigkill_of_the_driver_at_twenty_moments(tmp_path):
     assert_all_resume_to_the_same_x(tmp_path)
 
 
-def test_losing_a_node(tmp_path):
-    driver = on_the_head(
-        "solve", cantilever_file(tmp_path, 40), "--workers", 2, "--out", tmp_path / "run"
-    )
+def test_losing_a_node_while_the_actors_take_the_steps(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAYMD_ROUND_SECONDS", "0")
+    flags = "--workers", 2, "--tol", 2e-3, "--no-polish", "--out", tmp_path / "run"
+    driver = on_the_head("solve", cantilever_file(tmp_path, 80), *flags)
     next(line for line in driver.stderr if line.startswith("stage 2"))
+    time.sleep(0.2)  # into the next stage's steps
     for pid in subprocess.check_output(["ip", "netns", "pids", "worker2"]).split():
         with suppress(ProcessLookupError):
             os.kill(int(pid), signal.SIGKILL)
@@ -120,4 +121,4 @@ def test_losing_a_node(tmp_path):
     assert driver.returncode == 0 and "a worker was lost" in errors, errors
     result = raymd.load_run(tmp_path / "run")
     assert WORKERS[1] not in result.worker_nodes
-    assert np.array_equal(result.x, raymd.solve(cantilever(40)).x)
+    assert np.array_equal(result.x, raymd.solve(cantilever(80), tol=2e-3, polish=False).x)

@@ -76,7 +76,7 @@ def test_going_on_from_a_finished_run(tmp_path):
 
 
 def test_a_changed_truss_is_refused(tmp_path):
-    raymd.solve(cantilever(), max_steps=10, out=tmp_path)
+    raymd.solve(cantilever(), "primal-dual", max_steps=10, out=tmp_path)
     manifest = tmp_path / "problem" / "problem.json"
     manifest.write_text(manifest.read_text().replace("-1.0", "-2.0"))
     assert "data has changed" in refusal("resume", tmp_path)

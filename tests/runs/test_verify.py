@@ -14,7 +14,7 @@ from tests.support import cantilever, cli, random_program
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
     raymd.solve(cantilever(), out=folder / "truss")
-    raymd.solve(cantilever(), max_steps=20, out=folder / "short truss")
+    raymd.solve(cantilever(), "primal-dual", max_steps=20, out=folder / "short truss")
     raymd.solve(random_program(), out=folder / "program")
     raymd.solve(random_program(), max_steps=5, out=folder / "short program")
     raymd.solve(random_program(domain=raymd.Ball()), "adaptive", eps=0.1, out=folder / "paper")

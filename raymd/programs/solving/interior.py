@@ -6,12 +6,14 @@ finds rays. A sparse factorisation takes ten to a hundred times as long on such 
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from raymd.core import threads
 from raymd.core.arrays import Floats, Ints, starts_of
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO
 from raymd.methods.polish import FAILED, INFEASIBLE, SOLVED, UNBOUNDED, ExactSolution
@@ -22,6 +24,9 @@ _ITERATIONS = 120
 _PATIENCE = 4  # iterations without a better point, once it is nearly solved
 _RAY = 1e-11
 _TO_THE_BOUNDARY = 0.99
+
+
+_FLOPS_A_PIECE, _MOST_PIECES = 3e7, 8
 
 
 class _Program(NamedTuple):
@@ -107,6 +112,13 @@ def _solve(program: _Program, accuracy: float, check_time: Callable[[], None]) -
         ):
             break
     return best if least < max(1e-4, accuracy) else best._replace(outcome=FAILED)
+
+
+def _gram(matrix: Floats) -> Floats:
+    """Summed over pieces that depend on the size alone, so that threads change no rounding."""
+    count = min(int(matrix.size * matrix.shape[1] / _FLOPS_A_PIECE) // 2 * 2, _MOST_PIECES)
+    pieces = np.array_split(matrix, max(count, 1))
+    return reduce(np.add, threads.each(lambda piece: piece.T @ piece, pieces))
 
 
 def _most(vector: Floats) -> float:
@@ -203,7 +215,7 @@ class _Iterate:
         return True
 
     def _factorise(self) -> bool:
-        normal = self.scaled.T @ self.scaled
+        normal = _gram(self.scaled)
         if self.program.quadratic is not None:
             normal += self.program.quadratic
         diagonal = np.einsum("ii->i", normal)

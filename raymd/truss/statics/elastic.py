@@ -58,9 +58,7 @@ class Frame:
 
     def _iterate(self, loads: Floats, tolerances: Floats) -> Floats:
         given = self.bars, self.stiffness, 0.0, self._metric
-        system, _ = _iterated(
-            *given, loads.reshape(-1, *self.free.shape), tolerances / 4, _ITERATIONS
-        )
+        system = _iterated(*given, loads.reshape(-1, *self.free.shape), tolerances / 4, _ITERATIONS)
         return system.shape.unpack_nodal(system.solution).reshape(loads.shape)
 
     @cached_property
@@ -98,7 +96,8 @@ def largest_eigenvalue(bars: Bars, stiffness: Floats, sag_factor: float, metric:
     nodes = len(metric.free)
     noise = np.random.default_rng(len(stiffness)).uniform(-1, 1, metric.free.shape)
     noise *= metric.free / np.sqrt(metric.inverse[:nodes])
-    system, count = _iterated(bars, stiffness, sag_factor, metric, noise[None], np.zeros(1), 12)
+    system = _iterated(bars, stiffness, sag_factor, metric, noise[None], np.zeros(1), 12)
+    count = np.count_nonzero(system.coefficients[:, 0])
     if count == 0:
         return 1.0
     steps, momenta = system.coefficients[:count].T
@@ -116,8 +115,8 @@ def _iterated(
     loads: Floats,
     tolerances: Floats,
     most: int,
-) -> tuple[System, int]:
-    """The system after conjugate gradients, and how many steps they took."""
+) -> System:
+    """The system after at most so many steps of conjugate gradients."""
     cases, nodes, axes = loads.shape
     shape, parts = Shape.of(cases, axes), Parts.of(bars)
     tickets, lanes = (
@@ -143,4 +142,4 @@ def _iterated(
     )
     system.by_case[TOLERANCE, :cases] = tolerances
     threads.together(lambda seat: conjugate_gradients(system, tickets, seat), len(parts.low))
-    return system, tickets.sweeps_done()
+    return system

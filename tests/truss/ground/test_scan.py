@@ -96,3 +96,44 @@ def test_skipping_tiles_loses_no_bar(law, cases, axes):
     np.testing.assert_allclose(
         Bars.of(offers.ids, points).ratios(moved, law), offers.ratios, rtol=1e-11
     )
+
+
+SLANTED = {"size": [8, 6], "divisions": [13, 17], "holes": [[[1.3, 1], [6.1, 2.2], [4, 5.5]]]}
+
+
+@pytest.mark.parametrize(("law", "cases"), list(zip(LAWS, [1, 3, 2, 5], strict=True)))
+@pytest.mark.parametrize("cut", [*CUTS, SLANTED])
+def test_the_scan_by_offsets_finds_each_nodes_best_bar(cut, law, cases):
+    ground = ground_of(document_for(cut, law.joint_cost))
+    points, blocks = ground.points, list(range(ground.block_count()))
+    still = np.zeros((1, *points.shape))
+    ids = np.concatenate(
+        [ground.top(block, still, Law(), len(points) ** 2, 0.0)[0] for block in blocks]
+    )
+    moved, every = (
+        np.random.default_rng(0).normal(size=(cases, *points.shape)),
+        Bars.of(ids, points),
+    )
+    held, expected, found = np.sort(ids[::3]), *np.full((2, len(points)), -np.inf)
+    ratios = np.where(np.isin(ids, held), -np.inf, every.ratios(moved, law))
+    np.maximum.at(expected, np.concatenate([every.start, every.end]), np.tile(ratios, 2))
+
+    offers = ground.offers(blocks, Wanted(moved, law, -1e9, held))
+    np.maximum.at(found, offers.slots // (2 if points.shape[1] == 2 else 4), offers.ratios)
+    np.testing.assert_allclose(found, expected, rtol=1e-11)
+    assert sum(map(ground.count, blocks)) == len(ids)
+
+
+@pytest.mark.parametrize("cut", [*CUTS, SLANTED])
+def test_no_shadow_hides_a_candidate(cut):
+    """Holding whatever is offered must end with all of them."""
+    ground = ground_of(document_for(cut))
+    points, blocks = ground.points, list(range(ground.block_count()))
+    still = np.zeros((1, *points.shape))
+    left = np.concatenate(
+        [ground.top(block, still, Law(), len(points) ** 2, 0.0)[0] for block in blocks]
+    )
+    held = left[:0]
+    while len((offers := ground.offers(blocks, Wanted(still, Law(), 0.0, held))).ids):
+        held = np.union1d(held, offers.ids)
+    assert np.array_equal(held, np.sort(left))

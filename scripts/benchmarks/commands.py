@@ -1,0 +1,89 @@
+"""Whole commands, as users run them: against the first release, and on more threads or actors."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from benchmarks import problems
+
+ROOT = Path(__file__).resolve().parents[2]
+RELEASE = "25de41c"
+_JOBS = {
+    "cantilever-80x40": 1e-4,
+    "cantilever-192x96": 1e-3,
+    "cantilever-340x170": 1e-3,
+    "three-cases-160x80": 1e-3,
+    "bracket-200x200": 1e-3,
+    "block-40x20x20": 3e-3,
+}
+_FIGURES = "status gap rows steps rounds seconds startup_seconds"
+
+
+def command(name: str, tol: float, *flags: Any, code: Path = ROOT) -> dict[str, Any]:
+    print(f"  {name} {tol} {flags} {code.name} ...", file=sys.stderr, flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "truss.json").write_text(json.dumps(problems.TRUSSES[name]))
+        words = ["solve", "truss.json", "--tol", tol, "--out", "run", "--json", *flags]
+        began = time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, "-m", "raymd", *map(str, words)],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": str(code), "PYTHONDONTWRITEBYTECODE": ""},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        usage = os.wait4(child.pid, 0)[2]
+        wall, child.returncode = time.perf_counter() - began, 0
+        summary = json.loads(Path(folder, "run", "summary.json").read_text())
+    own = {"problem": name, "tol": tol, "wall": wall, "largest": usage.ru_maxrss * 1024}
+    return own | {key: summary.get(key) for key in [*_FIGURES.split(), "finishing_seconds"]}
+
+
+def against_the_release() -> dict[str, Any]:
+    release = Path(tempfile.gettempdir(), f"raymd-{RELEASE}")
+    if not release.is_dir():  # it is kept, with its compiled kernels
+        release.mkdir()
+        files = subprocess.check_output(["git", "archive", RELEASE, "raymd"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=files, cwd=release, check=True)
+    command("cantilever-20x10", 1e-3, code=release)  # these compile the kernels
+    for name in _JOBS:
+        command(name, 0.5, "--max-steps", 0)
+    runs = [
+        command(name, tol) | {"release": command(name, tol, code=release)["wall"]}
+        for name, tol in _JOBS.items()
+    ]
+    return {"kind": "commands", "runs": runs}
+
+
+def largest() -> dict[str, Any]:
+    runs = [command("cantilever-340x170", 1e-4), command("cantilever-600x300", 1e-3)]
+    return {"kind": "commands", "runs": runs}
+
+
+def on_more_cores() -> dict[str, Any]:
+    block, plate = ("block-40x20x20", 3e-3), ("cantilever-192x96", 1e-3)
+    runs = {
+        "one": command(*block, "--threads", 1),
+        "threads": command(*block, "--threads", 2),
+        "actors": command(*block, "--threads", 1, "--workers", 2),
+    }
+    with _busy_cores():
+        runs |= {"busy one": command(*plate, "--threads", 1), "busy": command(*plate)}
+    return runs
+
+
+@contextmanager
+def _busy_cores() -> Iterator[None]:
+    with ExitStack() as cleanup:
+        for _ in os.sched_getaffinity(0):
+            hog = subprocess.Popen([sys.executable, "-c", "while True: pass"])
+            cleanup.callback(hog.wait)
+            cleanup.callback(hog.kill)
+        yield

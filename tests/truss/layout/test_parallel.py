@@ -1,0 +1,81 @@
+import threading
+
+import numpy as np
+import pytest
+
+import raymd
+from raymd.core import threads
+from raymd.truss.layout.coarse_start import _interpolation
+from tests.support import CANTILEVER_OPTIMA, assert_encloses, cantilever, refusal
+
+THREE_CASES = [
+    {"at": [64, 16], "force": [0, -1], "case": "a"},
+    {"at": [33, 32], "force": [1, 0], "case": "b"},
+    {"at": [31, 0], "force": [0, -1], "case": "c"},
+]
+HOLED = {"size": [64, 32], "divisions": [64, 32], "holes": [[[21, 9], [33, 11], [27, 22]]]}
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [{}, {"load": THREE_CASES}, {"domain": HOLED, "material": {"unit_weight": 1e-3}}],
+)
+def test_any_number_of_threads_gives_the_same_answer(sections, tmp_path):
+    problem, before = cantilever(64, **sections), threading.active_count()
+    one, *others = (
+        raymd.solve(problem, "primal-dual", tol=3e-3, threads=n, out=tmp_path / str(n))
+        for n in (1, 2, 5)
+    )
+    assert one.success and raymd.verify(tmp_path / "5")
+    for other in others:
+        assert np.array_equal(other.x, one.x) and other.bars.equals(one.bars)
+        assert (other.steps, other.rounds) == (one.steps, one.rounds)
+    assert threading.active_count() == before
+
+
+def test_a_run_with_bounds_still_owed_resumes_to_the_same_x(tmp_path):
+    problem, settings = cantilever(80), {"method": "primal-dual", "tol": 3e-4}
+    raymd.solve(problem, out=tmp_path, callback=lambda now: now.stage == 3, **settings)
+    resumed = raymd.resume(tmp_path, threads=1)
+    assert resumed.stages > 3 and np.array_equal(resumed.x, raymd.solve(problem, **settings).x)
+    assert_encloses(resumed, CANTILEVER_OPTIMA[80])
+
+
+def test_the_last_steps_before_a_limit_are_bounded_and_start_near_the_optimum():
+    result = raymd.solve(cantilever(80), max_steps=100)
+    assert result.status == "limit" and result.objective < 1.01 * CANTILEVER_OPTIMA[80]
+
+
+@pytest.mark.parametrize("divisions", [[64, 32], [63, 31]])
+def test_interpolation_is_exact_for_linear_fields(divisions):
+    supports, loads = [{"at": [0, 0]}], [{"at": [64, 0], "force": [0, 1]}]
+    fine = raymd.Truss(HOLED | {"divisions": divisions}, supports, loads).structure.space.ground
+    found = _interpolation(fine) @ (2 * fine.halved().points)
+    np.testing.assert_allclose(found, fine.points, atol=1e-3)
+
+
+def test_more_cases_than_lanes_change_nothing_when_they_repeat():
+    loads = [{"at": [20, 5], "force": [0, (-1) ** k], "case": str(k)} for k in range(6)]
+    result = raymd.solve(cantilever(20, load=loads), "primal-dual", tol=1e-3)
+    assert result.success
+    assert_encloses(result, CANTILEVER_OPTIMA[20])
+
+
+def test_tiny_and_slender_trusses_take_no_steps():
+    beam = raymd.Truss(
+        {"size": [60, 2], "divisions": [60, 2]},
+        [{"box": [[0, 0], [0, 2]]}],
+        [{"at": [60, 1], "force": [0, -1]}],
+    )
+    tiny, slender = raymd.solve(cantilever(8)), raymd.solve(beam)
+    assert (tiny.steps, slender.steps) == (0, 0) and tiny.objective == pytest.approx(28.8)
+    assert_encloses(raymd.solve(beam, "primal-dual", tol=1e-3), slender.objective, 1e-4)
+
+
+def test_an_error_on_another_thread_reaches_the_caller():
+    with threads.using(3), pytest.raises(ZeroDivisionError):
+        threads.each(lambda number: 1 / (number - 7), range(20))
+
+
+def test_a_bad_number_of_threads():
+    assert "threads is 0" in refusal("solve", "example:tower", "--threads", 0)
