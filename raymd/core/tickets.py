@@ -4,6 +4,7 @@ A thread claims a piece only once the phase before it is done. So one that waits
 has put aside while it waits, holds nobody up.
 """
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,13 +13,16 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from raymd.core import threads
 from raymd.core.arrays import Ints
 from raymd.core.compiled import inlined, intrinsic, kernel
 
 _LINE = 8  # each counter has a cache line
-_DONE, _END, _CLAIMS = 0, _LINE, 2 * _LINE
+_DONE, _END, _NAPS, _CLAIMS = range(0, 4 * _LINE, _LINE)
 _SPINS = 200_000  # about a tenth of a millisecond; then sleep, as spinning starves a busy machine
 _NAP_MICROSECONDS = 30
+_NAPS_A_SECOND = 2500  # more show that the system keeps other threads from running
+_alone = {"until": 0.0}
 
 
 class Tickets(NamedTuple):
@@ -40,8 +44,17 @@ class Tickets(NamedTuple):
 
     def for_sweeps(self, first: int, last: int) -> "Tickets":
         counters = np.full(_CLAIMS + _LINE * len(self.pieces), first)  # by piece, its next sweep
-        counters[[_DONE, _END]] = np.multiply([first, last], len(self.pieces))
+        counters[[_DONE, _END, _NAPS]] = np.multiply([first, last, 0], len(self.pieces))
         return Tickets(self.pieces, counters)
+
+
+def work_through(work: Callable[[tuple[int, int]], None], tickets: Tickets, most: int) -> None:
+    """On up to `most` threads; for a while on one, after the others have held it up."""
+    began = time.monotonic()
+    threads.together(work, 1 if began < _alone["until"] else most)
+    seconds = time.monotonic() - began
+    if tickets.counters[_NAPS] > _NAPS_A_SECOND * seconds:
+        _alone["until"] = time.monotonic() + 4 * seconds
 
 
 def _on_counter(emit: Callable[..., Any]) -> Any:
@@ -105,6 +118,7 @@ def claim(tickets: Tickets, seat: tuple[int, int]) -> int:
             spins += 1
             if spins > _SPINS:
                 _nap()
+                _add(counters, _NAPS, int(own == 0), 0)
 
 
 @inlined

@@ -81,10 +81,9 @@ def _bar_lines(page: _Page, scene: Scene) -> str:
     drawn = scene.drawn()
     numbers = np.column_stack([places[scene.ends[drawn]].reshape(-1, 4), widths[drawn]]).tolist()
     colours = [COLOURS[sense] for sense in SENSES]
-    line = '<line x1="{:.2f}" y1="{:.2f}" x2="{:.2f}" y2="{:.2f}" '
-    line += 'stroke="{colour}" stroke-width="{:.2f}" />'
+    line = '<line x1="%.2f" y1="%.2f" x2="%.2f" y2="%.2f" stroke="%s" stroke-width="%.2f" />'
     rows = zip(numbers, scene.senses[drawn].tolist(), strict=True)
-    return "".join(line.format(*row, colour=colours[sense]) for row, sense in rows)
+    return "".join(line % (*row[:4], colours[sense], row[4]) for row, sense in rows)
 
 
 def _draw_supports(page: _Page, scene: Scene) -> None:

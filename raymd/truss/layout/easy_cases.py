@@ -34,4 +34,4 @@ def first_bars(structure: Structure) -> Ints:
         return ground.bars_up_to(math.inf)
     if not is_slender(structure):
         return np.zeros(0, np.int64)
-    return ground.bars_up_to(1.5 * np.sort(np.ptp(ground.points, axis=0))[-2])
+    return ground.bars_up_to(1.1 * np.sort(np.ptp(ground.points, axis=0))[-2])

@@ -10,6 +10,7 @@ import numpy as np
 
 from raymd.core import threads
 from raymd.core.arrays import Floats
+from raymd.core.tickets import work_through
 from raymd.shards.shard import Block, Errand, Shards
 from raymd.truss.ground.law import Bars, Law
 from raymd.truss.layout.step_kernels import STEPPED, BarSide, NodeSide, halpern_steps, step_part
@@ -95,7 +96,7 @@ class _Here:
         own = self.own
         tickets = own.tickets.for_sweeps(first, last)
         work = partial(halpern_steps, own.bars, own.nodes, tickets, last - 1)
-        threads.together(work, len(own.bars.parts.low))
+        work_through(work, tickets, len(own.bars.parts.low))
 
     def stepped(self) -> tuple[Floats, Floats]:
         return self.own.bars.forces[STEPPED], self.own.bars.areas[STEPPED].copy()
@@ -117,7 +118,7 @@ class _OnActors:
         for step in range(first, last):
             tickets = self.tickets.for_sweeps(step, step + 1)
             work = partial(halpern_steps, bars, self.own.nodes, tickets, last - 1)
-            threads.together(work, len(bars.parts.low))
+            work_through(work, tickets, len(bars.parts.low))
             self._gather([_Step(bars.ahead[:, s], s, step, step == last - 1) for s in self.spans])
 
     def stepped(self) -> tuple[Floats, Floats]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core import threads
 from raymd.core.arrays import Floats
+from raymd.core.tickets import work_through
 from raymd.truss.ground.law import Bars
 from raymd.truss.statics.level_kernels import BATCH, Metric
 from raymd.truss.statics.multilevel import Levels, sweep_of
@@ -141,5 +141,5 @@ def _iterated(
         coefficients=np.zeros((most + 1, 2)),
     )
     system.by_case[TOLERANCE, :cases] = tolerances
-    threads.together(lambda seat: conjugate_gradients(system, tickets, seat), len(parts.low))
+    work_through(lambda seat: conjugate_gradients(system, tickets, seat), tickets, len(parts.low))
     return system
