@@ -53,12 +53,13 @@ class Team:
         self.changed = threading.Condition()
         self._waiting: deque[Job[Any]] = deque()
         self._threads: list[threading.Thread] = []
-        self._idle = 0
+        self._idle = self._servers = 0
 
     def add(self, job: Job[Value]) -> Job[Value]:
         with self.changed:
             self._waiting.append(job)
-            if self._idle < len(self._waiting) and len(self._threads) < self.size - 1:
+            if self._idle < len(self._waiting) and self._servers < self.size - 1:
+                self._servers += 1
                 self.spawn(self._serve)
             self.changed.notify_all()
         return job

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 Run = dict[str, Any]
 PROJECTED_CORES = (16, 256)
+_BLOCK_PARTS = 16  # of a step of block-40x20x20, so no more cores can share one
 _BLOCK_QUERY_BYTES = 8 * (41 * 21 * 21 * 3 * 4 + 130_000)  # its displacements, and the bars held
 
 
@@ -212,13 +213,14 @@ def _parts(suite: Any) -> str:
 
 
 def _projection(suite: Any) -> str:
-    """Amdahl's law through the times on one core and on two. Each actor adds to every round."""
+    """By Amdahl's law. For actors the serial work is fitted to two, and each adds to a round."""
     one, each = suite["one"]["seconds"], suite["round_trip"]["seconds"] / 2
     rounds = suite["actors"]["rounds"] * each * (1 + _BLOCK_QUERY_BYTES / 400_000)
     rows = []
     for name, cost in (("threads", 0.0), ("actors", rounds)):
         serial = max(2 * (suite[name]["seconds"] - 2 * cost) - one, 0.0)
-        times = [serial + (one - serial) / n + cost * n for n in range(1, max(PROJECTED_CORES) + 1)]
+        serial = serial if cost else suite["serial"]["share"] * one
+        times = [serial + (one - serial) / n + cost * n for n in range(1, _BLOCK_PARTS + 1)]
         best = [_seconds(min(times[:cores])) for cores in PROJECTED_CORES]
         enough = next(n for n, seconds in enumerate(times, 1) if seconds <= 1.1 * min(times))
         rows.append([name, f"{serial / one:.0%}", *best, enough])

@@ -54,6 +54,7 @@ def _cores() -> dict[str, Any]:
             "dense": _noted("a million rows", "programs.wide_and_tall"),
             "callback": _noted("callback", "programs.slow_callback"),
             "round_trip": _noted("round trip", "round_trip"),
+            "serial": _noted("serial share", "serial_share", name="block-40x20x20", tol=3e-3),
         }
     )
 

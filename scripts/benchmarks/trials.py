@@ -131,6 +131,25 @@ def round_trip() -> Records:
         yield {"seconds": _best_seconds(lambda: [shards.ask(query) for _ in range(100)]) / 100}
 
 
+def serial_share(name: str, tol: float) -> Records:
+    """The share of one thread's processor time that is outside the work that threads divide."""
+    from raymd.core import threads
+
+    divided, together = [0.0], threads.together
+
+    def timed(work: Any, most: int) -> Any:
+        before, began = divided[0], time.thread_time()
+        results = together(work, most)
+        divided[0] = before + time.thread_time() - began
+        return results
+
+    problem = raymd.Truss.from_dict(problems.TRUSSES[name])
+    raymd.solve(problem, max_steps=0)
+    threads.together, began = timed, time.thread_time()
+    raymd.solve(problem, tol=tol, threads=1)
+    yield {"share": 1 - divided[0] / (time.thread_time() - began)}
+
+
 def raymd_steps(name: str, repeats: int, **options: Any) -> Records:
     problem = raymd.Truss.from_dict(problems.TRUSSES[name])
     yield _raymd_runs(problem, repeats, options)[1]

@@ -50,7 +50,7 @@ class BarWorkingSet(WorkingSet):
         self.held = HeldBars(self.structure, memory)
         self.at_start = copy(self.held)
         self.lags = len(self.structure.points) >= _LAG_FROM
-        self.aim = max((self.answer.gap or 1.0) / _AIM, certifier.tol)
+        self.aim = float(memory["aim"]) if self.owes_bounds else self._next_aim()
         self._scan: Job[BestBars] | None = None
         self._bounds: Bounds | None = None
         self._is_settled, self._rounds = False, 0
@@ -60,7 +60,8 @@ class BarWorkingSet(WorkingSet):
         return self.certifier.answer
 
     def memory(self) -> dict[str, Any]:
-        return self.held.memory() | {"is_first": self.is_first, "owes_bounds": self.owes_bounds}
+        own = {"is_first": self.is_first, "owes_bounds": self.owes_bounds, "aim": self.aim}
+        return self.held.memory() | own
 
     def round_length(self, steps_so_far: int) -> int:
         return int(min(max(_SHORTEST_ROUND, steps_so_far // _ROUNDS_PER_E_FOLD), _LONGEST_ROUND))
@@ -108,6 +109,10 @@ class BarWorkingSet(WorkingSet):
             self._bounds = None
         self.owes_bounds = self.lags and self.has_stepped and not self.answer.verdict
         self.owes_bounds &= self.answer.upper_bound is not None
+        if (
+            self.owes_bounds
+        ):  # fixed now, so that a limit's own bounds leave a resumed run as it was
+            self.aim = self._next_aim()
         if self.answer.verdict or (self.owes_bounds and not is_last):
             return
         bounds = self._begin_bounds(self.has_stepped)
@@ -158,6 +163,9 @@ class BarWorkingSet(WorkingSet):
             if design := exact.clean_design(self.certifier, ids):
                 self.certifier.adopt(design, polished=True)
                 return
+
+    def _next_aim(self) -> float:
+        return max((self.answer.gap or 1.0) / _AIM, self.certifier.tol)
 
     def _reach(self) -> float:
         return math.inf if self.is_exact else self.held.reach(self.aim)

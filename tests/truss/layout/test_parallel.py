@@ -33,9 +33,10 @@ def test_any_number_of_threads_gives_the_same_answer(sections, tmp_path):
     assert threading.active_count() == before
 
 
-def test_a_run_with_bounds_still_owed_resumes_to_the_same_x(tmp_path):
+@pytest.mark.parametrize("cut", [{"callback": lambda now: now.stage == 3}, {"max_steps": 600}])
+def test_a_run_with_bounds_still_owed_resumes_to_the_same_x(cut, tmp_path):
     problem, settings = cantilever(80), {"method": "primal-dual", "tol": 3e-4}
-    raymd.solve(problem, out=tmp_path, callback=lambda now: now.stage == 3, **settings)
+    raymd.solve(problem, out=tmp_path, **cut, **settings)
     resumed = raymd.resume(tmp_path, threads=1)
     assert resumed.stages > 3 and np.array_equal(resumed.x, raymd.solve(problem, **settings).x)
     assert_encloses(resumed, CANTILEVER_OPTIMA[80])
