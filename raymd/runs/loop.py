@@ -118,7 +118,8 @@ class Run:
         if ending and not self.state.finished and (not answer.verdict or ending[0] == INTERRUPTED):
             answer = replace(answer, verdict=ending[0], message=ending[1])
         result = report.result_of(self.plan, replace(self.state, answer=answer), self.record, True)
-        picture = self.folder and self.plan.kind.view(result.summary, result.tables).picture()
+        view = self.plan.kind.view(result.summary, result.tables)
+        picture = view.picture() if self.folder else None
         result.summary["finishing_seconds"] = time.perf_counter() - began
         if self.folder:
             result.folder = self.folder.folder.location
