@@ -165,7 +165,8 @@ class BarWorkingSet(WorkingSet):
                 return
 
     def _next_aim(self) -> float:
-        return max((self.answer.gap or 1.0) / _AIM, self.certifier.tol)
+        aim = max((self.answer.gap or 1.0) / _AIM, self.certifier.tol)
+        return aim / 2 if self.law.elastic else aim  # a compliance is the square of the value
 
     def _reach(self) -> float:
         return math.inf if self.is_exact else self.held.reach(self.aim)

@@ -62,6 +62,12 @@ def test_more_cases_than_lanes_change_nothing_when_they_repeat():
     assert_encloses(result, CANTILEVER_OPTIMA[20])
 
 
+def test_the_room_left_by_relaxing_does_not_keep_a_compliance_from_its_gap():
+    goal = {"objective": "worst-compliance", "volume": 1}
+    problem = cantilever(64, load=THREE_CASES[:2], truss=goal)
+    assert raymd.solve(problem, "primal-dual", tol=1e-3, max_steps=10_000).success
+
+
 def test_tiny_and_slender_trusses_take_no_steps():
     beam = raymd.Truss(
         {"size": [60, 2], "divisions": [60, 2]},
