@@ -143,10 +143,6 @@ def beside(work: Callable[[], Value], mostly_waits: bool = False) -> Job[Value]:
     return team.add(job)
 
 
-def drop(job: Job[Any]) -> None:
-    _team.get().withdraw(job)
-
-
 def together(work: Callable[[tuple[int, int]], Value], most: int) -> list[Value]:
     """Run `work` here, and on up to `most` - 1 threads that are or become free meanwhile.
 

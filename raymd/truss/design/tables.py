@@ -92,12 +92,11 @@ def _analysed(
     if _is_small(structure, design):
         loads = structure.loads.reshape(len(structure.cases), -1)
         response = frame.respond(loads, tolerances(structure, design.forces))
-    if exact := response is not None:
-        assert response is not None
+    if response:
         moved, forces = response
         design = design._replace(forces=forces)
     energies = (design.forces**2 / frame.stiffness).sum(axis=1)
-    if not exact:  # the bound's displacements, scaled to do the same work
+    if not response:  # the bound's displacements, scaled to do the same work
         moved = x.reshape(structure.loads.shape)
         works = structure.works(moved)
         moved = moved * (energies / np.where(works > 0, works, np.inf))[:, None, None]
@@ -110,7 +109,7 @@ def _analysed(
         "compliances": dict(
             zip(structure.cases, (energies * unit * structure.force_unit).tolist(), strict=True)
         ),
-        "displacements": "elastic" if exact else "estimated",
+        "displacements": "elastic" if response else "estimated",
     }
     return design, moved * unit, details
 

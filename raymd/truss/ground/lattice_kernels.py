@@ -9,7 +9,7 @@ from raymd.core.compiled import inlined, ordered_kernel
 from raymd.core.lanes import at_least, item, larger, load, root, smaller, store, zeros
 from raymd.truss.ground.law import Law
 from raymd.truss.ground.region_kernels import Rules, is_candidate
-from raymd.truss.ground.scan_kernels import beats, is_held
+from raymd.truss.ground.scan_kernels import offer_bar
 from raymd.truss.ground.shadow_kernels import BLOCKED, CLEAR, UNSURE, mark_shadows
 
 WIDTH = 8
@@ -52,21 +52,7 @@ def _offer(
     ids: Ints,
 ) -> None:
     a, b = item(search.nodes, here), item(search.nodes, there)
-    start, end = min(a, b), max(a, b)
-    bar = start * len(search.rules.points) + end
-    here, there = slots + here, slots + there
-    wins_here = beats(ratio, bar, ratios[here], ids[here])
-    wins_there = beats(ratio, bar, ratios[there], ids[there])
-    if (
-        not (wins_here or wins_there)
-        or is_held(search.held, search.held_starts[start], search.held_starts[start + 1], bar)
-        or not is_candidate(search.rules, start, end)
-    ):
-        return
-    if wins_here:
-        ratios[here], ids[here] = ratio, bar
-    if wins_there:
-        ratios[there], ids[there] = ratio, bar
+    offer_bar(search, (min(a, b), max(a, b)), (slots + here, slots + there), ratio, ratios, ids)
 
 
 @ordered_kernel

@@ -1,7 +1,7 @@
 """The scan of all pairs of nodes. No bar is stored: each is computed from its two ends."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,7 +118,7 @@ def _tile_ratios(
 
 
 @inlined
-def beats(ratio: float, bar: int, other_ratio: float, other_bar: int) -> bool:
+def _beats(ratio: float, bar: int, other_ratio: float, other_bar: int) -> bool:
     return ratio > other_ratio or (ratio == other_ratio and bar < other_bar)
 
 
@@ -127,11 +127,11 @@ def _replace_least(ratios: Floats, ids: Ints, ratio: float, bar: int) -> None:
     slot = 0
     while 2 * slot + 1 < len(ids):
         child = 2 * slot + 1
-        if child + 1 < len(ids) and beats(
+        if child + 1 < len(ids) and _beats(
             ratios[child], ids[child], ratios[child + 1], ids[child + 1]
         ):
             child += 1
-        if not beats(ratio, bar, ratios[child], ids[child]):
+        if not _beats(ratio, bar, ratios[child], ids[child]):
             break
         ratios[slot], ids[slot] = ratios[child], ids[child]
         slot = child
@@ -153,7 +153,7 @@ def _ratio_needed(search: Search, home: int, lane: int, tile: int, selection: Se
 
 
 @inlined
-def is_held(held: Ints, low: int, high: int, bar: int) -> bool:
+def _is_held(held: Ints, low: int, high: int, bar: int) -> bool:
     while low < high:
         middle = (low + high) >> 1
         if held[middle] == bar:
@@ -163,6 +163,31 @@ def is_held(held: Ints, low: int, high: int, bar: int) -> bool:
         else:
             high = middle
     return False
+
+
+@inlined
+def offer_bar(
+    search: Any,
+    ends: tuple[int, int],
+    slots: tuple[int, int],
+    ratio: float,
+    ratios: Floats,
+    ids: Ints,
+) -> None:
+    """A candidate that is not held takes those of its two slots in which it is the best."""
+    (start, end), (here, there) = ends, slots
+    bar = start * len(search.rules.points) + end
+    wins_here = _beats(ratio, bar, ratios[here], ids[here])
+    wins_there = _beats(ratio, bar, ratios[there], ids[there])
+    if (
+        (wins_here or wins_there)
+        and not _is_held(search.held, search.held_starts[start], search.held_starts[start + 1], bar)
+        and is_candidate(search.rules, start, end)
+    ):
+        if wins_here:
+            ratios[here], ids[here] = ratio, bar
+        if wins_there:
+            ratios[there], ids[there] = ratio, bar
 
 
 @inlined
@@ -194,23 +219,12 @@ def _offer_tile(
                 ratio = (ratio - 1) * (
                     math.sqrt(dx * dx + dy * dy + dz * dz) + search.law.joint_cost
                 )
-            if beats(ratio, bar, ratios[0], ids[0]) and is_candidate(search.rules, start, end):
+            if _beats(ratio, bar, ratios[0], ids[0]) and is_candidate(search.rules, start, end):
                 _replace_least(ratios, ids, ratio, bar)
             continue
         direction = int(dx * dy > 0) + 2 * int(dx * dz > 0)
-        here, there = a * directions + direction, b * directions + direction
-        wins_here = beats(ratio, bar, ratios[here], ids[here])
-        wins_there = beats(ratio, bar, ratios[there], ids[there])
-        if (
-            not (wins_here or wins_there)
-            or is_held(search.held, search.held_starts[start], search.held_starts[start + 1], bar)
-            or not is_candidate(search.rules, start, end)
-        ):
-            continue
-        if wins_here:
-            ratios[here], ids[here] = ratio, bar
-        if wins_there:
-            ratios[there], ids[there] = ratio, bar
+        slots = a * directions + direction, b * directions + direction
+        offer_bar(search, (start, end), slots, ratio, ratios, ids)
 
 
 @kernel
