@@ -68,3 +68,8 @@ class _Implementation(caching.CompileResultCacheImpl):
 
 class _Cache(caching.FunctionCache):
     _impl_class = _Implementation
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Without numba's import of all that it can compile, which a kernel has no need of."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)

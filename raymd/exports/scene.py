@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from raymd.core.arrays import Array, Floats
 
@@ -43,10 +42,9 @@ class Scene:
         self.lengths, self.areas = np.zeros(0), np.zeros(0)
         self.forces = np.zeros((len(self.cases), 0))
         if bars is not None:
-            ends = [
-                pc.index_in(bars[end], nodes["id"].combine_chunks()) for end in ("start", "end")
-            ]
-            self.ends = np.column_stack(ends).astype(np.int64)
+            names, order = np.asarray(nodes["id"]), np.argsort(np.asarray(nodes["id"]))
+            ends = np.column_stack([bars["start"], bars["end"]])
+            self.ends = order[np.searchsorted(names, ends, sorter=order)]
             self.lengths, self.areas = np.array(bars["length"]), np.array(bars["area"])
             self.forces = np.array([bars[f"force_{case}"] for case in self.cases])
         pulls, pushes = (np.maximum(sign * self.forces, 0.0).max(axis=0) for sign in (1, -1))

@@ -47,7 +47,7 @@ class WorkingSet(ABC):
         """Update `answer` by a check on all rows: of an earlier point, maybe, unless `is_last`."""
 
     def polish_pays(self) -> bool:
-        """A working set that never says so needs none of the three methods below."""
+        """A working set that never says so needs none of the four methods below."""
         return False
 
     def solve_exactly(self) -> bool:
@@ -60,6 +60,10 @@ class WorkingSet(ABC):
 
     def clean_up(self) -> None:  # noqa: B027
         """Improve the form of an optimal answer, if it stays optimal."""
+
+    def clean_up_early(self) -> bool:
+        """Before a stage's steps, if that may bring the verdict too. True if it did."""
+        return False
 
     @abstractmethod
     def memory(self) -> dict[str, Any]:

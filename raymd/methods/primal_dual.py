@@ -46,6 +46,11 @@ class PrimalDual(Method):
             work.clean_up()
             return replace(state, answer=work.answer, finished=True, record={"phase": CLEAN_UP})
         try:
+            if phase == STEPS and self.may_polish and work.clean_up_early():
+                memory, record = state.memory | {"phase": CLEAN_UP}, {"phase": CLEAN_UP}
+                return replace(
+                    state, answer=work.answer, memory=memory, finished=True, record=record
+                )
             state = self._polish(state, work) if phase == POLISH else self._steps(state, work)
         except OutOfTime:
             raise OutOfTime(

@@ -8,6 +8,7 @@ from raymd.core.arrays import Floats
 from raymd.core.checks import Checks
 from raymd.core.options import Options
 from raymd.core.state import Answer
+from raymd.families.callback import Callback
 from raymd.families.dense_kernels import load_kernel
 from raymd.families.linear import Linear
 from raymd.families.norms import Norms
@@ -63,9 +64,13 @@ class ProgramKind(Kind):
 
     @staticmethod
     def miniature(*variant: int) -> Problem:
-        return Problem(
-            Linear([1.0, 0.0]), [Linear([-1.0, 1.0], 1.0), Norms([[0.0, 1.0]], [0.0], b=1.0)]
+        cost = (
+            Callback(lambda x: (x[0], [1.0, 0.0]), dimension=2) if variant else Linear([1.0, 0.0])
         )
+        return Problem(cost, [Linear([-1.0, 1.0], 1.0), Norms([[0.0, 1.0]], [0.0], b=1.0)])
+
+    def variant(self) -> tuple[int, ...]:
+        return (1,) if self.model.outline.has_callbacks else ()
 
     @staticmethod
     def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:

@@ -164,7 +164,7 @@ def _pool(plan: Plan, address: str | None) -> Iterator[Pool]:
     with ray_session.session(address, workers or 0, plan.data_bytes(in_memory=True)):
         from raymd.shards.ray_pool import RayPool
 
-        pool = RayPool(plan.placements(), workers, plan.options.threads)
+        pool = RayPool(plan.placements(), workers, plan.options.threads, plan.scan_seconds())
         try:
             yield pool
         finally:

@@ -1,6 +1,7 @@
 """From a problem and options to the method, the rows that the shards hold, and the warm-up."""
 
 import importlib
+import math
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -19,6 +20,7 @@ from raymd.runs.kinds import KINDS
 from raymd.shards.pool import LocalPool, Pool
 from raymd.shards.shard import Placement, Shards, placements
 
+_BYTES_A_SECOND = 5e9
 _METHODS: dict[str, Any] = {"restart": Restart, "adaptive": Switching, "partial": Switching}
 
 
@@ -54,6 +56,11 @@ class Plan:
     def data_bytes(self, in_memory: bool = False) -> int:
         families = self.problem.families
         return sum(f.nbytes for f in families if not (in_memory and isinstance(f, StoredFamily)))
+
+    def scan_seconds(self) -> float:
+        """Of one core on stored rows; nothing is known of computed ones."""
+        sizes = [family.nbytes for family in self.kind.rows.families]
+        return sum(sizes) / _BYTES_A_SECOND if all(sizes) else math.inf
 
     def start(self, pool: Pool) -> None:
         method = {"cutting-planes": "auto"}.get(self.options.method, self.options.method)

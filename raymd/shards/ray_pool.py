@@ -6,7 +6,9 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
+from queue import LifoQueue
 from typing import Any, NamedTuple
 
 import ray
@@ -42,6 +44,9 @@ class ShardActor:
         self._shard = Shard(placements)
         self._threads = thread_count or max(1, threads.cores() // neighbours)
 
+    def warm_up(self, warm: Callable[[], None]) -> None:
+        warm()
+
     def answer(self, query: Query[Reply]) -> Reply:
         with reproducible(self._threads):
             return self._shard.answer(query)
@@ -54,7 +59,7 @@ class ShardActor:
 class Crew(NamedTuple):
     """What a stage knows of the pool."""
 
-    actors: list[Any]
+    actors: list[Any]  # those that hold blocks
     holders: list[Any]  # those of them that hold more than the first block
     threads: int | None
     round_seconds: float  # what each actor adds to a round
@@ -65,6 +70,10 @@ class RayShards(Shards):
         super().__init__(seconds_left)
         self._crew, self._actors = crew, crew.actors
         self._last_contact, self._probe = time.monotonic(), None
+        # Taken from the end, as steps go to the first ones.
+        self._idle: LifoQueue[Any] = LifoQueue()
+        for actor in crew.holders:
+            self._idle.put(actor)
 
     def beside(self, work: Callable[[], Reply]) -> Job[Reply]:
         return threads.beside(work, mostly_waits=True)
@@ -81,10 +90,16 @@ class RayShards(Shards):
         self.rounds += 1
         return ray.get([a.run.remote(e) for a, e in zip(self._crew.holders, errands, strict=False)])
 
-    def delegate(self, errand: Errand[Reply], number: int) -> Reply:
+    def delegate(self, errand: Errand[Reply]) -> Reply:
         self.check_time()
-        holders = self._crew.holders  # from the end, as scans and steps take the first ones
-        return ray.get(holders[-1 - number % len(holders)].run.remote(errand))
+        return self._on_an_idle_actor("run", errand).result()
+
+    def _on_an_idle_actor(self, method: str, work: Any) -> Future[Any]:
+        """So that nothing queues behind a long errand while another actor is free."""
+        actor = self._idle.get()
+        reply = getattr(actor, method).remote(work).future()
+        reply.add_done_callback(lambda _: self._idle.put(actor))
+        return reply
 
     def _best_count(self, seconds: float, size: int, most: int) -> tuple[int, float]:
         each = self._crew.round_seconds * (1 + size / _BYTES_LIKE_A_ROUND)
@@ -104,12 +119,13 @@ class RayShards(Shards):
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         # Small values travel with the call; larger ones are put once, not once an actor.
         size = sum(getattr(part, "nbytes", 0) for part in vars(query).values())
-        if parts := query.divided(self._best_count(query.seconds(), size, len(self._actors))[0]):
-            asked: list[tuple[Any, Any]] = list(zip(self._crew.holders, parts, strict=False))
+        idle = max(self._idle.qsize(), 1)
+        if parts := query.divided(self._best_count(query.seconds(), size, idle)[0]):
+            asked = [self._on_an_idle_actor("answer", part) for part in parts]
+            replies = [reply.result() for reply in asked]
         else:
             sent = ray.put(query) if size > 90_000 and len(self._actors) > 1 else query
-            asked = [(actor, sent) for actor in self._actors]
-        replies = ray.get([actor.answer.remote(part) for actor, part in asked])
+            replies = ray.get([actor.answer.remote(sent) for actor in self._actors])
         self._last_contact = time.monotonic()
         return replies
 
@@ -131,12 +147,19 @@ def raymd_warm_up(warm: Callable[[], None]) -> None:
 
 class RayPool(Pool):
     def __init__(
-        self, placements: Sequence[Placement], workers: int | None, thread_count: int | None = None
+        self,
+        placements: Sequence[Placement],
+        workers: int | None,
+        thread_count: int | None = None,
+        scan_seconds: float = math.inf,
     ) -> None:
-        """Without a number of workers, one for each free CPU."""
+        """By default a worker for each free CPU. `scan_seconds` is that of one core."""
         if workers is None:
             workers = max(1, min(int(ray.available_resources().get("CPU", 0)), len(placements)))
         self.workers = workers
+        # A round asks every actor that holds blocks, so few rows go to few actors.
+        paying = math.sqrt(scan_seconds / (_round_seconds() or 1e-300))
+        self._in_use = int(max(min(workers, len(placements), max(paying, 2)), 1))
         self.actors: list[Any] = []
         self._placements, self._threads = placements, thread_count
         self._task: tuple[Any, str, Any] = (None, "", None)
@@ -148,13 +171,17 @@ class RayPool(Pool):
         self.actors = [_new_actor(cpus=1) for _ in range(self.workers)]
         warming = ray.remote(num_cpus=0)(raymd_warm_up).remote(warm_coordinator)
         # One object an actor, so that what its blocks share is sent and held once.
-        shares = (list(self._placements[index :: self.workers]) for index in range(self.workers))
+        shares = [list(self._placements[index :: self._in_use]) for index in range(self._in_use)]
+        shares += [[]] * (self.workers - self._in_use)
         self._shares = [ray.put(share) for share in shares]
         self._load(patience)
         if warm_shards is not None:
             self.ask(warm_shards)
         try:
-            _gather([warming], math.inf)
+            _gather([warming], math.inf)  # first, so that one process compiles and the others load
+            _gather(
+                [actor.warm_up.remote(warm_coordinator) for actor in self.crew().actors], math.inf
+            )
         except RayError as error:  # the first stage then loads the kernels itself
             logger.debug("the warm-up was lost (%s)", _own_cause(error))
 
@@ -177,9 +204,9 @@ class RayPool(Pool):
         return self._retried(submit, deadline + _GRACE_SECONDS)[0]
 
     def crew(self) -> Crew:
-        blocks = len(self._placements)
-        holders = self.actors if self.workers < max(blocks, 2) else self.actors[1:blocks]
-        return Crew(self.actors, holders or self.actors[:1], self._threads, _round_seconds())
+        actors = self.actors[: self._in_use]
+        holders = actors if len(actors) < len(self._placements) else actors[1:]
+        return Crew(actors, holders or actors, self._threads, _round_seconds())
 
     def close(self) -> None:
         """A stage still running ends when it finds the actors gone.

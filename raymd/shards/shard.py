@@ -129,11 +129,11 @@ class Shards(ABC):
 
     def send(self, errands: Sequence[Errand[Reply]]) -> list[Reply]:
         """One to each of the first shards."""
-        return [self.delegate(errand, number) for number, errand in enumerate(errands)]
+        return [self.delegate(errand) for errand in errands]
 
     @abstractmethod
-    def delegate(self, errand: Errand[Reply], number: int) -> Reply:
-        """Errands with different numbers go to different shards, where there are enough."""
+    def delegate(self, errand: Errand[Reply]) -> Reply:
+        """To any shard that is free."""
 
     def _asked(self, query: Query[Reply]) -> Reply:
         self.check_time()
@@ -160,7 +160,7 @@ class LocalShards(Shards):
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         return [self._shard.answer(query)]
 
-    def delegate(self, errand: Errand[Reply], number: int) -> Reply:
+    def delegate(self, errand: Errand[Reply]) -> Reply:
         self.check_time()
         return self._shard.run(errand)
 

@@ -15,6 +15,7 @@ from raymd.truss.design.verify import verify_truss
 from raymd.truss.design.view import DesignView
 from raymd.truss.file import read_saved_truss, read_truss
 from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.offers import NO_BARS
 from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.model import TrussModel
 from raymd.truss.problem import Truss
@@ -64,7 +65,8 @@ class TrussKind(Kind):
 
     def warm_up_query(self) -> Query[Any]:
         at_rest = np.zeros(self.structure.loads.shape)
-        return BarScan(at_rest, self.structure.law, math.inf, np.zeros(0, np.int64))
+        blocks = self.structure.space.ground.block_count()
+        return BarScan(at_rest, self.structure.law, math.inf, NO_BARS, share=(0, blocks))
 
     def size(self) -> Size:
         ground = self.structure.space.ground

@@ -42,7 +42,7 @@ class Attempt(NamedTuple):
         form = held.form(local, frame, self.rounded and held.outline.dimension <= _ROUNDED_UP_TO)
         solvers = exact.solvers_for(form)
         solver = solvers[self.solver % len(solvers)]
-        found = solver(form, ROUGH if rough else exact.FULL_ACCURACY, held.shards.check_time)
+        found = solver(form, ROUGH if rough else exact.FULL_ACCURACY, held.shards)
         interior = solver is not exact.by_highs
         if found.outcome == SOLVED and interior and np.abs(found.primal).max() > _RUNAWAY:
             found = found._replace(outcome=UNBOUNDED)

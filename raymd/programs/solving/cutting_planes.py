@@ -198,7 +198,7 @@ class CuttingPlanes(WorkingSet):
         self, form: ConicForm, accuracy: float = exact.FULL_ACCURACY
     ) -> polish.ExactSolution:
         for solver in sorted(exact.solvers_for(form), key=lambda s: s is not exact.solve_dense):
-            found = solver(form, accuracy, self.shards.check_time)
+            found = solver(form, accuracy, self.shards)
             if found.outcome != polish.FAILED:
                 break
         return found

@@ -9,11 +9,12 @@ from raymd.methods import polish
 from raymd.methods.polish import FAILED, ExactSolution
 from raymd.programs.solving.conic_form import ConicForm
 from raymd.programs.solving.interior import solve_dense
+from raymd.shards.shard import Shards
 
 FULL_ACCURACY = 1e-12
 ALWAYS_DENSE_WIDTH = 64  # variables
 
-Solver = Callable[[ConicForm, float, Callable[[], None]], ExactSolution]
+Solver = Callable[[ConicForm, float, Shards], ExactSolution]
 
 _ALWAYS_DENSE = 2e6  # lines times variables squared
 _DENSE_SHARE = 0.08
@@ -68,17 +69,19 @@ def cost_of(form: ConicForm) -> float:
     )
 
 
-def by_clarabel(form: ConicForm, accuracy: float, check_time: Callable[[], None]) -> ExactSolution:
-    return polish.solve_conic(form.curvature, form.cost, form.cones, check_time)
+def by_clarabel(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:
+    return polish.solve_conic(form.curvature, form.cost, form.cones, shards.check_time)
 
 
-def by_highs(form: ConicForm, accuracy: float, check_time: Callable[[], None]) -> ExactSolution:
+def by_highs(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:
     sides = -form.offset, np.where(form.row_kinds == ZERO, -form.offset, np.inf)
     program = form.cost, form.cones.matrix, sides, np.full(form.width, -np.inf)
     iterations = int(min(_SIMPLEX_WORK / (len(form.lines.values) + 1), 1e9))
     common = {"small_matrix_value": 1e-12, "infinite_cost": 1e30}
     simplex = {"solver": "simplex", "simplex_iteration_limit": iterations}
-    found = polish.solve_linear(*program, common | simplex, check_time)
+    found = polish.solve_linear(*program, common | simplex, shards.check_time)
     if found.outcome == FAILED:
-        found = polish.solve_linear(*program, common | polish.interior_point(True), check_time)
+        found = polish.solve_linear(
+            *program, common | polish.interior_point(True), shards.check_time
+        )
     return found

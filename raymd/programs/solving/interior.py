@@ -5,28 +5,24 @@ finds rays. A sparse factorisation takes ten to a hundred times as long on such 
 """
 
 import math
-from collections.abc import Callable
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from raymd.core import threads
 from raymd.core.arrays import Floats, Ints, starts_of
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO
 from raymd.methods.polish import FAILED, INFEASIBLE, SOLVED, UNBOUNDED, ExactSolution
 from raymd.programs.solving import interior_kernels as cones
 from raymd.programs.solving.conic_form import ConicForm
+from raymd.programs.solving.gram import Gram
+from raymd.shards.shard import Shards
 
 _ITERATIONS = 120
 _PATIENCE = 4  # iterations without a better point, once it is nearly solved
 _RAY = 1e-11
 _TO_THE_BOUNDARY = 0.99
-
-
-_FLOPS_A_PIECE, _MOST_PIECES = 3e7, 8
 
 
 class _Program(NamedTuple):
@@ -39,7 +35,7 @@ class _Program(NamedTuple):
     starts: Ints
 
 
-def solve_dense(form: ConicForm, accuracy: float, check_time: Callable[[], None]) -> ExactSolution:
+def solve_dense(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:
     quadratic = None if form.quadratic is None else form.quadratic.toarray()
     equal, flat, curved = (
         np.flatnonzero(form.row_kinds == k) for k in (ZERO, NONNEGATIVE, SECOND_ORDER)
@@ -52,10 +48,10 @@ def solve_dense(form: ConicForm, accuracy: float, check_time: Callable[[], None]
     if len(equal):
         lines = form.lines.select(equal).dense(form.width)
         outcome, primal, dual[order], dual[equal] = _with_equalities(
-            program, lines, form.offset[equal], accuracy, check_time
+            program, lines, form.offset[equal], accuracy, shards
         )
     else:
-        outcome, primal, dual[order] = _solve(program, accuracy, check_time)
+        outcome, primal, dual[order] = _solve(program, accuracy, shards)
     return ExactSolution(outcome, primal, dual)
 
 
@@ -64,7 +60,7 @@ def _with_equalities(
     lines: Floats,
     offset: Floats,
     accuracy: float,
-    check_time: Callable[[], None],
+    shards: Shards,
 ) -> tuple[str, Floats, Floats, Floats]:
     """Solve within their null space."""
     quadratic, cost, matrix, room, starts = program
@@ -83,18 +79,18 @@ def _with_equalities(
         room + matrix @ base,
         starts,
     )
-    outcome, within, dual = _solve(reduced, accuracy, check_time)
+    outcome, within, dual = _solve(reduced, accuracy, shards)
     primal, gradient = basis @ within + base * (outcome == SOLVED), -matrix.T @ dual
     if outcome == SOLVED:
         gradient += cost if quadratic is None else cost + quadratic @ primal
     return outcome, primal, dual, inverse.T @ gradient
 
 
-def _solve(program: _Program, accuracy: float, check_time: Callable[[], None]) -> ExactSolution:
-    point = _Iterate(program)
+def _solve(program: _Program, accuracy: float, shards: Shards) -> ExactSolution:
+    point = _Iterate(program, shards)
     best, least, stalled = ExactSolution(FAILED, point.z, point.y), math.inf, 0
     for _ in range(_ITERATIONS):
-        check_time()
+        shards.check_time()
         outcome, error = point.measure()
         stalled += 1
         if error < least:
@@ -114,13 +110,6 @@ def _solve(program: _Program, accuracy: float, check_time: Callable[[], None]) -
     return best if least < max(1e-4, accuracy) else best._replace(outcome=FAILED)
 
 
-def _gram(matrix: Floats) -> Floats:
-    """Summed over pieces that depend on the size alone, so that threads change no rounding."""
-    count = min(int(matrix.size * matrix.shape[1] / _FLOPS_A_PIECE) // 2 * 2, _MOST_PIECES)
-    pieces = np.array_split(matrix, max(count, 1))
-    return reduce(np.add, threads.each(lambda piece: piece.T @ piece, pieces))
-
-
 def _most(vector: Floats) -> float:
     return float(np.abs(vector).max(initial=0.0))
 
@@ -128,8 +117,8 @@ def _most(vector: Floats) -> float:
 class _Iterate:
     """A solution is (z, y) / tau, with slack s / tau. Where tau goes to zero, z or y is a ray."""
 
-    def __init__(self, program: _Program) -> None:
-        self.program = program
+    def __init__(self, program: _Program, shards: Shards) -> None:
+        self.program, self.gram = program, Gram(program.matrix, program.starts, shards)
         height, width = program.matrix.shape
         unit = np.zeros(height)
         unit[: program.starts[0]] = unit[program.starts[:-1]] = 1.0
@@ -215,7 +204,7 @@ class _Iterate:
         return True
 
     def _factorise(self) -> bool:
-        normal = _gram(self.scaled)
+        normal = self.gram.of(self.scaling, self.scaled)
         if self.program.quadratic is not None:
             normal += self.program.quadratic
         diagonal = np.einsum("ii->i", normal)

@@ -34,7 +34,7 @@ class Bounds:
         shards = self._below.shards = certifier.shards.fork()
         moved, balance = held.point.displacements, certifier.balancing(self._estimate, held.weights)
         self._lower = shards.beside(lambda: self._relaxed(self._below, moved, 1.0))
-        self._upper = shards.beside(lambda: shards.delegate(balance, 0))
+        self._upper = shards.beside(lambda: shards.delegate(balance))
 
     @property
     def rounds(self) -> int:
@@ -64,7 +64,7 @@ class Bounds:
         """The bound after relaxing all ratios towards `level`, and the long bars that spoilt it."""
         structure, shards, ids = self.held.structure, certifier.shards, self.held.bars.ids
         if not self.has_stepped:
-            moved = shards.delegate(Relax(ids, moved, structure.free, level, 0.0, _SWEEPS), 1)
+            moved = shards.delegate(Relax(ids, moved, structure.free, level, 0.0, _SWEEPS))
             return structure.dual_value(moved) / certifier.bound_below(moved, ids)[0], ids[:0]
         mobility, law, reach = self.held.mobility(), structure.law, self.reach
         sweeps, passes = (_SWEEPS, _PASSES) if level else (5 * _SWEEPS, 2 * _PASSES)
@@ -74,7 +74,7 @@ class Bounds:
         near_passes = passes - 1 if near_is_cheap else 2 * (reach < math.inf)
         long_bars = []
         for number in range(passes):
-            moved = shards.delegate(Relax(ids, moved, mobility, level, slack, sweeps), 1)
+            moved = shards.delegate(Relax(ids, moved, mobility, level, slack, sweeps))
             if number < near_passes:
                 worst = ratios_of(structure.bars(ids), law, moved).max(initial=0.0)
                 offers = shards.ask(BarScan(moved, law, tight, ids, reach))

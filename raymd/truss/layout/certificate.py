@@ -96,7 +96,7 @@ class Certifier:
 
     def bound_above(self, estimate: Design, weights: Floats) -> None:
         """Bring these forces to equilibrium, for an upper bound."""
-        found = self.shards.delegate(self.balancing(estimate, weights), 0)
+        found = self.shards.delegate(self.balancing(estimate, weights))
         self.take_design(found, estimate, weights, polished=False)
 
     def balancing(self, estimate: Design, weights: Floats) -> Balance:

@@ -15,7 +15,7 @@ from raymd.truss.ground.offers import BestBars, Wanted
 from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.family import BarRows
 from raymd.truss.statics.elastic import Frame
-from raymd.truss.statics.equilibrium import balanced
+from raymd.truss.statics.equilibrium import balanced, nearly_balanced
 from raymd.truss.statics.multilevel import levels_of
 
 _SECONDS_A_PAIR = 2e-10  # the measured order, for one case
@@ -79,11 +79,12 @@ class Balance(Errand[tuple[Design | None, bool]]):
         # The correction goes where the material is, which costs the least volume.
         usual = (areas @ bars.length) / bars.length.sum() or 1.0
         levels = levels_of(structure.space.ground) if self.is_iterative else None
-        frame = Frame(
-            bars,
-            (areas + 0.2 * usual) / bars.length,
-            structure.free,
-            levels,
-        )
-        design = balanced(structure, frame, Design(ids, areas, forces), self.weights, self.margin)
+        frame = Frame(bars, (areas + 0.2 * usual) / bars.length, structure.free, levels)
+        design: Design | None = Design(ids, areas, forces)
+        if levels is not None:
+            # What little is left goes to even bars, on which the iterations converge far sooner.
+            design = nearly_balanced(structure, frame, Design(ids, areas, forces))
+            even = structure.bars(self.stiff_bars)
+            frame = Frame(even, 1 / even.length, structure.free, frame.levels)
+        design = design and balanced(structure, frame, design, self.weights, self.margin)
         return design, frame.levels is not None

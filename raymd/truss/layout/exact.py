@@ -35,9 +35,13 @@ class Optimum(NamedTuple):
 
 
 def optimum(
-    structure: Structure, bars: Bars, vertex: bool, check_time: Callable[[], None]
+    structure: Structure,
+    bars: Bars,
+    vertex: bool,
+    check_time: Callable[[], None],
+    are_ties: Array | None = None,
 ) -> Optimum | None:
-    """The best design from these bars alone."""
+    """The best design from these bars alone; with one case, maybe with the signs given."""
     used = np.zeros(structure.free.shape, bool)
     used[bars.start] = used[bars.end] = True
     if structure.loads[:, ~used].any():
@@ -45,17 +49,17 @@ def optimum(
     dofs = (used & (structure.free > 0)).ravel()
     if structure.law.elastic and len(structure.cases) > 1:
         return _elastic(structure, bars, dofs, check_time)
-    return _plastic(structure, bars, dofs, vertex, check_time)
+    return _plastic(structure, bars, dofs, vertex, check_time, are_ties)
 
 
-def clean_design(certifier: Certifier, ids: Ints) -> Design | None:
+def clean_design(certifier: Certifier, ids: Ints, are_ties: Array | None = None) -> Design | None:
     """A design from these bars that closes the gap, with thin bars gone and chains joined."""
     structure, check_time = certifier.structure, certifier.shards.check_time
 
     def value(design: Design) -> float:
         return structure.in_user_units(structure.design_value(design.select(design.areas > 0)))
 
-    first = optimum(structure, structure.bars(ids), True, check_time)
+    first = optimum(structure, structure.bars(ids), True, check_time, are_ties)
     if (
         first is None
         or not first.design.areas.any()
@@ -86,7 +90,12 @@ def _thinned(certifier: Certifier, found: Optimum, share: float) -> Design | Non
 
 
 def _plastic(
-    structure: Structure, bars: Bars, dofs: Array, vertex: bool, check_time: Callable[[], None]
+    structure: Structure,
+    bars: Bars,
+    dofs: Array,
+    vertex: bool,
+    check_time: Callable[[], None],
+    are_ties: Array | None,
 ) -> Optimum | None:
     """The variables are the areas in tension and in compression; with several cases, for each case,
     and then the areas themselves."""
@@ -95,10 +104,16 @@ def _plastic(
     carry = sp.csr_array(bars.equilibrium_matrix(nodes))[dofs]
     weight = sp.csr_array(bars.weight_matrix(nodes, law.unit_weight))[dofs]
     weight.eliminate_zeros()
-    signed = sp.hstack([carry * law.tension, carry * -law.compression])
     both = sp.hstack([sp.eye_array(count)] * 2, format="csr")
     loads = structure.loads.reshape(cases, -1)[:, dofs].ravel() * _LOAD_SCALE
     low = high = loads
+    to_forces = sp.hstack(
+        [sp.eye_array(count) * law.tension, sp.eye_array(count) * -law.compression], format="csr"
+    )
+    if are_ties is not None:
+        chosen = np.arange(count) + count * ~are_ties
+        to_forces, both = to_forces[:, chosen], both[:, chosen]
+    signed = carry @ to_forces
     if cases == 1:
         matrix, to_areas = signed - weight @ both, both
     else:
@@ -120,8 +135,7 @@ def _plastic(
     if found.outcome != SOLVED:
         return None
     variables, duals = np.maximum(found.primal, 0.0) / _LOAD_SCALE, found.dual
-    parts = variables[: 2 * cases * count].reshape(cases, 2, count)
-    forces = parts[:, 0] * law.tension - parts[:, 1] * law.compression
+    forces = (to_forces @ variables[: cases * both.shape[1]].reshape(cases, -1).T).T.copy()
     design = Design(bars.ids, to_areas @ variables, forces)
     return Optimum(design, _displacements(structure, dofs, duals), structure.weights)
 

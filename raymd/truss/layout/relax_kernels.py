@@ -1,10 +1,12 @@
 """Non-productive steps, which remove the last violations before a lower bound."""
 
 import math
+from typing import NamedTuple
 
 from raymd.core.arrays import Floats, Ints
 from raymd.core.compiled import inlined, ordered_kernel
 from raymd.core.lanes import Lanes, item, load, store, total, where_above
+from raymd.core.tickets import Tickets, claim, end_after, finish
 from raymd.truss.ground.law import Bars, Law
 from raymd.truss.statics.level_kernels import elongation, vertical
 from raymd.truss.statics.packing import Shape
@@ -39,52 +41,67 @@ def bar_ratios(bars: Bars, law: Law, u: Floats, shape: Shape, ratios: Floats) ->
         ratios[bar] = _work(bars, bar, law, u, shape) / (item(bars.length, bar) + law.joint_cost)
 
 
+class Relaxing(NamedTuple):
+    """Bars whose ratio exceeds level + slack move their ends."""
+
+    bars: Bars
+    law: Law
+    mobility: Floats
+    displacements: Floats
+    shape: Shape
+    is_case: Floats
+    level: float
+    slack: float
+    moved_in: Ints  # by node: the last sweep that moved it
+    has_moved: Ints  # by sweep
+
+
 @ordered_kernel
-def relax(
-    bars: Bars,
-    law: Law,
-    mobility: Floats,
-    u: Floats,
-    shape: Shape,
-    is_case: Floats,
-    limits: tuple[float, float, int],
-    moved_in: Ints,
-) -> None:
-    """Move the ends of each bar whose ratio exceeds level + slack, in at most so many sweeps."""
-    (level, slack, sweeps), (_, start, end, direction, length) = limits, bars
+def relax(own: Relaxing, tickets: Tickets, seat: tuple[int, int]) -> None:
+    """The pieces of a phase share no node, and the last phase is one piece."""
+    ticket = claim(tickets, seat)
+    while ticket >= 0:
+        sweep, row = divmod(ticket, len(tickets.pieces))
+        _sweep(own, tickets.pieces[row, 1], tickets.pieces[row, 2], sweep)
+        if row == len(tickets.pieces) - 1 and not own.has_moved[sweep]:
+            end_after(tickets, ticket)
+        finish(tickets)
+        ticket = claim(tickets, seat)
+
+
+@ordered_kernel
+def _sweep(own: Relaxing, first_bar: int, last_bar: int, sweep: int) -> None:
+    bars, law, mobility, u, shape, is_case, level, slack, moved_in, _ = own
+    _, start, end, direction, length = bars
     axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
-    for sweep in range(sweeps):
-        moves = 0
-        for bar in range(len(length)):
-            a, b = item(start, bar), item(end, bar)
-            if max(moved_in[a], moved_in[b]) < sweep - 1:
-                continue
-            work, cost = _work(bars, bar, law, u, shape), item(length, bar) + law.joint_cost
-            if not work > (level + slack) * cost:
-                continue
-            scale, squares, step = 1 / work if law.elastic else 1.0, 0.0, 0.0
-            for moving in range(2):  # first only the length of the gradient
-                for group in range(shape.groups):
-                    here, there = group * len(mobility) + a, group * len(mobility) + b
-                    real = load(is_case, group * w, lanes)
-                    slopes = _slopes(elongation(direction, bar, here, there, u, shape), law) * real
-                    for axis in range(axes):
-                        along = slopes * (scale * item(direction, bar * axes + axis))
-                        lift = real * (law.unit_weight / 2 * item(length, bar) * (axis == axes - 1))
-                        first, second = (
-                            item(mobility, a * axes + axis) * (along - lift),
-                            item(mobility, b * axes + axis) * (along + lift),
-                        )
-                        if moving:
-                            i, j = (here * axes + axis) * w, (there * axes + axis) * w
-                            store(u, i, load(u, i, lanes) + step * first)
-                            store(u, j, load(u, j, lanes) - step * second)
-                        else:
-                            squares += total(first * (along - lift) + second * (along + lift))
-                if not squares > 0:
-                    break
-                step = _OVERSHOOT * (work - level * cost) / squares
-                moved_in[a] = moved_in[b] = sweep
-                moves += 1
-        if not moves:
-            return
+    for bar in range(first_bar, last_bar):
+        a, b = item(start, bar), item(end, bar)
+        if max(moved_in[a], moved_in[b]) < sweep - 1:
+            continue
+        work, cost = _work(bars, bar, law, u, shape), item(length, bar) + law.joint_cost
+        if not work > (level + slack) * cost:
+            continue
+        scale, squares, step = 1 / work if law.elastic else 1.0, 0.0, 0.0
+        for moving in range(2):  # first only the length of the gradient
+            for group in range(shape.groups):
+                here, there = group * len(mobility) + a, group * len(mobility) + b
+                real = load(is_case, group * w, lanes)
+                slopes = _slopes(elongation(direction, bar, here, there, u, shape), law) * real
+                for axis in range(axes):
+                    along = slopes * (scale * item(direction, bar * axes + axis))
+                    lift = real * (law.unit_weight / 2 * item(length, bar) * (axis == axes - 1))
+                    first, second = (
+                        item(mobility, a * axes + axis) * (along - lift),
+                        item(mobility, b * axes + axis) * (along + lift),
+                    )
+                    if moving:
+                        i, j = (here * axes + axis) * w, (there * axes + axis) * w
+                        store(u, i, load(u, i, lanes) + step * first)
+                        store(u, j, load(u, j, lanes) - step * second)
+                    else:
+                        squares += total(first * (along - lift) + second * (along + lift))
+            if not squares > 0:
+                break
+            step = _OVERSHOOT * (work - level * cost) / squares
+            moved_in[a] = moved_in[b] = sweep
+            own.has_moved[sweep] = 1

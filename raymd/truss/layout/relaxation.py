@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints
+from raymd.core.arrays import Floats, Ints, starts_of
+from raymd.core.tickets import Tickets, work_through
 from raymd.shards.shard import Block, Errand
 from raymd.truss.ground.law import Bars, Law
 from raymd.truss.layout.errands import structure_in
-from raymd.truss.layout.relax_kernels import bar_ratios, relax
+from raymd.truss.layout.relax_kernels import Relaxing, bar_ratios, relax
 from raymd.truss.statics.packing import Shape
+
+_BARS_A_STRIP, _MOST_STRIPS = 12_000, 16
+_FARTHEST = 4  # strips; longer bars are one piece
 
 
 def ratios_of(bars: Bars, law: Law, moved: Floats) -> Floats:
@@ -34,7 +39,30 @@ class Relax(Errand[Floats]):
     def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> Floats:
         structure, (cases, nodes, axes) = structure_in(blocks), self.moved.shape
         shape = Shape.of(cases, axes)
-        u, limits = shape.pack_nodal(self.moved), (self.level, self.slack, self.sweeps)
-        given = structure.bars(self.ids), structure.law, np.array(self.mobility)
-        relax(*given, u, shape, shape.padded(np.ones(cases)), limits, np.zeros(nodes, np.int64))
-        return shape.unpack_nodal(u)
+        ids, tickets = _in_phases(self.ids, nodes)
+        own = Relaxing(
+            *(structure.bars(ids), structure.law, np.array(self.mobility)),
+            *(shape.pack_nodal(self.moved), shape, shape.padded(np.ones(cases))),
+            *(float(self.level), float(self.slack)),
+            moved_in=np.zeros(nodes, np.int64),
+            has_moved=np.zeros(self.sweeps, np.int64),
+        )
+        tickets = tickets.for_sweeps(0, self.sweeps)
+        work_through(partial(relax, own, tickets), tickets, tickets.pieces[0, -1])
+        return shape.unpack_nodal(own.displacements)
+
+
+def _in_phases(ids: Ints, nodes: int) -> tuple[Ints, Tickets]:
+    """The nodes are cut into strips. A piece is the bars between two strips, and a phase has
+    pieces with no strip in common."""
+    strips = min(len(ids) // _BARS_A_STRIP, _MOST_STRIPS)
+    if strips < 4:
+        return ids, Tickets.of([(0, np.array([0, len(ids)]))])
+    first, second = (end * strips // nodes for end in np.divmod(ids, nodes))
+    apart = second - first
+    phase = 2 * apart + first // np.maximum(apart, 1) % 2 * (apart > 0)
+    phases = 2 * (_FARTHEST + 1)
+    piece = np.where(apart > _FARTHEST, phases * strips, phase * strips + first).astype(np.int16)
+    cuts = starts_of(np.bincount(piece, minlength=phases * strips + 1))
+    by_phase = [np.unique(cuts[k * strips : (k + 1) * strips + 1]) for k in range(phases)]
+    return ids[np.argsort(piece, kind="stable")], Tickets.of([*enumerate([*by_phase, cuts[-2:]])])

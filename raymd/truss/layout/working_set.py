@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from raymd.core.arrays import Ints, sorted_union
+from raymd.core import threads
+from raymd.core.arrays import Array, Ints, sorted_union
 from raymd.core.state import Answer
 from raymd.core.threads import Job
 from raymd.methods.base import WorkingSet
@@ -24,7 +25,11 @@ _BALANCE_RANGE = (0.1, 100.0)
 _AIM = 30  # a stage hopes to divide the gap by this
 _AIM_AFTER_A_COARSE_START = 2e-3
 _LAG_FROM = 1500  # nodes; with fewer, scans and bounds are too quick to be worth their lag
-_NEARLY_CLOSED = 3  # times tol: the next bounds may well end the run
+_NEARLY_CLOSED, _ALMOST_CLOSED = 3, 1.7  # times tol: the next bounds may well end the run
+_CLOSE = 10  # times tol: after the next bounds a clean-up may well end the run
+_DEAR_SCAN = 0.02  # seconds
+_SIGNS_FROM = 3000  # loaded bars
+_REMEMBERED = "is_first", "owes_bounds", "aim", "is_close", "was_cleaned"
 _STEPS_BEFORE_POLISH = 8000
 _TIGHT = 1e-5  # a bar without force joins the clean-up if its ratio is this near 1
 _POLISH_UP_TO = 12_000  # loaded bars times cases squared
@@ -47,6 +52,8 @@ class BarWorkingSet(WorkingSet):
             memory["is_first"] = True
         self.is_first = bool(memory.get("is_first"))
         self.owes_bounds = bool(memory.get("owes_bounds"))
+        self.is_close = bool(memory.get("is_close"))
+        self.was_cleaned = bool(memory.get("was_cleaned"))
         self.held = HeldBars(self.structure, memory)
         self.at_start = copy(self.held)
         self.lags = len(self.structure.points) >= _LAG_FROM
@@ -60,8 +67,7 @@ class BarWorkingSet(WorkingSet):
         return self.certifier.answer
 
     def memory(self) -> dict[str, Any]:
-        own = {"is_first": self.is_first, "owes_bounds": self.owes_bounds, "aim": self.aim}
-        return self.held.memory() | own
+        return self.held.memory() | {name: getattr(self, name) for name in _REMEMBERED}
 
     def round_length(self, steps_so_far: int) -> int:
         return int(min(max(_SHORTEST_ROUND, steps_so_far // _ROUNDS_PER_E_FOLD), _LONGEST_ROUND))
@@ -75,8 +81,9 @@ class BarWorkingSet(WorkingSet):
         self.is_first = False
         if self.owes_bounds and not self._bounds:
             self._bounds = self._begin_bounds(True)
-            nearly_closed = (self.answer.gap or 1.0) < _NEARLY_CLOSED * self.certifier.tol
-            if nearly_closed or not self.shards.can_overlap():
+            # Threads lose nothing by doing one thing at a time; actors would stand idle.
+            is_last = self._gap_is_within(_NEARLY_CLOSED if threads.count() > 1 else _ALMOST_CLOSED)
+            if is_last or not self.shards.can_overlap():
                 self._settle()
         elif self._bounds and self._bounds.are_ready():
             self._settle()
@@ -109,11 +116,19 @@ class BarWorkingSet(WorkingSet):
             self._bounds = None
         self.owes_bounds = self.lags and self.has_stepped and not self.answer.verdict
         self.owes_bounds &= self.answer.upper_bound is not None
-        if (
-            self.owes_bounds
-        ):  # fixed now, so that a limit's own bounds leave a resumed run as it was
+        # Fixed now, so that a limit's own bounds leave a resumed run as it was.
+        self.is_close = self.owes_bounds and self._gap_is_within(_CLOSE)
+        if self.owes_bounds:
             self.aim = self._next_aim()
         if self.answer.verdict or (self.owes_bounds and not is_last):
+            return
+        if (
+            self.is_first
+            and not (is_last or self.is_exact)
+            and self.held.scan(math.inf).seconds() > _DEAR_SCAN
+        ):
+            # The elastic start gives a lower bound too poor to be worth that scan.
+            self.certifier.bound_above(self.held.estimate(), self.held.weights)
             return
         bounds = self._begin_bounds(self.has_stepped)
         bounds.settle(self.is_exact)
@@ -154,9 +169,38 @@ class BarWorkingSet(WorkingSet):
             held = best.ids[best.areas > 1e-9 * best.areas.max()]
             self._adopt_clean_design([held, best.ids])
             return
+        if not self._adopt_with_signs_kept():
+            self._adopt_clean_design([held[self._likely()], held, sorted_union(held, best.ids)])
+
+    def clean_up_early(self) -> bool:
+        """The best design on the bars held has about a quarter of the gap that the steps' has."""
+        if self.was_cleaned or not (self.is_close and self._signs_pay() and self.polish_pays()):
+            return False
+        self._bounds = self._begin_bounds(True)
+        self._settle()
+        self.was_cleaned = not self.answer.verdict and self._gap_is_within(_NEARLY_CLOSED)
+        return self.was_cleaned and self._adopt_with_signs_kept()
+
+    def _likely(self) -> Array:
         moved, forces, _ = self.held.point
-        likely = forces.any(axis=0) | (self.held.bars.ratios(moved, self.law) > 1 - _TIGHT)
-        self._adopt_clean_design([held[likely], held, sorted_union(held, best.ids)])
+        return forces.any(axis=0) | (self.held.bars.ratios(moved, self.law) > 1 - _TIGHT)
+
+    def _signs_pay(self) -> bool:
+        forces = self.held.point.forces
+        return len(forces) == 1 and int(np.count_nonzero(forces)) >= _SIGNS_FROM
+
+    def _adopt_with_signs_kept(self) -> bool:
+        """Ties stay ties and struts stay struts, which takes a third of the time."""
+        if not self._signs_pay():
+            return False
+        bars = self.structure.bars(self.held.bars.ids[self._likely()])
+        are_ties = bars.elongations(self.held.point.displacements)[0] > 0
+        if design := exact.clean_design(self.certifier, bars.ids, are_ties):
+            self.certifier.adopt(design, polished=True)
+        return design is not None
+
+    def _gap_is_within(self, tolerances: float) -> bool:
+        return (self.answer.gap or 1.0) < tolerances * self.certifier.tol
 
     def _adopt_clean_design(self, choices: list[Ints]) -> None:
         for ids in choices:

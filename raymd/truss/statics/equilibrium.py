@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from raymd.core.arrays import Floats
-from raymd.truss.ground.law import Bars, Design
+from raymd.core.arrays import Floats, Ints, spread
+from raymd.truss.ground.law import Design
 from raymd.truss.ground.structure import Structure
 from raymd.truss.statics.elastic import Frame
 
 EQUILIBRIUM = 1e-10  # of a case's largest load
 _ATTEMPTS = 60
+
+_LEFT_OVER = 0.05
 
 
 def tolerances(structure: Structure, forces: Floats) -> Floats:
@@ -17,6 +19,16 @@ def tolerances(structure: Structure, forces: Floats) -> Floats:
     if structure.law.unit_weight:  # a case without a load of its own still carries the weight
         largest_load = np.maximum(largest_load, 1e-3)
     return EQUILIBRIUM * largest_load + 1e-13 * np.abs(forces).max(axis=1, initial=0.0)
+
+
+def nearly_balanced(structure: Structure, frame: Frame, estimate: Design) -> Design | None:
+    """The frame, which has the estimate's bars, carries most of what that leaves unbalanced."""
+    rest = structure.unbalanced(estimate)
+    allowed = np.maximum(
+        _LEFT_OVER * np.abs(rest).max(axis=1), tolerances(structure, estimate.forces)
+    )
+    response = frame.respond(rest, allowed)
+    return response and estimate._replace(forces=estimate.forces + response[1])
 
 
 def balanced(
@@ -33,9 +45,9 @@ def balanced(
         response = frame.respond(rest, np.maximum(allowed / 2, 1e-12 * np.abs(rest).max(axis=1)))
         if response is None:
             return None
-        forces = design.forces + response[1]
+        forces = design.forces + spread(response[1], frame.bars.ids, design.ids)
         if not law.unit_weight:
-            design = Design(design.ids, sized(structure, frame.bars, forces, weights), forces)
+            design = Design(design.ids, sized(structure, design.ids, forces, weights), forces)
             return design.select(design.areas > 0)
         needed = law.areas(forces)
         design = Design(design.ids, np.maximum(design.areas, needed), forces)
@@ -49,11 +61,11 @@ def balanced(
     return None
 
 
-def sized(structure: Structure, bars: Bars, forces: Floats, weights: Floats) -> Floats:
+def sized(structure: Structure, ids: Ints, forces: Floats, weights: Floats) -> Floats:
     """The best areas for these forces; for compliance, up to a common factor."""
     if not structure.law.elastic:
         return structure.law.areas(forces)
-    squares = forces**2
+    bars, squares = structure.bars(ids), forces**2
     best, least = np.sqrt(weights @ squares), np.inf
     for _ in range(30 if structure.is_worst_case else 0):
         areas = np.sqrt(weights @ squares)
