@@ -12,6 +12,7 @@ import pytest
 import ray
 
 import raymd
+from raymd.shards.ray_pool import RayPool
 from raymd.shards.ray_session import local_ray
 from tests.support import cantilever, random_program
 
@@ -135,3 +136,25 @@ def test_no_actor_is_left_and_ray_still_runs():
         time.sleep(0.1)
     assert not own_workers("ray::ShardActor")
     assert ray.get(ray.remote(lambda: 7).remote()) == 7
+
+
+def test_gram_sums_on_actors_give_the_same_x(monkeypatch):
+    rng = np.random.default_rng(0)
+    pieces = raymd.Quadratics.from_factors(rng.normal(size=(400, 8, 200)), np.ones((400, 200)), 0)
+    problem = raymd.Problem(pieces, raymd.Linear(rng.normal(size=(3000, 200)), 1.0))
+    alone = raymd.solve(problem)
+    monkeypatch.setenv("RAYMD_ROUND_SECONDS", "0")
+    result = raymd.solve(problem, workers=2)
+    assert np.array_equal(result.x, alone.x) and result.rounds > alone.rounds + 10
+
+
+@pytest.mark.parametrize(("scan_seconds", "asked"), [(1e-4, 2), (0.1, 10), (np.inf, 40)])
+def test_few_rows_go_to_few_actors(scan_seconds, asked):
+    pool = RayPool([None] * 40, 64, scan_seconds=scan_seconds)
+    pool.actors = list(range(64))
+    assert len(pool.crew().actors) == asked
+
+
+def test_a_store_that_does_not_fit_says_what_to_do():
+    with pytest.raises(raymd.ClusterError, match=r"/dev/shm has .* leave out workers"):
+        local_ray(2, data_bytes=10**15).__enter__()

@@ -16,7 +16,7 @@ from raymd.truss.layout.errands import Balance, BarScan
 from raymd.truss.layout.relaxation import ratios_of
 from raymd.truss.statics import mechanism
 from raymd.truss.statics.elastic import Frame
-from raymd.truss.statics.equilibrium import balanced, tolerances
+from raymd.truss.statics.equilibrium import balanced, best_mix, tolerances
 from raymd.truss.statics.multilevel import Levels, levels_of
 
 UNSTRAINED = 1e-11  # a ratio this small, in a motion of size 1, is rounding
@@ -112,7 +112,10 @@ class Certifier:
         if design is None:
             return None
         value, best = structure.design_value(design), self.answer.upper_bound
-        if best is None or structure.in_user_units(value) < best:
+
+        if not polished and (earlier := design_of(self.answer)):
+            design = best_mix(structure, earlier, design, weights)
+        if best is None or structure.in_user_units(structure.design_value(design)) < best:
             self.adopt(design, polished)
         return value
 

@@ -81,8 +81,9 @@ class Balance(Errand[tuple[Design | None, bool]]):
         levels = levels_of(structure.space.ground) if self.is_iterative else None
         frame = Frame(bars, (areas + 0.2 * usual) / bars.length, structure.free, levels)
         design: Design | None = Design(ids, areas, forces)
-        if levels is not None:
+        if levels is not None and not structure.law.unit_weight:
             # What little is left goes to even bars, on which the iterations converge far sooner.
+            # Under self-weight the later corrections are not little.
             design = nearly_balanced(structure, frame, Design(ids, areas, forces))
             even = structure.bars(self.stiff_bars)
             frame = Frame(even, 1 / even.length, structure.free, frame.levels)

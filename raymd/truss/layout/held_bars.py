@@ -41,6 +41,7 @@ class HeldBars:
         self.weights = np.array(memory["weights"])
         self.weight_steps = np.array(memory["weight_steps"])
         self.balance = float(memory["balance"])
+        self._geometry: tuple[Floats, Metric, float] | None = None  # kept while the bars stay
 
     def memory(self) -> dict[str, Any]:
         own = {"ids": self.bars.ids, "weights": self.weights, "weight_steps": self.weight_steps}
@@ -50,10 +51,13 @@ class HeldBars:
         structure, law = self.structure, self.law
         if structure.is_worst_case:
             self._reweigh_cases()
-        sigma, metric = self._metric()
         area_ratio = _AREA_STEP / (law.tension * law.compression)
-        sag_factor = area_ratio * law.unit_weight**2 * len(structure.cases)
-        tau = 0.9 / largest_eigenvalue(self.bars, sigma, sag_factor, metric)
+        if self._geometry is None or structure.is_worst_case:
+            sigma, metric = self._metric()
+            sag_factor = area_ratio * law.unit_weight**2 * len(structure.cases)
+            tau = 0.9 / largest_eigenvalue(self.bars, sigma, sag_factor, metric)
+            self._geometry = sigma, metric, tau
+        sigma, metric, tau = self._geometry
         loads = structure.weighted_loads(self.weights)
         # The eigenvalue is an estimate from below; where it was too low, the steps blow up.
         for halvings in range(8):
@@ -87,7 +91,7 @@ class HeldBars:
         moved, forces, areas = self.point
         forces = np.pad(forces, ((0, 0), (0, 1))).take(places, axis=1)
         self.point = Point(moved, forces, np.append(areas, 0.0)[places])
-        self.bars = self.structure.bars(ids)
+        self.bars, self._geometry = self.structure.bars(ids), None
 
     def estimate(self) -> Design:
         forces = self.point.forces

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, spread
+from raymd.core.arrays import Floats, Ints, sorted_union, spread
 from raymd.truss.ground.law import Design
 from raymd.truss.ground.structure import Structure
 from raymd.truss.statics.elastic import Frame
@@ -75,4 +75,25 @@ def sized(structure: Structure, ids: Ints, forces: Floats, weights: Floats) -> F
         if (value := energies.max() * (bars.length @ areas)) < least:
             best, least = areas, value
         weights = np.maximum(weights * (energies / energies.max()) ** 2, 1e-30)
+    return best
+
+
+def best_mix(structure: Structure, earlier: Design, later: Design, weights: Floats) -> Design:
+    """Any mix of two designs is in equilibrium, and their errors partly cancel."""
+    ids = sorted_union(earlier.ids, later.ids)
+    (first, pulls), (second, pushes) = (
+        [spread(p, d.ids, ids) for p in d[1:]] for d in (earlier, later)
+    )
+    best, least = later, structure.design_value(later)
+    for share in (0.25, 0.5, 0.75):
+        forces = share * pulls + (1 - share) * pushes
+        areas = (
+            share * first + (1 - share) * second
+            if structure.law.unit_weight
+            else sized(structure, ids, forces, weights)
+        )
+        mix = Design(ids, areas, forces).select(areas > 0)
+        if not (value := structure.design_value(mix)) < least:
+            break
+        best, least = mix, value
     return best

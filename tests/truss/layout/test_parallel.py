@@ -6,6 +6,7 @@ import pytest
 import raymd
 from raymd.core import threads
 from raymd.truss.layout.coarse_start import _interpolation
+from raymd.truss.layout.relaxation import _in_phases
 from tests.support import CANTILEVER_OPTIMA, assert_encloses, cantilever, refusal
 
 THREE_CASES = [
@@ -86,3 +87,32 @@ def test_an_error_on_another_thread_reaches_the_caller():
 
 def test_a_bad_number_of_threads():
     assert "threads is 0" in refusal("solve", "example:tower", "--threads", 0)
+
+
+def test_a_heavy_truss_closes_its_gap_in_few_steps():
+    problem = cantilever(64, material={"unit_weight": 0.003, "compression": 0.5})
+    assert raymd.solve(problem, "primal-dual", tol=1e-3, max_steps=4000).success
+
+
+@pytest.mark.parametrize("cut", [{"callback": lambda now: now.stage == 5}, {"max_steps": 1200}])
+def test_an_early_clean_up_comes_at_the_same_stage_after_a_resume(cut, tmp_path):
+    whole = raymd.solve(cantilever(80))
+    assert whole.success and whole.polished and whole.steps < 2500
+    assert_encloses(whole, CANTILEVER_OPTIMA[80])
+    assert not raymd.solve(cantilever(80), out=tmp_path, **cut).polished
+    resumed = raymd.resume(tmp_path)
+    assert np.array_equal(resumed.x, whole.x) and resumed.bars.equals(whole.bars)
+
+
+def test_the_pieces_of_a_relaxing_phase_share_no_node():
+    rng, nodes = np.random.default_rng(0), 5000
+    starts = rng.integers(0, nodes - 1, 100_000)
+    ids = np.unique(starts * nodes + rng.integers(starts + 1, np.minimum(starts + 4000, nodes)))
+    ordered, tickets = _in_phases(ids, nodes)
+    assert np.array_equal(np.sort(ordered), ids) and tickets.pieces[0, -1] > 1
+    assert np.array_equal(tickets.pieces[:, 1], [0, *tickets.pieces[:-1, 2]])
+    assert tickets.pieces[-1, 2] == len(ids)
+    for phase in np.unique(tickets.pieces[:, 0]):
+        own = tickets.pieces[tickets.pieces[:, 0] == phase]
+        ends = np.concatenate([np.unique(np.divmod(ordered[a:b], nodes)) for a, b in own[:, 1:3]])
+        assert len(ends) == len(set(ends))
