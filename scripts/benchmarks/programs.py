@@ -98,17 +98,18 @@ def wide_and_tall() -> Records:
         yield from _one_core_and_two_actors(raymd.load_problem(folder))
 
 
-def slow_callback() -> Records:
+def slow_callback(rows: int) -> Records:
     """The least ball again, where each block of rows takes 10 ms of processor time."""
-    points = np.random.default_rng(0).normal(size=(1000, 20))
+    points = np.random.default_rng(0).normal(size=(rows, 20))
 
-    def distances(x: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        until = time.thread_time() + 0.01
+    def distances(x: Floats, chosen: Ints) -> tuple[Floats, Floats]:
+        until, offsets = time.thread_time() + 0.01, x - points[chosen]
+        lengths = np.linalg.norm(offsets, axis=1)
+        slopes = offsets / lengths[:, None]
         while time.thread_time() < until:
             pass
-        lengths = np.linalg.norm(x - points[rows], axis=1)
-        return lengths, (x - points[rows]) / lengths[:, None]
+        return lengths, slopes
 
     yield from _one_core_and_two_actors(
-        raymd.Problem(raymd.Callback(distances, rows=1000, dimension=20))
+        raymd.Problem(raymd.Callback(distances, rows=rows, dimension=20))
     )

@@ -131,12 +131,15 @@ def _commands(suites: list[Any]) -> str:
 
 
 def _cores(suite: Any) -> str:
-    one, dense, callback = suite["one"]["seconds"], suite["dense"], suite["callback"]
+    one, dense = suite["one"]["seconds"], suite["dense"]
     pairs = {
         "block-40x20x20, two threads": (one, suite["threads"]["seconds"]),
         "block-40x20x20, two actors of one thread": (one, suite["actors"]["seconds"]),
         "a million dense rows in 300 variables, two actors": (dense["one"], dense["actors"]),
-        "a callback of 10 ms a block, two actors": (callback["one"], callback["actors"]),
+        **{
+            f"a callback of {blocks} blocks of 10 ms, two actors": (run["one"], run["actors"])
+            for blocks, run in suite["callbacks"].items()
+        },
         "cantilever-192x96 beside a program on every core, whole command, all threads": (
             suite["busy one"]["wall"],
             suite["busy"]["wall"],

@@ -52,7 +52,10 @@ def _cores() -> dict[str, Any]:
         | commands.on_more_cores()
         | {
             "dense": _noted("a million rows", "programs.wide_and_tall"),
-            "callback": _noted("callback", "programs.slow_callback"),
+            "callbacks": {
+                blocks: _noted("callback", "programs.slow_callback", rows=4096 * blocks)
+                for blocks in (4, 64)
+            },
             "round_trip": _noted("round trip", "round_trip"),
             "serial": _noted("serial share", "serial_share", name="block-40x20x20", tol=3e-3),
         }

@@ -54,30 +54,31 @@ def optimum(
 
 def clean_design(certifier: Certifier, ids: Ints, are_ties: Array | None = None) -> Design | None:
     """A design from these bars that closes the gap, with thin bars gone and chains joined."""
-    structure, check_time = certifier.structure, certifier.shards.check_time
+    structure = certifier.structure
+    found = optimum(structure, structure.bars(ids), True, certifier.shards.check_time, are_ties)
+    return found and tidied(certifier, found.design, found.weights)
+
+
+def tidied(certifier: Certifier, vertex: Design, weights: Floats) -> Design | None:
+    structure = certifier.structure
 
     def value(design: Design) -> float:
         return structure.in_user_units(structure.design_value(design.select(design.areas > 0)))
 
-    first = optimum(structure, structure.bars(ids), True, check_time, are_ties)
-    if (
-        first is None
-        or not first.design.areas.any()
-        or not certifier.closes_gap(value(first.design))
-    ):
+    if not (vertex.areas.any() and certifier.closes_gap(value(vertex))):
         return None
-    affordable = value(first.design) * (1 + _PRICE_OF_THINNING)
+    affordable = value(vertex) * (1 + _PRICE_OF_THINNING)
     for share in _THIN:
-        design = _thinned(certifier, first, share)
+        design = _thinned(certifier, vertex, weights, share)
         design = design and joined_chains(structure, design)
         if design and value(design) <= affordable and certifier.closes_gap(value(design)):
             return design
     return None
 
 
-def _thinned(certifier: Certifier, found: Optimum, share: float) -> Design | None:
+def _thinned(certifier: Certifier, vertex: Design, weights: Floats, share: float) -> Design | None:
     """The others take over the forces of thin bars, which can leave further bars idle."""
-    design: Design | None = found.design
+    design: Design | None = vertex
     for attempt in range(8):
         if design is None:
             break
@@ -85,7 +86,7 @@ def _thinned(certifier: Certifier, found: Optimum, share: float) -> Design | Non
         if attempt and thick.all():
             return design
         certifier.shards.check_time()
-        design = certifier.balanced_alone(design.select(thick), found.weights)
+        design = certifier.balanced_alone(design.select(thick), weights)
     return None
 
 
@@ -102,17 +103,21 @@ def _plastic(
     law, cases, count = structure.law, len(structure.cases), len(bars.ids)
     nodes = len(structure.points)
     carry = sp.csr_array(bars.equilibrium_matrix(nodes))[dofs]
-    weight = sp.csr_array(bars.weight_matrix(nodes, law.unit_weight))[dofs]
-    weight.eliminate_zeros()
-    both = sp.hstack([sp.eye_array(count)] * 2, format="csr")
-    loads = structure.loads.reshape(cases, -1)[:, dofs].ravel() * _LOAD_SCALE
-    low = high = loads
-    to_forces = sp.hstack(
-        [sp.eye_array(count) * law.tension, sp.eye_array(count) * -law.compression], format="csr"
+    weight = sp.csr_array(carry.shape)
+    if law.unit_weight:
+        weight = sp.csr_array(bars.weight_matrix(nodes, law.unit_weight))[dofs]
+    owners, strengths = (
+        np.tile(np.arange(count), 2),
+        np.repeat([law.tension, -law.compression], count),
     )
     if are_ties is not None:
-        chosen = np.arange(count) + count * ~are_ties
-        to_forces, both = to_forces[:, chosen], both[:, chosen]
+        owners, strengths = owners[:count], np.where(are_ties, law.tension, -law.compression)
+    both, to_forces = (
+        sp.csc_array((values, owners, np.arange(len(owners) + 1)), shape=(count, len(owners)))
+        for values in (np.ones(len(owners)), strengths)
+    )
+    loads = structure.loads.reshape(cases, -1)[:, dofs].ravel() * _LOAD_SCALE
+    low = high = loads
     signed = carry @ to_forces
     if cases == 1:
         matrix, to_areas = signed - weight @ both, both

@@ -166,8 +166,13 @@ class BarWorkingSet(WorkingSet):
         held, best = self.held.bars.ids, design_of(self.answer)
         assert best is not None
         if self.answer.polished:  # the exact solves have moved on from the bars held here
-            held = best.ids[best.areas > 1e-9 * best.areas.max()]
-            self._adopt_clean_design([held, best.ids])
+            is_vertex = len(best.forces) == 1 and len(best.ids) <= self.structure.free.sum()
+            if design := is_vertex and exact.tidied(self.certifier, best, self.held.weights):
+                self.certifier.adopt(design, polished=True)
+                return
+            thick = best.select(best.areas > 1e-9 * best.areas.max())
+            if not (len(best.forces) == 1 and self._adopt_signed(thick.ids, thick.forces[0] > 0)):
+                self._adopt_clean_design([thick.ids, best.ids])
             return
         if not self._adopt_with_signs_kept():
             self._adopt_clean_design([held[self._likely()], held, sorted_union(held, best.ids)])
@@ -194,8 +199,10 @@ class BarWorkingSet(WorkingSet):
         if not self._signs_pay():
             return False
         bars = self.structure.bars(self.held.bars.ids[self._likely()])
-        are_ties = bars.elongations(self.held.point.displacements)[0] > 0
-        if design := exact.clean_design(self.certifier, bars.ids, are_ties):
+        return self._adopt_signed(bars.ids, bars.elongations(self.held.point.displacements)[0] > 0)
+
+    def _adopt_signed(self, ids: Ints, are_ties: Array) -> bool:
+        if design := exact.clean_design(self.certifier, ids, are_ties):
             self.certifier.adopt(design, polished=True)
         return design is not None
 
