@@ -119,8 +119,7 @@ class RayShards(Shards):
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         # Small values travel with the call; larger ones are put once, not once an actor.
         size = sum(getattr(part, "nbytes", 0) for part in vars(query).values())
-        idle = max(self._idle.qsize(), 1)
-        if parts := query.divided(self._best_count(query.seconds(), size, idle)[0]):
+        if parts := query.divided(self._best_count(query.seconds(), size, len(self._actors))[0]):
             asked = [self._on_an_idle_actor("answer", part) for part in parts]
             replies = [reply.result() for reply in asked]
         else:

@@ -116,7 +116,7 @@ def _analysed(
 
 def _reactions(structure: Structure, design: Design) -> Floats:
     bars, nodes = structure.bars(design.ids), len(structure.points)
-    carried = (bars.equilibrium_matrix(nodes) @ design.forces.T).T
+    carried = bars.carried(design.forces, nodes).reshape(len(design.forces), -1)
     carried = carried - bars.weight_matrix(nodes, structure.law.unit_weight) @ design.areas
     held = carried.reshape(structure.applied.shape) * structure.force_unit - structure.applied
     return held * (1 - structure.free) + 0.0

@@ -4,12 +4,17 @@ A bar is known by its id, start * nodes + end with start < end. Displacements ha
 (cases, nodes, axes) and forces (cases, bars). Everything is in the solver's units.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Array, Floats, Ints, Matrix
+from raymd.core import threads
+from raymd.core.arrays import Array, Floats, Ints, Matrix, frozen
+from raymd.truss.ground.bar_kernels import add_carried, measure_bars, stretch
+
+_BARS_A_PIECE = 30_000
 
 
 class Law(NamedTuple):
@@ -33,7 +38,7 @@ class Law(NamedTuple):
         """The least areas that carry these forces."""
         if self.elastic:
             return np.sqrt((forces**2).sum(axis=0))
-        return np.maximum(forces / self.tension, -forces / self.compression).max(axis=0)
+        return np.maximum(forces.max(axis=0) / self.tension, -forces.min(axis=0) / self.compression)
 
 
 class Bars(NamedTuple):
@@ -45,15 +50,36 @@ class Bars(NamedTuple):
 
     @staticmethod
     def of(ids: Ints, points: Floats) -> "Bars":
-        start, end = np.divmod(ids, len(points))
-        offset = points.take(end, axis=0) - points.take(start, axis=0)
-        length = np.sqrt(np.einsum("ij,ij->i", offset, offset))
-        ends = start.astype(np.uint32), end.astype(np.uint32)
-        return Bars(np.array(ids), *ends, offset / length[:, None], length)
+        count = len(ids)
+        ends = np.empty((2, count), np.uint32)
+        bars = Bars(
+            np.array(ids, np.int64),
+            ends[0],
+            ends[1],
+            np.empty((count, points.shape[1])),
+            np.empty(count),
+        )
+        threads.each(
+            lambda at: measure_bars(frozen(points), *(c[at : at + _BARS_A_PIECE] for c in bars)),
+            range(0, count, _BARS_A_PIECE),
+        )
+        return bars
 
     def elongations(self, displacements: Floats) -> Floats:
-        moved = displacements.take(self.end, axis=1) - displacements.take(self.start, axis=1)
-        return np.einsum("kij,ij->ki", moved, self.direction)
+        out = np.empty((len(displacements), len(self.ids)))
+        self._by_case(stretch, displacements, out)
+        return out
+
+    def carried(self, forces: Floats, nodes: int) -> Floats:
+        """The loads, by case, node and axis, that these forces carry."""
+        out = np.zeros((len(forces), nodes, self.direction.shape[1]))
+        self._by_case(add_carried, forces, out)
+        return out
+
+    def _by_case(self, kernel: Callable[..., object], given: Floats, out: Floats) -> None:
+        geometry = [frozen(column) for column in (self.start, self.end, self.direction)]
+        cases = np.array_split(range(len(out)), len(out) if len(self.ids) > _BARS_A_PIECE else 1)
+        threads.each(lambda own: [kernel(*geometry, frozen(given[k]), out[k]) for k in own], cases)
 
     def ratios(self, displacements: Floats, law: Law) -> Floats:
         work = law.work(self.elongations(displacements))

@@ -75,10 +75,7 @@ class Structure:
     def unbalanced(self, design: Design) -> Floats:
         """Loads and weight less what the bars carry, on free axes; (cases, nodes x axes)."""
         bars, nodes = self.bars(design.ids), len(self.points)
-        rest = (
-            self.loads.reshape(len(self.cases), -1)
-            - (bars.equilibrium_matrix(nodes) @ design.forces.T).T
-        )
+        rest = (self.loads - bars.carried(design.forces, nodes)).reshape(len(self.cases), -1)
         if self.law.unit_weight:
             rest += bars.weight_matrix(nodes, self.law.unit_weight) @ design.areas
         return rest * self.free.ravel()

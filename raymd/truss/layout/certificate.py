@@ -20,6 +20,7 @@ from raymd.truss.statics.equilibrium import balanced, best_mix, tolerances
 from raymd.truss.statics.multilevel import Levels, levels_of
 
 UNSTRAINED = 1e-11  # a ratio this small, in a motion of size 1, is rounding
+_MIX_WITHIN = 20  # times tol; further off, the later design is much the better
 _FACTORISE_BELOW = 300  # degrees of freedom
 
 
@@ -113,7 +114,8 @@ class Certifier:
             return None
         value, best = structure.design_value(design), self.answer.upper_bound
 
-        if not polished and (earlier := design_of(self.answer)):
+        is_near = (self.answer.gap or 1.0) < _MIX_WITHIN * self.tol
+        if is_near and not polished and (earlier := design_of(self.answer)):
             design = best_mix(structure, earlier, design, weights)
         if best is None or structure.in_user_units(structure.design_value(design)) < best:
             self.adopt(design, polished)

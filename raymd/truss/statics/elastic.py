@@ -27,19 +27,22 @@ class Frame:
     def respond(self, loads: Floats, tolerances: Floats) -> tuple[Floats, Floats] | None:
         """By case, displacements and forces that leave no load above its tolerance; or None."""
         moved, forces = np.zeros(loads.shape), np.zeros((len(loads), len(self.stiffness)))
+        shape = len(loads), *self.free.shape
         rest, worst = loads, np.abs(loads).max(axis=1)
         # Refinement acts on the forces, which stay accurate when the displacements are huge.
         for _ in range(40):
             if (worst <= tolerances).all():
-                return moved.reshape(len(loads), *self.free.shape), forces
+                return moved.reshape(shape), forces
             rest = rest * (worst > tolerances)[:, None]
             if self.levels is None:
                 change = self._factors.solve(rest.T).T
             else:
                 change = self._iterate(rest, tolerances)
             moved += change
-            forces += self.stiffness * (self._matrix.T @ change.T).T
-            rest = loads - (self._matrix @ forces.T).T
+            forces += self.stiffness * self.bars.elongations(change.reshape(shape) * self.free)
+            rest = loads - (self.bars.carried(forces, len(self.free)) * self.free).reshape(
+                loads.shape
+            )
             before, worst = worst, np.abs(rest).max(axis=1)
             enough = np.maximum(tolerances, before * (0.9 if self.levels is None else 1e-3))
             if not (worst <= enough).all():
