@@ -35,14 +35,20 @@ def show_summary(summary: dict[str, Any], as_json: bool, folder: str | None) -> 
         show_lines(
             _lines(summary) | {"stored in": folder or "nowhere; pass --out DIR to keep a run"}
         )
+    for warning in summary.get("warnings", ()):
+        print(f"warning: {_plain(warning)}", file=sys.stderr)
     return exit_code(summary["status"])
+
+
+def _plain(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def show_lines(lines: dict[str, Any]) -> None:
     for name, value in lines.items():
         if value is not None:
             text = f"{value:.9g}" if isinstance(value, float) else str(value)
-            print(f"{name:<14} {''.join(c if c.isprintable() else '?' for c in text)}")
+            print(f"{name:<14} {_plain(text)}")
 
 
 def _lines(summary: dict[str, Any]) -> dict[str, Any]:

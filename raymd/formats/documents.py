@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,21 @@ def parse_document(content: str, is_json: bool) -> Any:
     try:
         return json.loads(content, object_pairs_hook=_unique) if is_json else tomllib.loads(content)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        raise InputError(
+            f"not valid {'JSON' if is_json else 'TOML'}: {error}{_stray(content, str(error))}"
+        ) from None
+
+
+def _stray(content: str, message: str) -> str:
+    """Names a character that word processors put in, if the failing line has one outside text."""
+    if not (place := re.search(r"line (\d+)", message)):
+        return ""
+    line = "".join(content.split("\n")[int(place[1]) - 1 : int(place[1])])
+    stray = next((c for c in _STRINGS_AND_COMMENTS.sub("", line) if not c.isascii()), None)
+    if stray is None:
+        return ""
+    name = unicodedata.name(stray, "control character").lower()
+    return f"; that line has a {name} (U+{ord(stray):04X}): retype it with plain spaces, quotes and signs"
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

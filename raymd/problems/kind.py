@@ -11,7 +11,7 @@ from raymd.core.checks import Checks
 from raymd.core.options import Options
 from raymd.core.state import Answer
 from raymd.exports.view import View
-from raymd.methods.base import Model
+from raymd.methods.base import Method, Model
 from raymd.problems.problem import Problem
 from raymd.shards.shard import Query
 from raymd.store.folder import Folder
@@ -68,6 +68,10 @@ class Kind(ABC):
 
     @abstractmethod
     def size(self) -> Size: ...
+
+    def own_method(self, options: Options) -> Method | None:
+        """Where this problem needs more than the usual methods do."""
+        return None
 
     def variant(self) -> tuple[int, ...]:
         """What `miniature` needs, to use the same kernels as this problem."""

@@ -55,7 +55,11 @@ class SavedForm(NamedTuple):
         """A hash of the problem. The shards hash the families' rows, for the census."""
         own = hashlib.sha256()
         for name in sorted(self.tables):
-            own.update(json.dumps(self.tables[name].to_pydict(), sort_keys=True).encode())
+            own.update(
+                json.dumps(
+                    self.tables[name].to_pydict(), sort_keys=True, default=bytes.hex
+                ).encode()
+            )
         own.update(json.dumps(self.description, sort_keys=True).encode())
         rows = "".join(f"{side}{digest}" for _, side, _, digest in census) if self.families else ""
         return hashlib.sha256((own.hexdigest() + rows).encode()).hexdigest()

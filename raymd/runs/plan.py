@@ -46,9 +46,8 @@ class Plan:
         self.problem, self.options = problem, _with_method(problem, options)
         self.kind = KINDS[problem.kind](problem, self.options)
         self.model = self.kind.model
-        self.method: Method = _METHODS.get(self.options.method, PrimalDual)(
-            self.model, self.options
-        )
+        usual = _METHODS.get(self.options.method, PrimalDual)
+        self.method: Method = self.kind.own_method(self.options) or usual(self.model, self.options)
 
     def placements(self) -> list[Placement]:
         return placements(self.kind.rows.objective, self.kind.rows.constraints)

@@ -1,6 +1,7 @@
 """Trusses, as a run sees them."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,18 @@ import numpy as np
 from raymd.core.checks import Checks
 from raymd.core.options import Options
 from raymd.core.state import Answer
+from raymd.methods.base import Method
 from raymd.problems.kind import Ask, Kind, Size, Tables
 from raymd.shards.shard import Query
 from raymd.truss.design.tables import truss_tables
 from raymd.truss.design.verify import verify_truss
 from raymd.truss.design.view import DesignView
 from raymd.truss.file import read_saved_truss, read_truss
-from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.offers import NO_BARS
 from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.model import TrussModel
+from raymd.truss.layout.ranges import RangeSearch
 from raymd.truss.problem import Truss
 
 _COUNT_CUT_GRIDS_UP_TO = 20_000_000  # bars; counting them takes a scan
@@ -32,12 +35,13 @@ class TrussKind(Kind):
     row_noun = " candidate bars"
     exact_solver = "highspy"
     view = DesignView
+    model: TrussModel
 
     read_file = staticmethod(read_truss)
     read_saved = staticmethod(read_saved_truss)
 
     def __init__(self, problem: Truss, options: Options) -> None:
-        self.structure = problem.structure
+        self.structure, self.warnings = problem.structure, problem.warnings
         self.model = model = TrussModel(self.structure, options)
         self.rows = model.problem()
 
@@ -50,15 +54,19 @@ class TrussKind(Kind):
         ]
         return Truss({"size": size, "divisions": size}, [{"box": [origin, [0, *size[1:]]]}], loads)
 
+    def own_method(self, options: Options) -> Method | None:
+        return RangeSearch(self.model, options) if self.structure.has_further_corners else None
+
     def variant(self) -> tuple[int, ...]:
         cases, _, axes = self.structure.loads.shape
-        return min(cases, 2), axes
+        return min(cases + self.structure.has_further_corners, 2), axes
 
     @staticmethod
     def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
         return {
             "guarantee": summary["guarantee"],
             "volume": summary.get("volume"),
+            "weight": summary.get("weight"),
             "members": f"{summary['members']:,}" if "members" in summary else None,
             "mechanism": _MECHANISM if summary.get("mechanism") else None,
         }
@@ -73,13 +81,16 @@ class TrussKind(Kind):
         nodes, most = len(ground.points), ground.most_bars()
         if isinstance(ground, Grid) and ground.region.is_cut and most > _COUNT_CUT_GRIDS_UP_TO:
             return Size(nodes, most, False)
-        return Size(nodes, sum(map(ground.count, range(ground.block_count()))), True)
+        return Size(nodes, sum(map(ground.count, range(ground.block_count()))), ground.is_counted)
 
     def summary_keys(self) -> dict[str, Any]:
         return {"constraint_rows": None, "piece_rows": None}
 
     def tables(self, answer: Answer) -> tuple[Answer, Tables]:
-        return truss_tables(self.structure, answer)
+        corners = answer.proof.get("corners", self.structure.corners)
+        answer, tables = truss_tables(self.structure.at_corners(corners), answer)
+        warnings = [*self.warnings, *answer.details.get("warnings", [])]
+        return replace(answer, details=answer.details | {"warnings": warnings}), tables
 
     def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None:
         verify_truss(self.structure, summary, tables, ask, checks)

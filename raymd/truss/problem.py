@@ -8,16 +8,19 @@ import pyarrow as pa
 
 from raymd.problems.problem import Problem
 from raymd.problems.saved import SavedForm
-from raymd.truss.ground.nodes import AXES, as_columns, read_bars
-from raymd.truss.ground.spec import validated
-from raymd.truss.ground.structure import structure_of
 from raymd.truss.layout.family import dual_form
+from raymd.truss.statement.nodes import AXES, as_columns, read_bars
+from raymd.truss.statement.shape import shape_table
+from raymd.truss.statement.spec import validated
+from raymd.truss.statement.structure import structure_of
+from raymd.truss.statement.warnings import input_warnings
 
 
 class Truss(Problem):
     """Each mapping takes the keys of the truss file's section of that name.
 
-    In `domain`, `nodes` and `bars` are arrays, mappings of columns, Arrow tables or data frames.
+    In `domain`, `nodes` and `bars` are arrays, mappings of columns, Arrow tables or data frames;
+    `shape` is a path, a shapely polygon, or a mesh with `vertices` and `faces`.
     """
 
     kind = "truss"
@@ -33,6 +36,7 @@ class Truss(Problem):
         volume: float | None = None,
         weights: Mapping[str, float] | None = None,
         joint_cost: float = 0.0,
+        combinations: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         goal = {
             "objective": objective,
@@ -41,7 +45,7 @@ class Truss(Problem):
             "joint_cost": joint_cost,
         }
         sections = {"truss": goal, "material": material or {}, "domain": domain}
-        self._build(sections | {"support": supports, "load": loads})
+        self._build(sections | {"support": supports, "load": loads, "combination": combinations})
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Truss":
@@ -54,12 +58,14 @@ class Truss(Problem):
         """Only keys that differ from their defaults, so keys added later leave the digest alone."""
         given, space = self.spec.domain, self.structure.space
         tables = {}
-        if given.nodes is not None:
-            coordinates = dict(zip(AXES, space.coordinates.T, strict=False))
-            tables["nodes.arrow"] = pa.table({"id": space.names} | coordinates)
-        if given.bars is not None:
-            ids = read_bars(as_columns(given.bars, "domain.bars", ("start", "end")), space.names)
-            start, end = (pa.array(space.names).take(p) for p in np.divmod(ids, len(space.names)))
+        if given.shape is not None:
+            tables["shape.arrow"] = given.shape
+        if nodes := space.table:
+            coordinates = dict(zip(AXES, nodes.coordinates.T, strict=False))
+            tables["nodes.arrow"] = pa.table({"id": nodes.names} | coordinates)
+        if nodes and given.bars is not None:
+            ids = read_bars(as_columns(given.bars, "domain.bars", ("start", "end")), nodes.names)
+            start, end = (pa.array(nodes.names).take(p) for p in np.divmod(ids, len(nodes.names)))
             tables["bars.arrow"] = pa.table({"start": start, "end": end})
         files = {name.split(".")[0]: name for name in tables}
         spec = self.spec.model_copy(update={"domain": given.model_copy(update=files)})
@@ -68,5 +74,8 @@ class Truss(Problem):
 
     def _build(self, document: Any) -> None:
         self.spec = validated(document)
+        if self.spec.domain.shape is not None:
+            self.spec.domain.shape = shape_table(self.spec.domain.shape)
         self.structure = structure_of(self.spec)
+        self.warnings = input_warnings(self.spec, self.structure)
         super().__init__(*dual_form(self.structure))

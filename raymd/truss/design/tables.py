@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +11,15 @@ import pyarrow as pa
 
 from raymd.core.arrays import Floats
 from raymd.core.state import Answer
-from raymd.truss.ground.candidates import Grid
-from raymd.truss.ground.law import Bars, Design
-from raymd.truss.ground.nodes import AXES
-from raymd.truss.ground.structure import Structure
+from raymd.truss.design.appraisal import appraisal, is_small
+from raymd.truss.ground.grid import Grid
+from raymd.truss.ground.law import Design
+from raymd.truss.ground.mesh import creases
 from raymd.truss.layout.certificate import design_of
+from raymd.truss.statement.nodes import AXES
+from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.equilibrium import tolerances
-
-_FACTORISE_UP_TO = {2: 15_000, 3: 2_500}  # nodes of a design, by its number of axes
-_VISIBLE = 1e-4  # of the largest area: thinner bars of an unpolished design brace nothing
 
 
 def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str, pa.Table]]:
@@ -50,11 +50,10 @@ def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str
         columns |= {f"force_{case}": row for case, row in zip(structure.cases, forces, strict=True)}
         tables["bars"] = pa.table(columns)
         vectors["reaction"] = _reactions(structure, design)
-        details |= {
-            "volume": float(length @ areas),
-            "members": len(areas),
-            "mechanism": _is_mechanism(structure, design, answer.polished),
-        }
+        details |= {"volume": float(length @ areas), "members": len(areas)}
+        if structure.law.unit_weight:
+            details["weight"] = details["volume"] * _unit_weight(structure)
+        details |= appraisal(structure, design)
         answer = replace(answer, details=answer.details | details)
 
     for name, values in vectors.items():
@@ -67,6 +66,10 @@ def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str
 def displacement_unit(structure: Structure) -> float:
     """Takes the solver's x to displacements whose work f'u is the bound in the user's units."""
     return structure.space.unit / (1.0 if structure.law.elastic else structure.stress_unit)
+
+
+def _unit_weight(structure: Structure) -> float:
+    return structure.law.unit_weight * structure.stress_unit / structure.space.unit
 
 
 def _area_unit(structure: Structure, design: Design) -> float:
@@ -87,9 +90,9 @@ def _analysed(
 ) -> tuple[Design, Floats, dict[str, Any]]:
     """The design with its elastic forces, its displacements, and each case's compliance."""
     bars = structure.bars(design.ids)
-    frame = Frame(bars, design.areas / bars.length, structure.free, None)
+    frame = Frame(bars, design.areas / bars.length, structure.freedom, None)
     response = None
-    if _is_small(structure, design):
+    if is_small(structure, design):
         loads = structure.loads.reshape(len(structure.cases), -1)
         response = frame.respond(loads, tolerances(structure, design.forces))
     if response:
@@ -116,61 +119,30 @@ def _analysed(
 
 def _reactions(structure: Structure, design: Design) -> Floats:
     bars, nodes = structure.bars(design.ids), len(structure.points)
-    carried = bars.carried(design.forces, nodes).reshape(len(design.forces), -1)
-    carried = carried - bars.weight_matrix(nodes, structure.law.unit_weight) @ design.areas
-    held = carried.reshape(structure.applied.shape) * structure.force_unit - structure.applied
-    return held * (1 - structure.free) + 0.0
-
-
-def _is_mechanism(structure: Structure, design: Design, polished: bool) -> bool | None:
-    """Whether some load on the design's own joints finds no equilibrium; None if too large."""
-    if not polished:
-        design = design.select(design.areas > _VISIBLE * design.areas.max(initial=0.0))
-    bars = structure.bars(design.ids)
-    movable = np.zeros(structure.free.shape)
-    movable[bars.start] = movable[bars.end] = 1.0
-    movable *= structure.free
-    if not 0 < movable.sum() <= len(bars.ids):
-        return bool(movable.any())
-    if _has_a_flat_joint(bars, movable):
-        return True
-    if not _is_small(structure, design):
-        return None
-    load = (np.random.default_rng(0).uniform(0.5, 1.5, movable.shape) * movable).ravel()
-    return (
-        Frame(bars, 1 / bars.length, structure.free, None).respond(load[None], np.array([1e-6]))
-        is None
-    )
-
-
-def _has_a_flat_joint(bars: Bars, movable: Floats) -> bool:
-    """One whose bars lie in a line, or in 3D a plane, so that it can move alone."""
-    (nodes, axes), ends = movable.shape, np.concatenate([bars.start, bars.end])
-    directions = np.tile(bars.direction, (2, 1)) * movable[ends]
-    stiffness = np.eye(axes) * (1 - movable)[:, None]
-    for i, j in np.ndindex(axes, axes):
-        stiffness[:, i, j] += np.bincount(ends, directions[:, i] * directions[:, j], nodes)
-    return bool((np.linalg.eigvalsh(stiffness)[:, 0] < 1e-14).any())
-
-
-def _is_small(structure: Structure, design: Design) -> bool:
-    joints = np.unique(np.divmod(design.ids, len(structure.points)))
-    return len(joints) <= _FACTORISE_UP_TO[structure.free.shape[1]]
+    carried = bars.carried(design.forces, nodes)
+    carried -= structure.law.weight_loads(bars, design.areas, carried.shape)
+    held = carried * structure.force_unit - structure.applied
+    return held - structure.freedom.allowed(held) + 0.0
 
 
 def _scene(structure: Structure) -> dict[str, Any]:
     """What a drawing needs beside the tables."""
-    ground, unit = structure.space.ground, structure.space.unit
-    scene: dict[str, Any] = {
+    space, law, freedom = structure.space, structure.law, structure.freedom
+    region = space.ground.region
+
+    def placed(lines: Iterable[Floats]) -> list[Any]:
+        return [(space.origin + line * space.unit).tolist() for line in lines]
+
+    whole = np.array([0 * region.extent, region.extent])
+    is_box = isinstance(space.ground, Grid) and not (region.rings or len(region.triangles))
+    limits = law.tension * structure.stress_unit, law.compression * structure.stress_unit
+    return {
         "objective": structure.objective,
         "cases": structure.cases,
-        "rings": [],
-        "boxes": [],
+        "corners": structure.corners.tolist(),
+        "limits": None if law.elastic else limits,
+        "rings": placed([*region.rings, *creases(region.triangles)]),
+        "boxes": placed([whole] * is_box + [void.clip(*whole) for void in region.voids]),
+        "sliders": freedom.sliders.tolist(),
+        "held": (np.eye(len(space.origin)) - freedom.projectors).tolist(),
     }
-    if isinstance(ground, Grid):
-        region = ground.region
-        scene["rings"] = [(ring * unit).tolist() for ring in region.rings]
-        whole = np.array([0 * region.extent, region.extent])
-        boxes = [whole, *(void.clip(*whole) for void in region.voids)]
-        scene["boxes"] = [] if region.rings else [(box * unit).tolist() for box in boxes]
-    return scene

@@ -1,20 +1,24 @@
 """The checks of a stored truss answer: the design in the user's units, the bound on all bars."""
 
+import json
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
 from raymd.core.checks import ROUNDING, Checks
 from raymd.core.state import INFEASIBLE, INTERRUPTED, LIMIT, OPTIMAL
 from raymd.problems.kind import Ask
 from raymd.truss.design.tables import displacement_unit
 from raymd.truss.ground.law import Design, bar_ids
-from raymd.truss.ground.nodes import AXES
-from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.certificate import is_ray
 from raymd.truss.layout.errands import BarScan
+from raymd.truss.statement.nodes import AXES
+from raymd.truss.statement.structure import Structure
+from raymd.truss.statics.corners import carrying_forces, lots_of
 
 _BALANCED = 1e-8  # of a case's largest load
 
@@ -27,6 +31,11 @@ def verify_truss(
     checks: Checks,
 ) -> None:
     nodes, space = tables["nodes"], structure.space
+    if structure.has_further_corners:
+        corners = np.array(json.loads(nodes.schema.metadata[b"truss"])["corners"], np.int64)
+        if not ((corners >= 0) & (corners < structure.loading.corner_count)).all():
+            raise ValueError("unknown corners of the load ranges")
+        structure = structure.at_corners(corners)
     stored = np.column_stack([nodes[axis] for axis in AXES[: structure.free.shape[1]]])
     same = list(map(str, nodes["id"].to_pylist())) == space.names and np.array_equal(
         stored, space.coordinates
@@ -36,7 +45,13 @@ def verify_truss(
     moved = np.array(tables["solution"]["x"], float).reshape(
         structure.loads.shape
     ) / displacement_unit(structure)
-    admissible = np.isfinite(moved).all() and not (moved * (1 - structure.free)).any()
+    admissible = (
+        np.isfinite(moved).all()
+        and (
+            np.abs(moved - structure.freedom.allowed(moved)).max(axis=2)
+            <= 1e-14 * np.abs(moved).max(axis=2)
+        ).all()
+    )
     if not checks.add(
         "x", admissible, "finite, and zero at supports" if admissible else "not admissible"
     ):
@@ -78,30 +93,52 @@ def _check_design(
     areas, stated = np.array(bars["area"], float), np.array(bars["length"], float)
     forces: Floats = np.array([bars[f"force_{case}"] for case in structure.cases], float)
     length = np.linalg.norm(space.coordinates[end] - space.coordinates[start], axis=1)
+    lost = 2 * np.spacing(np.abs(space.coordinates).max())  # far from the origin
     allowed = (
-        space.ground.permits(ids) & (areas > 0) & (np.abs(stated - length) <= ROUNDING * length)
+        space.ground.permits(ids)
+        & (areas > 0)
+        & (np.abs(stated - length) <= ROUNDING * length + lost)
     )
     checks.add(
         "members", allowed.all(), f"{allowed.sum():,} of {len(ids):,} are permitted and sound"
     )
-    checks.agree("volume", summary["volume"], float(length @ areas))
+    checks.agree("volume", summary["volume"], float(stated @ areas))
 
     design = Design(
         ids, areas * structure.stress_unit / structure.force_unit, forces / structure.force_unit
     )
-    scales = np.abs(structure.loads).max(axis=(1, 2)) + 1e-3 * np.abs(design.forces).max(
-        axis=1, initial=0.0
-    )
-    rest = np.abs(structure.unbalanced(design)).max(axis=1) / np.maximum(scales, 1e-300)
-    checks.at_most("unbalanced load, relative", rest.max(), _BALANCED)
+    checks.at_most("unbalanced load, relative", _imbalance(structure, design), _BALANCED)
     if not len(ids):
         return 0.0
     if law.elastic:
-        checks.agree("volume spent", float(length @ areas), structure.volume)
+        checks.agree("volume spent", float(stated @ areas), structure.volume)
     else:
         checks.at_most(
             "stress over its limit, less 1",
             (law.areas(design.forces) / design.areas).max() - 1,
             ROUNDING,
         )
+    if structure.has_further_corners:
+        lots = lots_of(count := structure.loading.corner_count)
+        worst = max(threads.each(partial(_worst_corner, structure, design), lots))
+        checks.at_most(f"load not carried at all {count:,} corners, relative", worst, _BALANCED)
     return structure.in_user_units(structure.design_value(design))
+
+
+def _imbalance(structure: Structure, design: Design) -> float:
+    scales = np.abs(structure.loads).max(axis=(1, 2))
+    scales += 1e-3 * np.abs(design.forces).max(axis=1, initial=0.0)
+    if structure.has_further_corners:  # the loads of a corner may cancel
+        scales = np.maximum(scales, 1e-2)
+    return float(
+        (np.abs(structure.unbalanced(design)).max(axis=1) / np.maximum(scales, 1e-300)).max()
+    )
+
+
+def _worst_corner(structure: Structure, design: Design, lot: Ints) -> float:
+    """The LP only proposes forces. Cut to the stress limits, they must still be in equilibrium."""
+    law, found = structure.law, list(carrying_forces(structure, design.ids, design.areas, lot))
+    if any(forces is None for forces in found):
+        return np.inf
+    forces = np.array(found).clip(-law.compression * design.areas, law.tension * design.areas)
+    return _imbalance(structure.at_corners(lot), design._replace(forces=forces))

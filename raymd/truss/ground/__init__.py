@@ -1,1 +1,1 @@
-"""The problem as stated: keys, nodes, regions, candidate bars and their scan."""
+"""Regions, candidate bars and their scan."""

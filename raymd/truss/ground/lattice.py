@@ -14,7 +14,10 @@ _NO_BAR = np.iinfo(np.int64).max
 
 
 class Lattice:
-    def __init__(self, places: Ints, spacing: Floats, max_length: float, overlapping: bool) -> None:
+    def __init__(
+        self, places: Ints, spacing: Floats, lengths: tuple[float, float], overlapping: bool
+    ) -> None:
+        min_length, max_length = lengths
         corner, steps = in_space(places.min(axis=0)), in_space(spacing)
         places = in_space(places) - corner
         order = np.argsort(places.max(axis=0), kind="stable")
@@ -34,6 +37,7 @@ class Lattice:
         offsets = offsets[len(offsets) // 2 + 1 :]
         if not overlapping:
             offsets = offsets[np.gcd.reduce(offsets, axis=1) == 1]
+        offsets = offsets[np.linalg.norm(offsets * steps[order], axis=1) >= min_length]
         x, y, z = (offsets[:, np.argsort(order)] * steps).T
         self.offsets = np.column_stack([offsets, (x * y > 0) + 2 * (x * z > 0)])
         self.vectors = np.column_stack([x, y, z, np.sqrt(x * x + y * y + z * z)])

@@ -78,7 +78,7 @@ def scan_lattice(
             is_marked = not is_cut
             for column in range(first, last, WIDTH):
                 a, b, ratio = home * block + column, other * block + column + shift, zeros(_LANES)
-                for _ in range(cases):
+                for case in range(cases):
                     e = x * (load(u, b, _LANES) - load(u, a, _LANES))
                     a, b = a + stride, b + stride
                     e += y * (load(u, b, _LANES) - load(u, a, _LANES))
@@ -87,7 +87,8 @@ def scan_lattice(
                         e += z * (load(u, b, _LANES) - load(u, a, _LANES))
                     ratio += e * e if law.elastic else larger(law.tension * e, -law.compression * e)
                     if weight > 0:
-                        ratio += weight * (load(u, a, _LANES) + load(u, b, _LANES))
+                        lift = load(u, a, _LANES) + load(u, b, _LANES)
+                        ratio += weight * item(law.self_weights, case) * lift
                     a, b = a + stride, b + stride
                 if law.elastic:
                     ratio = root(ratio)

@@ -4,17 +4,20 @@ A bar is known by its id, start * nodes + end with start < end. Displacements ha
 (cases, nodes, axes) and forces (cases, bars). Everything is in the solver's units.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core import threads
+from raymd.core import limits, threads
 from raymd.core.arrays import Array, Floats, Ints, Matrix, frozen
 from raymd.truss.ground.bar_kernels import add_carried, measure_bars, stretch
 
 _BARS_A_PIECE = 30_000
+_PADDING = 4
+_ONES = frozen(np.ones(limits.LOAD_CASES + _PADDING))
 
 
 class Law(NamedTuple):
@@ -28,6 +31,36 @@ class Law(NamedTuple):
     compression: float = 1.0
     joint_cost: float = 0.0
     unit_weight: float = 0.0
+    self_weights: Floats = _ONES  # by case, the factor on it; padded, for kernels that read lanes
+
+    @property
+    def is_one_sided(self) -> bool:
+        return not (self.tension and self.compression)
+
+    @property
+    def may_fall_short(self) -> bool:
+        """Whether bars that are stiff enough can still fail to carry the loads."""
+        return self.unit_weight > 0 or self.is_one_sided
+
+    @property
+    def usual_limit(self) -> float:
+        return math.sqrt(self.tension * self.compression) or 1.0
+
+    def with_self_weights(self, factors: Floats) -> "Law":
+        return self._replace(self_weights=frozen(np.pad(factors, (0, _PADDING))))
+
+    def lift(self, displacements: Floats) -> Floats:
+        """By node, the upward displacement that the weight works against, over all cases."""
+        return (self.self_weights[: len(displacements), None] * displacements[:, :, -1]).sum(axis=0)
+
+    def weight_loads(self, bars: "Bars", areas: Floats, shape: tuple[int, ...]) -> Floats:
+        """By case, node and axis."""
+        weight = bars.weight_matrix(shape[1], self.unit_weight) @ areas
+        return np.outer(self.self_weights[: shape[0]], weight).reshape(shape)
+
+    def admissible(self, forces: Floats) -> Floats:
+        """Without those of a sign that the material cannot take."""
+        return forces.clip(-np.inf if self.compression else 0.0, np.inf if self.tension else 0.0)
 
     def work(self, elongations: Floats) -> Floats:
         if self.elastic:
@@ -38,7 +71,11 @@ class Law(NamedTuple):
         """The least areas that carry these forces."""
         if self.elastic:
             return np.sqrt((forces**2).sum(axis=0))
-        return np.maximum(forces.max(axis=0) / self.tension, -forces.min(axis=0) / self.compression)
+        pulls, pushes = forces.max(axis=0), -forces.min(axis=0)
+        if self.is_one_sided:
+            own, wrong = (pulls, pushes) if self.tension else (pushes, pulls)
+            return np.where(wrong > 0, np.inf, own / (self.tension + self.compression))
+        return np.maximum(pulls / self.tension, pushes / self.compression)
 
 
 class Bars(NamedTuple):
@@ -84,7 +121,7 @@ class Bars(NamedTuple):
     def ratios(self, displacements: Floats, law: Law) -> Floats:
         work = law.work(self.elongations(displacements))
         if law.unit_weight:
-            lift = displacements[:, :, -1].sum(axis=0)
+            lift = law.lift(displacements)
             work += law.unit_weight / 2 * self.length * (lift[self.start] + lift[self.end])
         return work / (self.length + law.joint_cost)
 

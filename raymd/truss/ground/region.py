@@ -1,92 +1,65 @@
-"""The part of a grid's box where bars may lie: an outline less holes, or a box less voids."""
+"""Where nodes and bars may lie: an area in 2D; in 3D a box or a mesh, less voids."""
 
-from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from raymd.core import limits
-from raymd.core.arrays import Array, Floats
-from raymd.errors import InputError
-from raymd.truss.ground.spec import Domain
-
-TOLERANCE = 1e-9  # in grid spacings
+from raymd.core.arrays import Array, Floats, frozen, in_space
+from raymd.truss.ground.mesh import Mesh
+from raymd.truss.ground.mesh_kernels import mark_inside
 
 
+@dataclass
 class Region:
-    """Lengths are in the solver's unit. The boundary counts as inside."""
+    """Lengths are in the solver's unit, from the low corner. The boundary counts as inside."""
 
-    def __init__(self, domain: Domain, extent: Floats, unit: float) -> None:
-        axes = len(extent)
-        self.extent = extent
-        self.rings: list[Floats] = []
-        self.voids = np.zeros((0, 2, 3))
-        corners = len(domain.outline or ()) + sum(map(len, domain.holes + domain.voids))
-        limits.require_at_most(corners, limits.CORNERS, "domain: corners", "simplify the shapes")
-        if domain.voids:
-            if axes != 3 or any(len(corner) != 3 for void in domain.voids for corner in void):
-                raise InputError("domain.voids are boxes in a 3D grid; in 2D use holes")
-            self.voids = np.sort(np.array(domain.voids) / unit, axis=1)
-            if (flat := np.flatnonzero((self.voids[:, 0] == self.voids[:, 1]).any(axis=1))).size:
-                raise InputError(f"domain.voids[{flat[0] + 1}] has no thickness; give it some")
-        if domain.outline or domain.holes:
-            if axes != 2:
-                raise InputError("domain.outline and domain.holes cut a 2D grid; in 3D use voids")
-            self._cut(domain, unit)
+    extent: Floats
+    tolerance: float = 1e-9
+    area: Any = None  # of shapely
+    rings: list[Floats] = field(default_factory=list)  # its boundary
+    voids: Floats = field(default_factory=lambda: np.zeros((0, 2, 3)))
+    triangles: Floats = field(default_factory=lambda: np.zeros((0, 3, 3)))
+
+    def __post_init__(self) -> None:
+        self.mesh = Mesh.of(self.triangles, self.tolerance)
 
     @property
     def is_cut(self) -> bool:
-        return bool(self.rings or len(self.voids))
+        return bool(self.rings or len(self.voids) or len(self.triangles))
 
     def halved(self) -> "Region":
         """In a unit twice as long; it serves the rules for bars, not `contains`."""
-        other = copy(self)
-        other.extent, other.voids = self.extent / 2, self.voids / 2
-        other.rings = [ring / 2 for ring in self.rings]
-        return other
+        halves = {name: getattr(self, name) / 2 for name in ("extent", "voids", "triangles")}
+        return replace(self, rings=[ring / 2 for ring in self.rings], **halves)
 
     def edges(self) -> Floats:
         """The boundary in 2D, as rows x0, y0, x1, y1."""
         return np.vstack([np.zeros((0, 4)), *(np.hstack([r[:-1], r[1:]]) for r in self.rings)])
 
-    def contains(self, points: Floats) -> Array:
+    def box(self) -> Floats:
+        """Its low and high corners. Flat nodes get a thickness, as material must lie beside them."""
+        extent = in_space(self.extent)
+        flat = extent < 4 * self.tolerance
+        return np.array([-1.0 * flat, extent + flat])
+
+    def contains(self, points: Floats, slack: float = 1.0) -> Array:
+        tolerance, inside = slack * self.tolerance, np.ones(len(points), bool)
         if self.rings:
             import shapely
 
-            return shapely.dwithin(self._shape, shapely.points(points), TOLERANCE)
-        if not len(self.voids):
-            return np.ones(len(points), bool)
-        # A void flush with a face leaves no skin there: material must lie right beside a point.
-        inside = np.zeros(len(points), bool)
+            return shapely.dwithin(self.area, shapely.points(points), tolerance)
+        if len(self.triangles):
+            mark_inside(frozen(self.mesh.skin), frozen(points), self.tolerance, inside)
+        return inside & self._beside_material(points, tolerance) if len(self.voids) else inside
+
+    def _beside_material(self, points: Floats, tolerance: float) -> Array:
+        """A void flush with a face of the box takes that face away too."""
+        inside, (first, last) = np.zeros(len(points), bool), self.box()
         for corner in np.ndindex(2, 2, 2):
-            probes = points + (np.array(corner) * 2 - 1) * TOLERANCE
-            solid = ((probes > 0) & (probes < self.extent)).all(axis=1)
+            probes = points + (np.array(corner) * 2 - 1) * tolerance
+            solid = ((probes > first) & (probes < last)).all(axis=1)
             for low, high in self.voids:
                 solid &= ~((probes >= low) & (probes <= high)).all(axis=1)
             inside |= solid
         return inside
-
-    def _cut(self, domain: Domain, unit: float) -> None:
-        import shapely
-
-        def polygon(corners: list[list[float]], place: str) -> shapely.Polygon:
-            if any(len(corner) != 2 for corner in corners):
-                raise InputError(f"{place}: each corner needs two numbers")
-            as_given = shapely.Polygon(corners)
-            if not as_given.is_valid:
-                raise InputError(
-                    f"{place} crosses itself or has no area ({shapely.is_valid_reason(as_given)}); "
-                    "list its corners in order around it"
-                )
-            return shapely.make_valid(shapely.Polygon(np.array(corners) / unit))
-
-        shape = shapely.box(0, 0, *self.extent)
-        if domain.outline:
-            shape = polygon(domain.outline, "domain.outline")
-        for index, hole in enumerate(domain.holes):
-            shape = shape.difference(polygon(hole, f"domain.holes[{index + 1}]"))
-        if shape.is_empty:
-            raise InputError("domain.holes cover the whole domain")
-        self._shape = shape
-        self.rings = [
-            shapely.get_coordinates(r) for r in shapely.get_rings(shapely.get_parts(shape))
-        ]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.compiled import inlined, ordered_kernel
-from raymd.truss.ground.region import TOLERANCE
+from raymd.truss.ground.box_tree import ITEM, Vector, next_leaf
+from raymd.truss.ground.mesh_kernels import within_mesh
 
 
 class Rules(NamedTuple):
@@ -17,17 +18,23 @@ class Rules(NamedTuple):
     coprime: Array  # by lattice offset
     edges: Floats
     voids: Floats
-    extent: Floats
+    box: Floats
+    min_length: float
+    tolerance: float
+    joints: Floats  # a box tree of the nodes that no bar may pass through
+    skin: Floats  # this and the next two as in `Mesh`
+    dents: Floats
+    is_one_body: bool
 
 
 @ordered_kernel
-def _in_polygon(edges: Floats, x: float, y: float) -> bool:
+def _in_polygon(edges: Floats, x: float, y: float, tolerance: float) -> bool:
     inside = False
     for e in range(len(edges)):
         px, py = x - edges[e, 0], y - edges[e, 1]
         dx, dy = edges[e, 2] - edges[e, 0], edges[e, 3] - edges[e, 1]
         along = min(max((px * dx + py * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-        if (px - along * dx) ** 2 + (py - along * dy) ** 2 <= (2 * TOLERANCE) ** 2:
+        if (px - along * dx) ** 2 + (py - along * dy) ** 2 <= (2 * tolerance) ** 2:
             return True
         if (edges[e, 1] > y) != (edges[e, 3] > y) and px < py * dx / dy:
             inside = not inside
@@ -35,10 +42,12 @@ def _in_polygon(edges: Floats, x: float, y: float) -> bool:
 
 
 @ordered_kernel
-def _within_polygon(edges: Floats, x: float, y: float, dx: float, dy: float) -> bool:
+def _within_polygon(
+    edges: Floats, x: float, y: float, dx: float, dy: float, tolerance: float
+) -> bool:
     """No edge is crossed, and between the corners that the bar touches it stays inside."""
     squared = dx * dx + dy * dy
-    slack = TOLERANCE * math.sqrt(squared)
+    slack = tolerance * math.sqrt(squared)
     done = 0.0
     while done < 1:
         touches, upto = False, 1.0
@@ -54,7 +63,7 @@ def _within_polygon(edges: Floats, x: float, y: float, dx: float, dy: float) -> 
                     upto = along
             elif abs(q_side) > slack:
                 ex, ey = qx - px, qy - py
-                edge_slack = TOLERANCE * math.sqrt(ex * ex + ey * ey)
+                edge_slack = tolerance * math.sqrt(ex * ex + ey * ey)
                 start_side = ey * px - ex * py
                 end_side = start_side + ex * dy - ey * dx
                 if min(abs(start_side), abs(end_side)) <= edge_slack:
@@ -62,19 +71,21 @@ def _within_polygon(edges: Floats, x: float, y: float, dx: float, dy: float) -> 
                 elif start_side * end_side < 0:
                     return False
         middle = (done + upto) / 2
-        if touches and not _in_polygon(edges, x + middle * dx, y + middle * dy):
+        if touches and not _in_polygon(edges, x + middle * dx, y + middle * dy, tolerance):
             return False
         done = upto
     return True
 
 
 @ordered_kernel
-def _beside_material(voids: Floats, extent: Floats, point: tuple[float, float, float]) -> bool:
+def _beside_material(voids: Floats, box: Floats, point: Vector, tolerance: float) -> bool:
     for corner in range(8):
-        x = point[0] + (TOLERANCE if corner & 1 else -TOLERANCE)
-        y = point[1] + (TOLERANCE if corner & 2 else -TOLERANCE)
-        z = point[2] + (TOLERANCE if corner & 4 else -TOLERANCE)
-        solid = 0 < x < extent[0] and 0 < y < extent[1] and 0 < z < extent[2]
+        x = point[0] + (tolerance if corner & 1 else -tolerance)
+        y = point[1] + (tolerance if corner & 2 else -tolerance)
+        z = point[2] + (tolerance if corner & 4 else -tolerance)
+        solid = (
+            box[0, 0] < x < box[1, 0] and box[0, 1] < y < box[1, 1] and box[0, 2] < z < box[1, 2]
+        )
         for v in range(len(voids)):
             if (
                 voids[v, 0, 0] <= x <= voids[v, 1, 0]
@@ -88,7 +99,9 @@ def _beside_material(voids: Floats, extent: Floats, point: tuple[float, float, f
 
 
 @ordered_kernel
-def _clear_of_voids(voids: Floats, extent: Floats, points: Floats, a: int, b: int) -> bool:
+def _clear_of_voids(
+    voids: Floats, box: Floats, points: Floats, a: int, b: int, tolerance: float
+) -> bool:
     """Cut the bar where it enters or leaves a void, and look at the middle of each piece."""
     done = 0.0
     while done < 1:
@@ -101,7 +114,7 @@ def _clear_of_voids(voids: Floats, extent: Floats, points: Floats, a: int, b: in
                 if step != 0:
                     enter = max(enter, min(low / step, high / step))
                     leave = min(leave, max(low / step, high / step))
-                elif low > TOLERANCE or high < -TOLERANCE:
+                elif low > tolerance or high < -tolerance:
                     leave = -1.0
             if leave > enter:
                 touches = True
@@ -115,7 +128,7 @@ def _clear_of_voids(voids: Floats, extent: Floats, points: Floats, a: int, b: in
             points[a, 1] + middle * (points[b, 1] - points[a, 1]),
             points[a, 2] + middle * (points[b, 2] - points[a, 2]),
         )
-        if touches and not _beside_material(voids, extent, point):
+        if touches and not _beside_material(voids, box, point, tolerance):
             return False
         done = upto
     return True
@@ -131,16 +144,48 @@ def _skips_a_node(lattice: Ints, coprime: Array, a: int, b: int) -> bool:
 
 
 @ordered_kernel
+def _meets_a_joint(joints: Floats, start: Vector, step: Vector, tolerance: float) -> bool:
+    length = math.sqrt(step[0] ** 2 + step[1] ** 2 + step[2] ** 2)
+    leaf = next_leaf(joints, 0, start, step)
+    while leaf:
+        along = off = 0.0
+        for axis in range(3):
+            along += (joints[leaf, ITEM + axis] - start[axis]) * step[axis] / length
+        for axis in range(3):
+            off += (joints[leaf, ITEM + axis] - start[axis] - along * step[axis] / length) ** 2
+        if off <= tolerance**2 and tolerance < along < length - tolerance:
+            return True
+        leaf = next_leaf(joints, leaf, start, step)
+    return False
+
+
+@ordered_kernel
+def count_candidates(rules: Rules, starts: Ints) -> int:
+    count = 0
+    for a in starts:
+        for b in range(a + 1, len(rules.points)):
+            count += is_candidate(rules, a, b)
+    return count
+
+
+@ordered_kernel
 def is_candidate(rules: Rules, a: int, b: int) -> bool:
     points = rules.points
     if len(rules.lattice) and _skips_a_node(rules.lattice, rules.coprime, a, b):
         return False
-    dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
-    if dx * dx + dy * dy + (points[b, 2] - points[a, 2]) ** 2 > rules.max_length**2:
+    start, tolerance = (points[a, 0], points[a, 1], points[a, 2]), rules.tolerance
+    step = points[b, 0] - start[0], points[b, 1] - start[1], points[b, 2] - start[2]
+    if not rules.min_length**2 <= step[0] ** 2 + step[1] ** 2 + step[2] ** 2 <= rules.max_length**2:
+        return False
+    if len(rules.joints) and _meets_a_joint(rules.joints, start, step, tolerance):
         return False
     if len(rules.edges):
-        return _within_polygon(rules.edges, points[a, 0], points[a, 1], dx, dy)
-    return len(rules.voids) == 0 or _clear_of_voids(rules.voids, rules.extent, points, a, b)
+        return _within_polygon(rules.edges, start[0], start[1], step[0], step[1], tolerance)
+    if len(rules.voids) and not _clear_of_voids(rules.voids, rules.box, points, a, b, tolerance):
+        return False
+    return len(rules.dents) == 0 or within_mesh(
+        rules.skin, rules.dents, rules.is_one_body, start, step, tolerance
+    )
 
 
 @ordered_kernel

@@ -40,7 +40,7 @@ def mark_shadows(
 ) -> None:
     """The row begins at `origin` and runs along this axis; `bar` is the offset and its length."""
     edges, voids, across = rules.edges, rules.voids, 1 - along
-    marks[:] = UNSURE if len(edges) and bar[across] == 0 else CLEAR
+    marks[:] = UNSURE if len(rules.dents) or (len(edges) and bar[across] == 0) else CLEAR
     for e in range(len(edges) if len(edges) and bar[across] != 0 else 0):
         side, beyond = edges[e, across] - origin[across], edges[e, 2 + across] - origin[across]
         if (

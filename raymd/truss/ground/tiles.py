@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, in_space
+from raymd.truss.ground.law import Law
 
 TILE = 32
 
@@ -44,14 +45,14 @@ def tiled(points: Floats) -> Tiles:
     return Tiles(nodes, len(points), places, center.T.copy(), radius, np.ascontiguousarray(fit))
 
 
-def field_of(tiles: Tiles, displacements: Floats) -> Field:
+def field_of(tiles: Tiles, displacements: Floats, law: Law) -> Field:
     values = np.ascontiguousarray(in_space(displacements)[:, tiles.nodes].transpose(1, 0, 3, 2))
     mean = values.mean(axis=3)
     varying = values - mean[..., None]
     gradient = varying @ tiles.fit[:, None]
     misfit = varying - gradient @ (tiles.points - tiles.center.T[:, :, None])[:, None]
     symmetric = (gradient + gradient.swapaxes(2, 3)) / 2
-    lift = values[:, :, displacements.shape[2] - 1].sum(axis=1)
+    lift = law.lift(displacements)[tiles.nodes]
     return Field(
         values,
         np.ascontiguousarray(np.moveaxis(mean, 0, -1)),

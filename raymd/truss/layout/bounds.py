@@ -46,7 +46,7 @@ class Bounds:
     def settle(self, is_exact: bool = False) -> None:
         certifier, structure = self.certifier, self.held.structure
         balanced, (lower, self.long_bars) = self._upper.result(), self._lower.result()
-        certifier.take_lower_bound(self._below)
+        certifier.take_lower_bound(self._below.answer)
         upper = certifier.take_design(balanced, self._estimate, self.held.weights, is_exact)
         if upper and self.has_stepped:
             # The primal weight shifts towards the bound further from the forces' own value.
@@ -64,7 +64,17 @@ class Bounds:
         """The bound after relaxing all ratios towards `level`, and the long bars that spoilt it."""
         structure, shards, ids = self.held.structure, certifier.shards, self.held.bars.ids
         if not self.has_stepped:
-            moved = shards.delegate(Relax(ids, moved, structure.free, level, 0.0, _SWEEPS))
+            moved = shards.delegate(
+                Relax(
+                    ids,
+                    structure.law,
+                    moved,
+                    structure.freedom.without_sliders(),
+                    level,
+                    0.0,
+                    _SWEEPS,
+                )
+            )
             return structure.dual_value(moved) / certifier.bound_below(moved, ids)[0], ids[:0]
         mobility, law, reach = self.held.mobility(), structure.law, self.reach
         sweeps, passes = (_SWEEPS, _PASSES) if level else (5 * _SWEEPS, 2 * _PASSES)
@@ -74,7 +84,7 @@ class Bounds:
         near_passes = passes - 1 if near_is_cheap else 2 * (reach < math.inf)
         long_bars = []
         for number in range(passes):
-            moved = shards.delegate(Relax(ids, moved, mobility, level, slack, sweeps))
+            moved = shards.delegate(Relax(ids, law, moved, mobility, level, slack, sweeps))
             if number < near_passes:
                 worst = ratios_of(structure.bars(ids), law, moved).max(initial=0.0)
                 offers = shards.ask(BarScan(moved, law, tight, ids, reach))

@@ -11,9 +11,9 @@ from raymd.core.state import INFEASIBLE, OPTIMAL, Answer
 from raymd.shards.shard import Shards
 from raymd.truss.ground.law import Design, Law
 from raymd.truss.ground.offers import BestBars
-from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.errands import Balance, BarScan
 from raymd.truss.layout.relaxation import ratios_of
+from raymd.truss.statement.structure import Structure
 from raymd.truss.statics import mechanism
 from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.equilibrium import balanced, best_mix, tolerances
@@ -45,7 +45,7 @@ class Certifier:
         allowed = tolerances(structure, np.zeros((len(structure.cases), 0)))
         while True:
             bars = structure.bars(self.stiff_bars)
-            frame = Frame(bars, 1 / bars.length, structure.free, self._levels())
+            frame = Frame(bars, 1 / bars.length, structure.freedom, self._levels())
             loads = structure.loads.reshape(len(allowed), -1)
             response = frame.respond(loads, 10 * allowed)
             self._iterative = frame.levels is not None
@@ -70,18 +70,18 @@ class Certifier:
         """Use these displacements for a lower bound. Returns their largest ratio over all bars,
         and bars outside `held` that exceed all held ones, or `tight`."""
         structure = self.structure
+        displacements = structure.freedom.allowed(displacements)
         among_held = ratios_of(structure.bars(held), structure.law, displacements).max(initial=0.0)
         threshold = max(min(among_held, tight), 1e-300)
         offers = self.shards.ask(BarScan(displacements, structure.law, threshold, held))
         # The last factor covers the rounding of the scan.
         ratio = max(threshold, among_held, offers.ratios.max(initial=0.0)) * (1 + 1e-12)
         value = structure.dual_value(displacements)
-        if structure.law.unit_weight and is_ray(value, ratio, float(np.abs(displacements).max())):
+        if structure.law.may_fall_short and is_ray(
+            value, ratio, float(np.abs(displacements).max())
+        ):
             self._declare_infeasible(
-                displacements / np.abs(displacements).max(),
-                "no truss in this domain carries its own weight together with the loads: in the "
-                "stored motion every bar's weight does at least the work that the bar can resist; "
-                "shorten the span, deepen the domain, add supports or use a stronger material",
+                displacements / np.abs(displacements).max(), mechanism.falling_short(structure.law)
             )
         elif ratio > 1e-200:
             lower = structure.in_user_units(value / ratio)
@@ -89,11 +89,11 @@ class Certifier:
                 self._update(x=displacements.ravel() / ratio, lower_bound=lower)
         return ratio, offers
 
-    def take_lower_bound(self, other: "Certifier") -> None:
-        if other.answer.verdict == INFEASIBLE:
-            self.answer = other.answer
-        elif (other.answer.lower_bound or 0.0) > (self.answer.lower_bound or 0.0):
-            self._update(x=other.answer.x, lower_bound=other.answer.lower_bound)
+    def take_lower_bound(self, other: Answer) -> None:
+        if other.verdict == INFEASIBLE:
+            self.answer = other
+        elif (other.lower_bound or 0.0) > (self.answer.lower_bound or 0.0):
+            self._update(x=other.x, lower_bound=other.lower_bound)
 
     def bound_above(self, estimate: Design, weights: Floats) -> None:
         """Bring these forces to equilibrium, for an upper bound."""
@@ -101,7 +101,14 @@ class Certifier:
         self.take_design(found, estimate, weights, polished=False)
 
     def balancing(self, estimate: Design, weights: Floats) -> Balance:
-        return Balance(estimate, self.stiff_bars, weights, self.tol / 40, self._iterative)
+        return Balance(
+            estimate,
+            self.stiff_bars,
+            weights,
+            self.tol / 40,
+            self._iterative,
+            self.structure.corners,
+        )
 
     def take_design(
         self, found: tuple[Design | None, bool], estimate: Design, weights: Floats, polished: bool
@@ -127,7 +134,7 @@ class Certifier:
         if not len(bars.ids):
             return None
         stiffness = (estimate.areas + 1e-4 * estimate.areas.max()) / bars.length
-        frame = Frame(bars, stiffness, self.structure.free, None)
+        frame = Frame(bars, stiffness, self.structure.freedom, None)
         return balanced(self.structure, frame, estimate, weights, 1e-9)
 
     def adopt(self, design: Design, polished: bool) -> None:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from raymd.truss.ground.candidates import Listed
 from raymd.truss.ground.law import Design, bar_ids
-from raymd.truss.ground.structure import Structure
+from raymd.truss.statement.structure import Structure
 
 
 def joined_chains(structure: Structure, design: Design) -> Design:
@@ -13,7 +12,7 @@ def joined_chains(structure: Structure, design: Design) -> Design:
     Under self-weight or joint cost it would be another design; a bar table does not list it.
     """
     law, ground = structure.law, structure.space.ground
-    if law.unit_weight or law.joint_cost or isinstance(ground, Listed):
+    if law.unit_weight or law.joint_cost or not ground.limits.joins_chains:
         return design
     points, nodes = structure.points, len(structure.points)
     members: dict[int, dict[int, np.ndarray]] = {}  # by both ends: the area, then the forces

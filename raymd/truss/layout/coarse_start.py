@@ -9,11 +9,12 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Matrix, sorted_union, spread
 from raymd.shards.shard import Shards
-from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.freedom import Freedom
+from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.law import bar_ids
-from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.halpern import Point
 from raymd.truss.layout.held_bars import HeldBars, elastic_start
+from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.multilevel import levels_of
 
@@ -29,7 +30,9 @@ def coarse_start(structure: Structure, shards: Shards, halvings: int = 0) -> dic
     fine = structure.space.ground
     if not isinstance(fine, Grid) or len(fine.points) < _LEAST_NODES:
         return None
-    if min(fine.shape) <= _LEAST_CELLS or fine.max_length < 4 * fine.spacing.max():
+    if min(fine.shape) <= _LEAST_CELLS or fine.max_length < 4 * max(
+        fine.spacing.max(), fine.min_length
+    ):
         return None
     shares = _interpolation(fine)
     if shares is None:
@@ -51,7 +54,7 @@ def coarse_start(structure: Structure, shards: Shards, halvings: int = 0) -> dic
 def _first_memory(coarse: Structure) -> dict[str, Any] | None:
     ground = coarse.space.ground
     bars = coarse.bars(ground.short_bars())
-    frame = Frame(bars, 1 / bars.length, coarse.free, levels_of(ground))
+    frame = Frame(bars, 1 / bars.length, coarse.freedom, levels_of(ground))
     loads = coarse.loads.reshape(len(coarse.cases), -1)
     response = frame.respond(loads, 1e-6 * np.abs(loads).max(axis=1)) if len(bars.ids) else None
     return response and elastic_start(coarse, bars.ids, response)
@@ -88,12 +91,16 @@ def _halved(structure: Structure, shares: Matrix) -> Structure:
     free = structure.free[own].copy()
     node, axis = np.nonzero(fixed * ((shares > 0) @ fixed[own] == 0))
     free[shares[node].argmax(axis=1) if len(node) else node, axis] = 0.0
+    sliders, projectors = structure.freedom[1:]
+    homes = shares[sliders].argmax(axis=1) if len(sliders) else sliders
+    sliding = {n: p for n, p in zip(homes.tolist(), projectors, strict=True) if free[n].all()}
+    freedom = Freedom.of(free, sliding)
     return replace(
         structure,
         space=replace(structure.space, ground=fine.halved()),
         law=law._replace(joint_cost=law.joint_cost / 2, unit_weight=law.unit_weight * 2),
-        free=free,
-        loads=np.array([shares.T @ load * free for load in structure.loads]),
+        freedom=freedom,
+        loads=freedom.allowed(np.array([shares.T @ load for load in structure.loads])),
     )
 
 
@@ -112,5 +119,5 @@ def _refined(held: HeldBars, structure: Structure, shares: Matrix) -> dict[str, 
     order = order[fine.permits(ids[order])]
     whole = sorted_union(ids[order], fine.short_bars())
     values = spread(values[:, order], ids[order], whole)
-    moved = np.array([2 * (shares @ u) * structure.free for u in moved])
+    moved = structure.freedom.allowed(np.array([2 * (shares @ u) for u in moved]))
     return held.memory() | {"ids": whole} | Point(moved, values[:-1], values[-1])._asdict()

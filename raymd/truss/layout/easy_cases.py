@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from raymd.core.arrays import Ints
-from raymd.truss.ground.candidates import Grid
-from raymd.truss.ground.structure import Structure
+from raymd.truss.ground.grid import Grid
+from raymd.truss.statement.structure import Structure
 
 _TINY = 1000  # bars times cases squared
 _NARROW = 10  # nodes of a cross-section, times cases
@@ -21,7 +21,11 @@ def is_tiny(structure: Structure) -> bool:
 def is_slender(structure: Structure) -> bool:
     """Its matrices are narrow bands, while steps converge slowly in bending."""
     ground = structure.space.ground
-    if not isinstance(ground, Grid) or len(ground.points) > _MOST_SLENDER_NODES:
+    if (
+        not isinstance(ground, Grid)
+        or ground.min_length
+        or len(ground.points) > _MOST_SLENDER_NODES
+    ):
         return False
     *across, along = sorted(ground.shape)
     return math.prod(across) * len(structure.cases) <= _NARROW and along >= _LONG * max(across)

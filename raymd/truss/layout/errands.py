@@ -9,11 +9,11 @@ import numpy as np
 
 from raymd.core.arrays import Floats, Ints, sorted_union, spread
 from raymd.shards.shard import Block, Errand, Query
-from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.law import Design, Law
 from raymd.truss.ground.offers import BestBars, Wanted
-from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.family import BarRows
+from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.equilibrium import balanced, nearly_balanced
 from raymd.truss.statics.multilevel import levels_of
@@ -70,22 +70,27 @@ class Balance(Errand[tuple[Design | None, bool]]):
     weights: Floats
     margin: float
     is_iterative: bool
+    corners: Ints
 
     def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Design | None, bool]:
-        structure, estimate = structure_in(blocks), self.estimate
+        structure, estimate = structure_in(blocks).at_corners(self.corners), self.estimate
         ids = sorted_union(estimate.ids, self.stiff_bars)
         bars = structure.bars(ids)
         areas, forces = (spread(part, estimate.ids, ids) for part in estimate[1:])
         # The correction goes where the material is, which costs the least volume.
         usual = (areas @ bars.length) / bars.length.sum() or 1.0
-        levels = levels_of(structure.space.ground) if self.is_iterative else None
-        frame = Frame(bars, (areas + 0.2 * usual) / bars.length, structure.free, levels)
+        levels = (
+            levels_of(structure.space.ground)
+            if self.is_iterative and not structure.law.is_one_sided
+            else None
+        )
+        frame = Frame(bars, (areas + 0.2 * usual) / bars.length, structure.freedom, levels)
         design: Design | None = Design(ids, areas, forces)
         if levels is not None and not structure.law.unit_weight:
             # What little is left goes to even bars, on which the iterations converge far sooner.
             # Under self-weight the later corrections are not little.
             design = nearly_balanced(structure, frame, Design(ids, areas, forces))
             even = structure.bars(self.stiff_bars)
-            frame = Frame(even, 1 / even.length, structure.free, frame.levels)
+            frame = Frame(even, 1 / even.length, structure.freedom, frame.levels)
         design = design and balanced(structure, frame, design, self.weights, self.margin)
         return design, frame.levels is not None

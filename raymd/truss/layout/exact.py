@@ -17,10 +17,10 @@ from raymd.methods.polish import (
     solve_linear,
 )
 from raymd.truss.ground.law import Bars, Design
-from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.certificate import Certifier
 from raymd.truss.layout.chains import joined_chains
 from raymd.truss.layout.easy_cases import is_slender
+from raymd.truss.statement.structure import Structure
 
 _THIN = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12, 0.0)  # shares of the largest area
 _ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
@@ -42,11 +42,11 @@ def optimum(
     are_ties: Array | None = None,
 ) -> Optimum | None:
     """The best design from these bars alone; with one case, maybe with the signs given."""
-    used = np.zeros(structure.free.shape, bool)
+    used = np.zeros(len(structure.points), bool)
     used[bars.start] = used[bars.end] = True
     if structure.loads[:, ~used].any():
         return None
-    dofs = (used & (structure.free > 0)).ravel()
+    dofs = structure.freedom.basis(used)
     if structure.law.elastic and len(structure.cases) > 1:
         return _elastic(structure, bars, dofs, check_time)
     return _plastic(structure, bars, dofs, vertex, check_time, are_ties)
@@ -93,7 +93,7 @@ def _thinned(certifier: Certifier, vertex: Design, weights: Floats, share: float
 def _plastic(
     structure: Structure,
     bars: Bars,
-    dofs: Array,
+    dofs: Matrix,
     vertex: bool,
     check_time: Callable[[], None],
     are_ties: Array | None,
@@ -102,27 +102,32 @@ def _plastic(
     and then the areas themselves."""
     law, cases, count = structure.law, len(structure.cases), len(bars.ids)
     nodes = len(structure.points)
-    carry = sp.csr_array(bars.equilibrium_matrix(nodes))[dofs]
+    carry = dofs @ bars.equilibrium_matrix(nodes)
     weight = sp.csr_array(carry.shape)
     if law.unit_weight:
-        weight = sp.csr_array(bars.weight_matrix(nodes, law.unit_weight))[dofs]
+        weight = dofs @ bars.weight_matrix(nodes, law.unit_weight)
     owners, strengths = (
         np.tile(np.arange(count), 2),
         np.repeat([law.tension, -law.compression], count),
     )
+    if law.is_one_sided and not (law.unit_weight and cases == 1):  # idle area can serve as ballast
+        are_ties = np.full(count, law.tension > 0)
     if are_ties is not None:
         owners, strengths = owners[:count], np.where(are_ties, law.tension, -law.compression)
     both, to_forces = (
         sp.csc_array((values, owners, np.arange(len(owners) + 1)), shape=(count, len(owners)))
         for values in (np.ones(len(owners)), strengths)
     )
-    loads = structure.loads.reshape(cases, -1)[:, dofs].ravel() * _LOAD_SCALE
+    loads = (structure.loads.reshape(cases, -1) @ dofs.T).ravel() * _LOAD_SCALE
     low = high = loads
     signed = carry @ to_forces
     if cases == 1:
-        matrix, to_areas = signed - weight @ both, both
+        matrix, to_areas = signed - law.self_weights[0] * weight @ both, both
     else:
-        balance = [sp.block_diag([signed] * cases), -sp.vstack([weight] * cases)]
+        balance = [
+            sp.block_diag([signed] * cases),
+            -sp.kron(law.self_weights[:cases, None], weight),
+        ]
         strength = [sp.block_diag([both] * cases), -sp.vstack([sp.eye_array(count)] * cases)]
         matrix = sp.block_array([balance, strength])
         to_areas = sp.eye_array(count, matrix.shape[1], k=2 * cases * count, format="csr")
@@ -135,7 +140,7 @@ def _plastic(
     if found.outcome != SOLVED:
         settings = _SIMPLEX if matrix.shape[0] <= _ROWS_FOR_SIMPLEX else interior_point(vertex)
         found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), settings, check_time)
-    if found.outcome != SOLVED and law.unit_weight:
+    if found.outcome != SOLVED and law.may_fall_short:
         found = _by_load_factor(matrix, (low, high), cost, vertex, check_time)
     if found.outcome != SOLVED:
         return None
@@ -192,12 +197,12 @@ def _by_load_factor(
 
 
 def _elastic(
-    structure: Structure, bars: Bars, dofs: Array, check_time: Callable[[], None]
+    structure: Structure, bars: Bars, dofs: Matrix, check_time: Callable[[], None]
 ) -> Optimum | None:
     """The variables are areas a, forces q and energies s >= q^2 / a, then the largest energy."""
     cases, count = len(structure.cases), len(bars.ids)
     worst = structure.is_worst_case
-    carry = sp.csr_array(bars.equilibrium_matrix(len(structure.points)))[dofs]
+    carry = dofs @ bars.equilibrium_matrix(len(structure.points))
     width = (1 + 2 * cases) * count + 1
     area = sp.eye_array(count, width, format="csr")
     force = sp.eye_array(cases * count, width, k=count, format="csr")
@@ -213,7 +218,7 @@ def _elastic(
         (
             ZERO,
             sp.block_diag([carry] * cases) @ force,
-            -structure.loads.reshape(cases, -1)[:, dofs].ravel(),
+            -(structure.loads.reshape(cases, -1) @ dofs.T).ravel(),
         ),
         (NONNEGATIVE, sp.vstack([top] * totals.shape[0]) - totals, 0.0),
         (SECOND_ORDER, cones[np.arange(cones.shape[0]).reshape(3, -1).T.ravel()], 0.0),
@@ -226,14 +231,13 @@ def _elastic(
         return None
     weights = structure.weights
     if worst:
-        weights = np.maximum(found.dual[cases * dofs.sum() :][:cases], 1e-12)
+        weights = np.maximum(found.dual[cases * dofs.shape[0] :][:cases], 1e-12)
     moved = _displacements(structure, dofs, found.dual) / (2 * np.sqrt(weights))[:, None, None]
     forces = (force @ found.primal).reshape(cases, count)
     return Optimum(Design(bars.ids, np.maximum(area @ found.primal, 0.0), forces), moved, weights)
 
 
-def _displacements(structure: Structure, dofs: Array, duals: Floats) -> Floats:
+def _displacements(structure: Structure, dofs: Matrix, duals: Floats) -> Floats:
     cases = len(structure.cases)
-    moved = np.zeros((cases, len(dofs)))
-    moved[:, dofs] = duals[: cases * dofs.sum()].reshape(cases, -1)
+    moved = duals[: cases * dofs.shape[0]].reshape(cases, -1) @ dofs
     return moved.reshape(structure.loads.shape)

@@ -15,7 +15,7 @@ from raymd.families.sparse_rows import SparseRows
 from raymd.geometry.base import Geometry
 from raymd.methods.base import StepSums
 from raymd.truss.ground.law import Bars
-from raymd.truss.ground.structure import Structure
+from raymd.truss.statement.structure import Structure
 
 
 class BarFamily(Family):
@@ -48,6 +48,7 @@ class BarFamily(Family):
             return Growth(math.sqrt(2), 2 * math.sqrt(axes * cases))
         span = float(np.linalg.norm(np.ptp(structure.points, axis=0)))
         weight = law.unit_weight / 2 * min(span, structure.space.ground.max_length)
+        weight *= float(law.self_weights[:cases].max())
         return Growth(math.sqrt(2 * cases) * (1 + weight), 2 * cases * (math.sqrt(axes) + weight))
 
     def take(self, ids: Ints) -> PackedRows:
@@ -57,10 +58,12 @@ class BarFamily(Family):
         ends = np.stack([bars.start, bars.end], axis=1).astype(np.int64)
         dofs = (ends[:, :, None] * axes + np.arange(axes)).reshape(len(ids), 1, 2 * axes)
         columns = dofs + np.arange(cases)[:, None] * nodes * axes
-        factor = structure.free.ravel()[dofs]
-        stretch = np.repeat(
-            np.hstack([-bars.direction, bars.direction])[:, None] * factor, cases, 1
-        )
+
+        def allowed(at_ends: Floats) -> Floats:
+            own = structure.freedom.allowed_at(ends, at_ends)
+            return np.repeat(own.reshape(len(ids), 1, 2 * axes), cases, 1)
+
+        stretch = allowed(np.stack([-bars.direction, bars.direction], axis=1))
 
         def rows(values: Floats, columns: Ints, width: int) -> SparseRows:
             starts = np.arange(values.size // max(width, 1) + 1) * width
@@ -77,8 +80,8 @@ class BarFamily(Family):
         else:  # max(t e, -c e) = (t + c) |e| / 2 + (t - c) e / 2
             kind, inner = ABSOLUTE, stretch * (law.tension + law.compression) / 2
             flat = stretch * (law.tension - law.compression) / 2
-            weight = law.unit_weight / 2 * bars.length[:, None, None] * factor
-            flat[:, :, axes - 1 :: axes] += weight[:, :, axes - 1 :: axes]
+            weight = law.unit_weight / 2 * np.outer(bars.length, law.self_weights[:cases])
+            flat += weight[..., None] * allowed(np.tile(np.eye(axes)[-1], (len(ids), 2, 1)))
             if law.unit_weight or law.tension != law.compression:
                 linear = rows(flat, columns, cases * 2 * axes)
         return PackedRows.flat(ids, kind, linear, constant)._replace(

@@ -7,13 +7,13 @@ import numpy as np
 
 from raymd.core.arrays import Floats, Ints, sorted_union
 from raymd.shards.shard import Shards
-from raymd.truss.ground.candidates import Grid
+from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.law import Design
 from raymd.truss.ground.offers import BestBars
-from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.halpern import Point, Round, StepSizes
 from raymd.truss.layout.relaxation import ratios_of
+from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import largest_eigenvalue
 from raymd.truss.statics.level_kernels import Metric
 from raymd.truss.statics.multilevel import levels_of
@@ -51,10 +51,11 @@ class HeldBars:
         structure, law = self.structure, self.law
         if structure.is_worst_case:
             self._reweigh_cases()
-        area_ratio = _AREA_STEP / (law.tension * law.compression)
+        area_ratio = _AREA_STEP / law.usual_limit**2
         if self._geometry is None or structure.is_worst_case:
             sigma, metric = self._metric()
-            sag_factor = area_ratio * law.unit_weight**2 * len(structure.cases)
+            factors = law.self_weights[: len(structure.cases)]
+            sag_factor = area_ratio * law.unit_weight**2 * float(factors @ factors)
             tau = 0.9 / largest_eigenvalue(self.bars, sigma, sag_factor, metric)
             self._geometry = sigma, metric, tau
         sigma, metric, tau = self._geometry
@@ -70,7 +71,7 @@ class HeldBars:
         return False
 
     def mobility(self) -> Floats:
-        free = self.structure.free
+        free = self.structure.freedom.without_sliders()
         return np.sqrt(self._metric()[1].inverse[: len(free)]) * free
 
     def scan(self, reach: float) -> BarScan:
@@ -105,7 +106,9 @@ class HeldBars:
         So scans between the checks on all bars look only as far as the gap aimed at calls for.
         """
         ground = self.structure.space.ground
-        if not isinstance(ground, Grid) or ground.overlapping or ground.most_bars() < _CHEAP_SCAN:
+        if not isinstance(ground, Grid) or ground.most_bars() < _CHEAP_SCAN:
+            return math.inf
+        if ground.overlapping or ground.min_length:
             return math.inf
         return float(ground.spacing.max()) ** 2 * max(_LEAST_REACH, 0.8 / math.sqrt(aim))
 
@@ -115,11 +118,11 @@ class HeldBars:
         cost = self.bars.length + law.joint_cost
         sizes = np.abs(self.point.forces).max(axis=0)
         usual = max(sizes @ cost, 1.0) / (4 * len(structure.points) * (1 + law.joint_cost))
-        scale = self.balance * math.sqrt(law.tension * law.compression)
+        scale = self.balance * law.usual_limit
         sigma = scale * (sizes + _IDLE_BAR_STEP * usual) / cost
         floor = _IDLE_NODE_STIFFNESS * scale * usual / (1 + law.joint_cost)
         levels = levels_of(structure.space.ground)
-        return sigma, levels.metric(self.bars, sigma, structure.free, floor)
+        return sigma, levels.metric(self.bars, sigma, structure.freedom, floor)
 
     def _reweigh_cases(self) -> None:
         """An entropic mirror step on the weights; a case's step grows while it keeps its sign."""
@@ -147,6 +150,7 @@ def elastic_start(
         np.zeros((len(weights), len(ids))),
     )
     moved, forces = moved * np.sqrt(weights)[:, None, None], forces * np.sqrt(weights)[:, None]
+    forces = structure.law.admissible(forces)
     areas = structure.law.areas(forces)
     work = (structure.weighted_loads(weights) * moved).sum()
     if work > 0:

@@ -14,10 +14,10 @@ from raymd.methods.switching import DEFAULT_EPS
 from raymd.problems.problem import Problem
 from raymd.shards.shard import Shards
 from raymd.truss.ground.law import Design
-from raymd.truss.ground.structure import Structure
 from raymd.truss.layout.certificate import Certifier, infeasible
 from raymd.truss.layout.family import BarFamily, dual_form
 from raymd.truss.layout.working_set import BarWorkingSet
+from raymd.truss.statement.structure import Structure
 from raymd.truss.statics import mechanism
 
 DEFAULT_TOL = 1e-4
@@ -38,6 +38,11 @@ class TrussModel(Model):
             raise InputError(
                 f"{options.method} needs fixed weights on the load cases; solve worst-compliance "
                 "with auto or primal-dual"
+            )
+        if by_paper and structure.has_further_corners:
+            raise InputError(
+                f"{options.method} cannot search {structure.loading.corner_count:,} corners of "
+                "load.range; use auto or primal-dual"
             )
         self.family = BarFamily(structure, as_pieces=by_paper and structure.law.elastic)
         self.outline = (
@@ -94,6 +99,7 @@ class TrussModel(Model):
         bars, forces = self.family.forces(sums)
         if x.any():
             certifier.bound_below(x.reshape(structure.loads.shape), bars.ids)
+        forces = structure.law.admissible(forces)
         areas = structure.law.areas(forces)
         estimate = Design(bars.ids, areas, forces / np.sqrt(structure.weights)[:, None])
         certifier.bound_above(estimate, structure.weights)

@@ -30,6 +30,7 @@ def _work(bars: Bars, bar: int, law: Law, u: Floats, shape: Shape) -> float:
             lift = load(u, vertical(a, shape), shape.lanes) + load(
                 u, vertical(b, shape), shape.lanes
             )
+            lift *= load(law.self_weights, group * len(shape.lanes), shape.lanes)
             works += law.unit_weight / 2 * item(bars.length, bar) * lift
         work += total(works)
     return math.sqrt(work) if law.elastic else work
@@ -90,6 +91,7 @@ def _sweep(own: Relaxing, first_bar: int, last_bar: int, sweep: int) -> None:
                 for axis in range(axes):
                     along = slopes * (scale * item(direction, bar * axes + axis))
                     lift = real * (law.unit_weight / 2 * item(length, bar) * (axis == axes - 1))
+                    lift *= load(law.self_weights, group * w, lanes)
                     first, second = (
                         item(mobility, a * axes + axis) * (along - lift),
                         item(mobility, b * axes + axis) * (along + lift),

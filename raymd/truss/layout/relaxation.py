@@ -30,6 +30,7 @@ class Relax(Errand[Floats]):
     """Gives the displacements after the sweeps over these bars."""
 
     ids: Ints
+    law: Law
     moved: Floats
     mobility: Floats
     level: float
@@ -41,7 +42,7 @@ class Relax(Errand[Floats]):
         shape = Shape.of(cases, axes)
         ids, tickets = _in_phases(self.ids, nodes)
         own = Relaxing(
-            *(structure.bars(ids), structure.law, np.array(self.mobility)),
+            *(structure.bars(ids), self.law, np.array(self.mobility)),
             *(shape.pack_nodal(self.moved), shape, shape.padded(np.ones(cases))),
             *(float(self.level), float(self.slack)),
             moved_in=np.zeros(nodes, np.int64),

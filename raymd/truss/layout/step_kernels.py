@@ -37,6 +37,7 @@ from raymd.truss.statics.level_kernels import (
     prolong,
     pull,
     shuffled,
+    slide,
     vertical,
 )
 from raymd.truss.statics.packing import Parts, Shape
@@ -77,7 +78,7 @@ def _shrunk(trial: Lanes, cost: float, law: Law, shape: Shape) -> Lanes:
     if law.elastic:
         return trial * max(0.0, 1 - cost / math.sqrt(total(trial * trial) + 1e-300))
     # The cases that need the most area share the cost. Each lane tries the set that ends with it.
-    need = larger(trial * up, trial * down)
+    need = larger(trial * (up if law.tension else 0.0), trial * (down if law.compression else 0.0))
     slope = where_above(trial, 0.0, law.tension**2, law.compression**2)
     other_need, other_slope, amounts, slopes = need, slope, need * slope, slope
     for _ in range(len(shape.lanes) - 1):
@@ -157,9 +158,8 @@ def _step_generally(side: BarSide, first: int, last: int, share: float) -> float
                 elongation(direction, bar, a, b, ahead, shape),
             )
             store(stepped, at, load(forces, at, lanes) + item(steps, bar) * e)
-            lift += total(
-                load(ahead, vertical(a, shape), lanes) + load(ahead, vertical(b, shape), lanes)
-            )
+            rise = load(ahead, vertical(a, shape), lanes) + load(ahead, vertical(b, shape), lanes)
+            lift += total(rise * load(law.self_weights, group * len(lanes), lanes))
         cost = item(length, bar) + law.joint_cost - law.unit_weight / 2 * item(length, bar) * lift
         cost = item(steps, bar) * cost - inertia * areas[POINT, bar]
         area = areas[STEPPED, bar] = _shrink(stepped[bar], cost, inertia, law, shape)
@@ -187,6 +187,7 @@ def _pull_batch(side: BarSide, part: int, first: int, last: int) -> None:
                 direction, bar, span + item(start, bar), span + item(end, bar), force, pulls, shape
             )
         lifted = load(side.is_case, group * len(lanes), lanes) * (side.law.unit_weight / 2)
+        lifted *= load(side.law.self_weights, group * len(lanes), lanes)
         for bar in range(first, last if side.law.unit_weight > 0 else first):
             weight = lifted * (length[bar] * side.areas[POINT, bar])
             for at in (vertical(span + start[bar], shape), vertical(span + end[bar], shape)):
@@ -219,6 +220,7 @@ def _unbalance(bars: BarSide, side: NodeSide, first: int, last: int, energies: F
     )
     axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
     collect(bars.parts, bars.pulls, work, first, last)
+    slide(side.metric, work, first, last, shape)
     for group in range(shape.groups):
         energy = zeros(lanes)
         for node in range(first, last):
@@ -240,6 +242,7 @@ def _move(bars: BarSide, side: NodeSide, first: int, last: int, step: int, is_la
     point, anchor = side.displacements[POINT], side.displacements[ANCHOR]
     stepped = side.displacements[STEPPED]
     prolong(side.metric, work, first, last, shape)
+    slide(side.metric, work, first, last, shape)
     for group in range(shape.groups):
         for node in range(first, last):
             for axis in range(axes):

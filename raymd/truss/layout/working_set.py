@@ -139,7 +139,7 @@ class BarWorkingSet(WorkingSet):
             self._adopt_clean_design(
                 [self.held.bars.ids]
             )  # a vertex is in equilibrium as it stands
-        if self.law.unit_weight and self.answer.upper_bound is None and not self.answer.verdict:
+        if self.law.may_fall_short and self.answer.upper_bound is None and not self.answer.verdict:
             drift = self.held.point.displacements - self.at_start.point.displacements
             if self.structure.dual_value(drift) > 0:
                 self.held.hold(sorted_union(self.held.bars.ids, bounds.look_for_a_ray(drift)))

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Floats
 from raymd.core.tickets import work_through
+from raymd.truss.ground.freedom import Freedom
 from raymd.truss.ground.law import Bars
 from raymd.truss.statics.level_kernels import BATCH, Metric
 from raymd.truss.statics.multilevel import Levels, sweep_of
@@ -21,8 +22,11 @@ _SHIFT = 1e-13  # keeps the matrix of a mechanism invertible
 class Frame:
     """Solves by multilevel conjugate gradients; without `levels`, or if they fail, by sparse LU."""
 
-    def __init__(self, bars: Bars, stiffness: Floats, free: Floats, levels: Levels | None) -> None:
-        self.bars, self.stiffness, self.free, self.levels = bars, stiffness, free, levels
+    def __init__(
+        self, bars: Bars, stiffness: Floats, freedom: Freedom, levels: Levels | None
+    ) -> None:
+        self.bars, self.stiffness, self.levels = bars, stiffness, levels
+        self.freedom, self.free = freedom, freedom.mask
 
     def respond(self, loads: Floats, tolerances: Floats) -> tuple[Floats, Floats] | None:
         """By case, displacements and forces that leave no load above its tolerance; or None."""
@@ -35,12 +39,12 @@ class Frame:
                 return moved.reshape(shape), forces
             rest = rest * (worst > tolerances)[:, None]
             if self.levels is None:
-                change = self._factors.solve(rest.T).T
+                change = self.deflection(rest)
             else:
                 change = self._iterate(rest, tolerances)
             moved += change
-            forces += self.stiffness * self.bars.elongations(change.reshape(shape) * self.free)
-            rest = loads - (self.bars.carried(forces, len(self.free)) * self.free).reshape(
+            forces += self.stiffness * self.bars.elongations(change.reshape(shape))
+            rest = loads - self.freedom.allowed(self.bars.carried(forces, len(self.free))).reshape(
                 loads.shape
             )
             before, worst = worst, np.abs(rest).max(axis=1)
@@ -52,11 +56,15 @@ class Frame:
                 return self.respond(loads, tolerances)
         return None
 
+    def deflection(self, loads: Floats) -> Floats:
+        """By case, from one solve with the factors."""
+        return (self._basis.T @ self._factors.solve(self._basis @ loads.T)).T
+
     def softest_motion(self, load: Floats) -> Floats:
         """Where the load cannot be carried, a motion that it drives and that strains no bar."""
-        motion = self._factors.solve(load)
+        motion = self.deflection(load)
         for _ in range(2):
-            motion = self._factors.solve(self._diagonal * motion / np.abs(motion).max())
+            motion = self.deflection(self._diagonal * motion / np.abs(motion).max())
         return (motion / np.abs(motion).max()).reshape(self.free.shape)
 
     def _iterate(self, loads: Floats, tolerances: Floats) -> Floats:
@@ -68,13 +76,11 @@ class Frame:
     def _metric(self) -> Metric:
         assert self.levels is not None
         floor = 1e-3 * float(self.stiffness.min(initial=1.0))
-        return self.levels.metric(self.bars, self.stiffness, self.free, floor)
+        return self.levels.metric(self.bars, self.stiffness, self.freedom, floor)
 
     @cached_property
-    def _matrix(self) -> Any:
-        matrix = self.bars.equilibrium_matrix(len(self.free))
-        matrix.data *= self.free.ravel()[matrix.indices]
-        return matrix
+    def _basis(self) -> Any:
+        return self.freedom.basis(np.ones(len(self.free), bool))
 
     @cached_property
     def _diagonal(self) -> Floats:
@@ -87,8 +93,9 @@ class Frame:
     def _factors(self) -> Any:
         from scipy.sparse.linalg import splu  # slow to import, and seldom needed
 
-        matrix = self._matrix @ sp.diags_array(self.stiffness) @ self._matrix.T
-        shifted = sp.csc_array(matrix + sp.diags_array(_SHIFT * self._diagonal))
+        carry = self._basis @ self.bars.equilibrium_matrix(len(self.free))
+        shift = sp.diags_array(_SHIFT * (self._basis.power(2) @ self._diagonal))
+        shifted = sp.csc_array(carry @ sp.diags_array(self.stiffness) @ carry.T + shift)
         return splu(
             shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
         )
@@ -99,6 +106,7 @@ def largest_eigenvalue(bars: Bars, stiffness: Floats, sag_factor: float, metric:
     nodes = len(metric.free)
     noise = np.random.default_rng(len(stiffness)).uniform(-1, 1, metric.free.shape)
     noise *= metric.free / np.sqrt(metric.inverse[:nodes])
+    noise = Freedom(metric.free, metric.sliders, metric.projectors).allowed(noise)
     system = _iterated(bars, stiffness, sag_factor, metric, noise[None], np.zeros(1), 12)
     count = np.count_nonzero(system.coefficients[:, 0])
     if count == 0:

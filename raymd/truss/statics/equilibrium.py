@@ -3,9 +3,10 @@
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, sorted_union, spread
-from raymd.truss.ground.law import Design
-from raymd.truss.ground.structure import Structure
+from raymd.truss.ground.law import Design, Law
+from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.one_sided import with_slack_bars
 
 EQUILIBRIUM = 1e-10  # of a case's largest load
 _ATTEMPTS = 60
@@ -42,10 +43,9 @@ def balanced(
     law, design = structure.law, estimate
     for attempt in range(_ATTEMPTS):
         allowed, rest = tolerances(structure, design.forces), structure.unbalanced(design)
-        response = frame.respond(rest, np.maximum(allowed / 2, 1e-12 * np.abs(rest).max(axis=1)))
-        if response is None:
+        left = np.maximum(allowed / 2, 1e-12 * np.abs(rest).max(axis=1))
+        if (forces := _corrected(law, frame, design, rest, left)) is None:
             return None
-        forces = design.forces + spread(response[1], frame.bars.ids, design.ids)
         if not law.unit_weight:
             design = Design(design.ids, sized(structure, design.ids, forces, weights), forces)
             return design.select(design.areas > 0)
@@ -76,6 +76,13 @@ def sized(structure: Structure, ids: Ints, forces: Floats, weights: Floats) -> F
             best, least = areas, value
         weights = np.maximum(weights * (energies / energies.max()) ** 2, 1e-30)
     return best
+
+
+def _corrected(law: Law, frame: Frame, design: Design, rest: Floats, left: Floats) -> Floats | None:
+    if law.is_one_sided:
+        return with_slack_bars(law, frame, design.forces, rest, left)
+    response = frame.respond(rest, left)
+    return response and design.forces + spread(response[1], frame.bars.ids, design.ids)
 
 
 def best_mix(structure: Structure, earlier: Design, later: Design, weights: Floats) -> Design:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from raymd.core.arrays import Array, Floats
+from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.compiled import inlined, ordered_kernel
 from raymd.core.lanes import Lanes, item, load, store, zeros
 from raymd.truss.ground.law import Bars
@@ -27,7 +27,9 @@ class Metric(NamedTuple):
     parents: Links
     second_level: int  # its first row
     inverse: Floats
-    free: Floats
+    free: Floats  # this and the next two as in `Freedom`
+    sliders: Ints
+    projectors: Floats
 
 
 @inlined
@@ -99,6 +101,20 @@ def collect(parts: Parts, pulls: Floats, work: Floats, first: int, last: int) ->
                 into, taken = sums[low * width : high * width], own[(low + shift) * width :]
                 for i in range(len(into)):
                     into[i] += taken[i]
+
+
+@ordered_kernel
+def slide(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -> None:
+    """Take from these nodes' rows what their inclined rollers hold."""
+    axes, lanes, w, projectors = len(shape.axes), shape.lanes, len(shape.lanes), metric.projectors
+    for i in range(len(metric.sliders)):
+        for group in range(shape.groups if first <= metric.sliders[i] < last else 0):
+            at = (group * work.shape[1] + metric.sliders[i]) * axes * w
+            x, y = load(work, at, lanes), load(work, at + w, lanes)
+            z = load(work, at + 2 * w, lanes) if axes == 3 else zeros(lanes)
+            for axis in range(axes):
+                part = projectors[i, axis, 0] * x + projectors[i, axis, 1] * y
+                store(work, at + axis * w, part + projectors[i, axis, axes - 1] * z)
 
 
 @ordered_kernel

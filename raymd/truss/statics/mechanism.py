@@ -5,16 +5,17 @@ import itertools
 import numpy as np
 
 from raymd.core.arrays import Floats, in_space
-from raymd.truss.ground.nodes import AXES
-from raymd.truss.ground.space import shown
-from raymd.truss.ground.structure import Structure
+from raymd.truss.ground.law import Law
+from raymd.truss.statement.nodes import AXES
+from raymd.truss.statement.space import shown
+from raymd.truss.statement.structure import Structure
 
 DRIVEN = 1e-9  # the least work, relative to the load, that counts as driving a motion
 
 
 def rigid_motion(structure: Structure) -> tuple[Floats, str] | None:
     """A motion of the whole that the supports allow and a load drives, and its description."""
-    points, free = structure.points, structure.free
+    points, freedom = structure.points, structure.freedom
     axes = points.shape[1]
     center, size = points.mean(axis=0), np.ptp(points, axis=0).max()
     arms = in_space((points - center) / size)
@@ -24,14 +25,15 @@ def rigid_motion(structure: Structure) -> tuple[Floats, str] | None:
     for modes, (case, load) in itertools.product(
         (np.array(slides), np.array(slides + turns)), enumerate(structure.loads)
     ):
-        held = modes[:, free == 0]
+        supported = (freedom.without_sliders() == 0).any(axis=1)
+        held = (modes - freedom.allowed(modes))[:, supported].reshape(len(modes), -1)
         _, strengths, mixes = np.linalg.svd(np.linalg.qr(held.T, mode="r"))
         allowed = mixes[np.count_nonzero(strengths > 1e-11) :]
         mix = allowed.T @ (allowed @ (modes * load).sum(axis=(1, 2)))
         if np.abs(mix).max() <= DRIVEN * np.abs(load).sum():
             continue
         mix = np.round(mix / np.abs(mix).max(), 14)
-        motion = np.tensordot(mix, modes, 1) * free
+        motion = freedom.allowed(np.tensordot(mix, modes, 1))
         if structure.law.unit_weight and motion[:, -1].max() > 1e-12:
             continue  # it lifts some nodes, where weight could hold it back
         what = _rigid_words(structure, mix, center, size)
@@ -48,6 +50,22 @@ def internal_motion(structure: Structure, case: int, motion: Floats) -> tuple[Fl
         f"{_direction(motion[node])}"
     )
     return _in_case(structure, case, motion), _sentence(structure, case, what)
+
+
+def falling_short(law: Law) -> str:
+    """Why no design exists, where a motion shows it that does strain bars."""
+    if law.is_one_sided:
+        way, key = ("tension", "compression") if law.tension else ("compression", "tension")
+        return (
+            f"no truss in this domain carries the loads{' and its weight' * bool(law.unit_weight)} "
+            f"in {way} alone, as the stored motion shows; add supports, widen the domain, or "
+            f"give material.{key} a limit above 0"
+        )
+    return (
+        "no truss in this domain carries its own weight together with the loads: in the "
+        "stored motion every bar's weight does at least the work that the bar can resist; "
+        "shorten the span, deepen the domain, add supports or use a stronger material"
+    )
 
 
 def _rigid_words(structure: Structure, mix: Floats, center: Floats, size: float) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from raymd.core.arrays import Array, Floats, starts_of
 from raymd.core.tickets import Tickets
 from raymd.truss.ground.candidates import Ground
+from raymd.truss.ground.freedom import Freedom
 from raymd.truss.ground.law import Bars
 from raymd.truss.statics.level_kernels import (
     BARS,
@@ -75,10 +76,10 @@ class Levels(NamedTuple):
             spacings,
         )
 
-    def metric(self, bars: Bars, stiffness: Floats, free: Floats, floor: float) -> Metric:
+    def metric(self, bars: Bars, stiffness: Floats, freedom: Freedom, floor: float) -> Metric:
         """For the matrix B diag(stiffness) B'; `floor` is added to the stiffness of every point."""
+        free, sliders, projectors = map(np.array, freedom)
         nodes, axes = free.shape
-        free = np.array(free)
         sums = np.zeros((nodes + len(self.spacing), axes, 3))
         point_stiffness(bars, stiffness, free, self.children, sums)
         direct, smooth, anchored = np.moveaxis(sums[nodes:], 2, 0)
@@ -86,7 +87,9 @@ class Levels(NamedTuple):
         energy = smooth * (2 / 3) ** (axes - 1) / self.spacing[:, None] ** 2
         coarse = (np.minimum(energy, direct) + anchored + floor) / _COARSE_SHARE
         inverse = 1 / np.vstack([sums[:nodes, :, 0] + floor, coarse])
-        return Metric(self.children, self.parents, self.second_level, inverse, free)
+        return Metric(
+            self.children, self.parents, self.second_level, inverse, free, sliders, projectors
+        )
 
 
 def levels_of(ground: Ground) -> Levels:

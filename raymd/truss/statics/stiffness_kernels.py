@@ -21,6 +21,7 @@ from raymd.truss.statics.level_kernels import (
     prolong,
     pull,
     shuffled,
+    slide,
     vertical,
 )
 from raymd.truss.statics.packing import Parts, Shape
@@ -66,6 +67,7 @@ def _advance(system: System, first: int, last: int, sums: Floats) -> None:
     axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
     free, inverse, search = system.metric.free, system.metric.inverse, system.search
     collect(system.parts, system.pulls, work, first, last)
+    slide(system.metric, work, first, last, shape)
     for group in range(shape.groups):
         step, energy, worst = _step(system, group), zeros(lanes), zeros(lanes)
         for node in range(first, last):
@@ -114,6 +116,7 @@ def _turn(system: System, first: int, last: int) -> None:
     shape, work, search, free = system.shape, system.work, system.search, system.metric.free
     axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
     prolong(system.metric, work, first, last, shape)
+    slide(system.metric, work, first, last, shape)
     for group in range(shape.groups):
         momentum = load(system.by_case[MOMENTUM], group * w, lanes)
         for node in range(first, last):

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from raymd.core import limits
 from raymd.core.arrays import Floats, Ints, as_floats, sorted_union
 from raymd.errors import InputError
 from raymd.formats.columns import Columns
 from raymd.truss.ground.law import bar_ids
-from raymd.truss.ground.spec import plain_name
+from raymd.truss.statement.spec import plain_name
 
 AXES = "xyz"
 _WHOLE_NUMBER = re.compile(r"\+?(-?\d+)(?:[.,]0*)?")
@@ -56,10 +57,8 @@ def as_columns(table: Any, source: str, names: tuple[str, ...]) -> Columns:
     return Columns(source, values)
 
 
-def read_nodes(table: Columns) -> tuple[list[str], Floats, Floats]:
-    """Names, coordinates, and each node's distance to the nearest other."""
-    from scipy.spatial import KDTree
-
+def read_nodes(table: Columns) -> tuple[list[str], Floats]:
+    """Names and coordinates."""
     axes = [axis for axis in AXES if axis in table.values]
     points = np.stack([as_floats(table.values[a], f"{table.source}: {a}") for a in axes], axis=1)
     limits.require_at_most(len(points), limits.NODES, f"{table.source}: nodes", "use fewer")
@@ -81,15 +80,41 @@ def read_nodes(table: Columns) -> tuple[list[str], Floats, Floats]:
                 f"already used at {table.place(first_row[name])}"
             )
 
-    distances, near = KDTree(points).query(points, k=2)
+    return names, points
+
+
+def merged(points: Floats, within: float) -> Ints:
+    """For each node, the first of those that it is one with."""
+    if not within:
+        return np.arange(len(points))
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    tree, reach = KDTree(points), within * (1 - 1e-9)
+    pairs = (tree.count_neighbors(tree, reach) - len(points)) // 2
+    limits.require_at_most(
+        pairs, limits.TABLE_ROWS, "domain.merge_within: pairs of nodes", "lower it"
+    )
+    ends = tree.query_pairs(reach, output_type="ndarray").T
+    links = sp.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(points),) * 2)
+    groups = connected_components(links, directed=False)[1]
+    return np.unique(groups, return_index=True)[1][groups]
+
+
+def gaps_between(table: Columns, names: list[str], points: Floats, rows: Ints) -> Floats:
+    """For the nodes in these rows, the distance to the nearest other of them."""
+    from scipy.spatial import KDTree
+
+    distances, near = KDTree(points[rows]).query(points[rows], k=2)
     if (twins := np.flatnonzero(distances[:, 1] <= 1e-9 * np.ptp(points, axis=0).max())).size:
-        first = int(twins[0])
-        second = int(near[first, 1] if near[first, 1] != first else near[first, 0])
+        twin = twins[0]
+        first, second = rows[twin], rows[near[twin, int(near[twin, 1] != twin)]]
         raise InputError(
             f"{table.place(second)}: duplicate nodes: '{names[second]}' and '{names[first]}' are "
-            f"both at {points[first].tolist()}, so a bar between them has zero length; merge them"
+            f"both at {points[first].tolist()}, so a bar between them has zero length; "
+            "merge them, or set domain.merge_within"
         )
-    return names, points, distances[:, 1]
+    return distances[:, 1]
 
 
 def read_bars(table: Columns, names: list[str]) -> Ints:

@@ -29,6 +29,7 @@ Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e60, le=1e60)]
 Positive = Annotated[float, Field(allow_inf_nan=False, gt=0, le=1e60)]
 NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1e60)]
 Name = Annotated[str, BeforeValidator(plain_name), Field(min_length=1)]
+Count = Annotated[int, BeforeValidator(_whole), Field(gt=0)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Corners = Annotated[list[Point], Field(min_length=2, max_length=2)]
 Polygon = Annotated[list[Point], Field(min_length=3)]
@@ -46,21 +47,26 @@ class Goal(Section):
 
 
 class Material(Section):
-    tension: Positive = 1.0
-    compression: Positive = 1.0
+    tension: NotNegative = 1.0
+    compression: NotNegative = 1.0
     young: Positive = 1.0
     unit_weight: NotNegative = 0.0
 
 
 class Domain(Section):
     size: Annotated[list[Positive], Field(min_length=2, max_length=3)] | None = None
-    divisions: list[Annotated[int, BeforeValidator(_whole), Field(gt=0)]] | None = None
+    divisions: list[Count] | None = None
     outline: Polygon | None = None
     holes: list[Polygon] = []
     voids: list[Corners] = []
     nodes: Any = None
     bars: Any = None
     max_length: Positive | None = None
+    origin: Point | None = None
+    shape: Any = None
+    min_length: NotNegative = 0.0
+    overlapping: bool | None = None
+    merge_within: NotNegative = 0.0
 
 
 class Place(Section):
@@ -71,11 +77,23 @@ class Place(Section):
 
 class Support(Place):
     fix: Any = None
+    normal: Point | None = None
 
 
 class Load(Place):
-    force: Point
+    force: Point | None = None
     case: Name = "main"
+    line: Corners | None = None
+    per_length: Point | None = None
+    panels: Count | None = None
+    per_area: Point | None = None
+    range: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+
+
+class Combination(Section):
+    name: Name
+    factors: dict[Name, Number]
+    self_weight: NotNegative = 1.0
 
 
 class Spec(Section):
@@ -84,6 +102,7 @@ class Spec(Section):
     domain: Domain
     support: list[Support] = []
     load: list[Load] = []
+    combination: list[Combination] = []
 
 
 _SECTIONS: dict[str, type[Section]] = {
@@ -92,6 +111,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "domain": Domain,
     "support": Support,
     "load": Load,
+    "combination": Combination,
 }
 
 
@@ -99,7 +119,7 @@ def validated(document: Any) -> Spec:
     if not isinstance(document, Mapping):
         raise InputError("a truss problem is a table of sections, such as [domain] and [[load]]")
     document = _plain(document, 0)
-    for name in ("support", "load"):
+    for name in ("support", "load", "combination"):
         if isinstance(document.get(name), dict):
             document[name] = [document[name]]
     try:
@@ -115,7 +135,9 @@ def _plain(value: Any, depth: int) -> Any:
     limits.require_at_most(depth, limits.NESTING, "levels of nesting", "flatten the problem")
     if isinstance(value, Mapping):
         return {
-            key: item if depth == 1 and key in ("nodes", "bars") else _plain(item, depth + 1)
+            key: item
+            if depth == 1 and key in ("nodes", "bars", "shape")
+            else _plain(item, depth + 1)
             for key, item in value.items()
         }
     if isinstance(value, np.ndarray | np.generic):
@@ -144,6 +166,8 @@ def _described(fault: Any) -> str:
         "less_than_equal": "it must not be beyond 1e60 in size",
         "float_type": "it must be a number, without quotes or units",
         "too_short": "it is empty, or has too few entries",
+        "too_long": "it has too many entries",
+        "bool_type": "it must be true or false, without quotes",
         "int_type": "it must be a whole number",
         "model_type": "it must be a table of keys",
     }

@@ -5,17 +5,21 @@ limit, so the user's units cannot matter.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raymd.core import limits
-from raymd.core.arrays import Array, Floats, Ints
+from raymd.core.arrays import Floats, Ints
 from raymd.errors import InputError, suggestion
+from raymd.truss.ground.freedom import Freedom
 from raymd.truss.ground.law import Bars, Design, Law
-from raymd.truss.ground.nodes import AXES
-from raymd.truss.ground.space import DesignSpace, design_space
-from raymd.truss.ground.spec import Objective, Spec
+from raymd.truss.statement.domain import design_space
+from raymd.truss.statement.loading import Loading, loading_of
+from raymd.truss.statement.space import DesignSpace
+from raymd.truss.statement.spec import Objective, Spec
+from raymd.truss.statement.supports import freedom_of
+
+_ALL_CORNERS_UP_TO = 8  # with more, those that matter are found as the design takes shape
 
 
 @dataclass
@@ -24,7 +28,9 @@ class Structure:
     objective: Objective
     law: Law
     cases: list[str]
-    free: Floats  # (nodes, axes): 1 where a node can move
+    freedom: Freedom
+    loading: Loading
+    corners: Ints  # those of the loading that are the cases here
     applied: Floats  # (cases, nodes, axes) in the user's unit, with loads that stand on supports
     loads: Floats  # in the solver's unit, without them
     weights: Floats
@@ -36,6 +42,30 @@ class Structure:
     @property
     def points(self) -> Floats:
         return self.space.ground.points
+
+    @property
+    def free(self) -> Floats:
+        return self.freedom.mask
+
+    @property
+    def has_further_corners(self) -> bool:
+        return len(self.corners) < self.loading.corner_count
+
+    def at_corners(self, corners: Ints) -> "Structure":
+        """The same problem with these corners of the load ranges as its cases."""
+        if np.array_equal(corners, self.corners):
+            return self
+        loading = self.loading
+        applied = np.array([loading.applied_at(corner) for corner in corners.tolist()])
+        return replace(
+            self,
+            law=self.law.with_self_weights(loading.self_weights[loading.cases_of(corners)]),
+            cases=[loading.name_of(corner) for corner in corners.tolist()],
+            corners=corners,
+            applied=applied,
+            loads=self.freedom.allowed(applied) / self.force_unit,
+            weights=np.ones(len(corners)),
+        )
 
     @property
     def is_worst_case(self) -> bool:
@@ -75,10 +105,10 @@ class Structure:
     def unbalanced(self, design: Design) -> Floats:
         """Loads and weight less what the bars carry, on free axes; (cases, nodes x axes)."""
         bars, nodes = self.bars(design.ids), len(self.points)
-        rest = (self.loads - bars.carried(design.forces, nodes)).reshape(len(self.cases), -1)
+        rest = self.loads - bars.carried(design.forces, nodes)
         if self.law.unit_weight:
-            rest += bars.weight_matrix(nodes, self.law.unit_weight) @ design.areas
-        return rest * self.free.ravel()
+            rest += self.law.weight_loads(bars, design.areas, self.loads.shape)
+        return self.freedom.allowed(rest).reshape(len(self.cases), -1)
 
 
 def structure_of(spec: Spec) -> Structure:
@@ -87,15 +117,25 @@ def structure_of(spec: Spec) -> Structure:
     _check_goal(spec)
     # A bar through a node equals the chain beside it, unless joints cost or weight acts at ends.
     space = design_space(spec.domain, overlapping=bool(goal.joint_cost or material.unit_weight))
-    free = _free_axes(spec, space)
-    cases, applied = _loads(spec, space)
+    freedom, loading = freedom_of(spec.support, space), loading_of(spec, space)
+    corners = np.arange(loading.corner_count)
+    if len(corners) > _ALL_CORNERS_UP_TO and not elastic:
+        corners = loading.heavy_corners(freedom)
+    cases = [loading.name_of(corner) for corner in corners.tolist()]
+    if len(set(cases)) < len(cases):
+        raise InputError(
+            "a case has the name of a corner of load.range, such as main-LH; rename it"
+        )
+    applied = np.array([loading.applied_at(corner) for corner in corners.tolist()])
+    loads = freedom.allowed(applied)
+    loads[np.abs(loads) <= 1e-15 * np.abs(applied).max(axis=2, keepdims=True)] = 0.0
     for name in goal.weights:
         if name not in cases:
             raise InputError(
                 f"truss.weights: '{name}' is an unknown case; {suggestion(name, cases)}"
             )
     weights = np.array([goal.weights.get(name, 1.0) for name in cases])
-    force_unit = float((np.abs(applied * free).max(axis=(1, 2)) * np.sqrt(weights)).max()) or 1.0
+    force_unit = float((np.abs(loads).max(axis=(1, 2)) * np.sqrt(weights)).max()) or 1.0
     stress_unit = max(material.tension, material.compression)
     law = Law(elastic=True)
     if not elastic:
@@ -104,15 +144,17 @@ def structure_of(spec: Spec) -> Structure:
             compression=material.compression / stress_unit,
             joint_cost=goal.joint_cost / space.unit,
             unit_weight=material.unit_weight * space.unit / stress_unit,
-        )
+        ).with_self_weights(loading.self_weights[loading.cases_of(corners)])
     return Structure(
         space=space,
         objective=goal.objective,
         law=law,
         cases=cases,
-        free=free,
+        freedom=freedom,
+        loading=loading,
+        corners=corners,
         applied=applied,
-        loads=applied * free / force_unit,
+        loads=loads / force_unit,
         weights=weights,
         force_unit=force_unit,
         stress_unit=stress_unit,
@@ -127,8 +169,20 @@ def _check_goal(spec: Spec) -> None:
         raise InputError("there is no support; add a [[support]] with at, box or node")
     if not spec.load:
         raise InputError("there is no load; add a [[load]] with a place and a force")
-    if not any(any(load.force) for load in spec.load):
+    if all(load.force and not any(load.force) for load in spec.load):
         raise InputError("there is no load: every load.force is zero")
+    material = spec.material
+    if not (material.tension or material.compression):
+        raise InputError(
+            "material.tension and material.compression are both 0; one must be positive"
+        )
+    if goal.objective != "volume" and not (material.tension and material.compression):
+        key = "material.compression" if material.tension else "material.tension"
+        raise InputError(f"{key} = 0 applies to the objective volume, not to {goal.objective}")
+    if goal.objective == "compliance" and any(load.range for load in spec.load):
+        raise InputError(
+            "load.range needs the objective volume or worst-compliance, which hold for any load"
+        )
     if goal.weights and goal.objective != "compliance":
         raise InputError(
             f"truss.weights apply to the objective compliance, not to {goal.objective}"
@@ -141,36 +195,3 @@ def _check_goal(spec: Spec) -> None:
     elif goal.joint_cost or spec.material.unit_weight:
         key = "truss.joint_cost" if goal.joint_cost else "material.unit_weight"
         raise InputError(f"{key} applies to the objective volume, not to {goal.objective}")
-
-
-def _free_axes(spec: Spec, space: DesignSpace) -> Floats:
-    free: Floats = np.ones(space.coordinates.shape)
-    names = AXES[: free.shape[1]]
-    for index, support in enumerate(spec.support, 1):
-        fix = names if support.fix is None else support.fix
-        letters = "".join(map(str, fix)) if isinstance(fix, list) else str(fix)
-        letters = letters.lower().replace(",", "").replace(" ", "")
-        if not letters or not set(letters) <= set(names):
-            raise InputError(
-                f"support[{index}].fix is {support.fix!r}; name the axes to hold, "
-                f'such as "y" or "{names}"'
-            )
-        nodes = space.nodes_at(support, f"support[{index}]")
-        free[np.ix_(nodes, np.array([names.index(letter) for letter in letters]))] = 0.0
-    return free
-
-
-def _loads(spec: Spec, space: DesignSpace) -> tuple[list[str], Array]:
-    cases = list(dict.fromkeys(load.case for load in spec.load))
-    nodes, axes = space.coordinates.shape
-    limits.require_at_most(len(cases), limits.LOAD_CASES, "load cases", "combine some")
-    limits.require_at_most(
-        len(cases) * nodes * axes, limits.DISPLACEMENTS, "nodes x axes x load cases", "use fewer"
-    )
-    applied = np.zeros((len(cases), nodes, axes))
-    for index, load in enumerate(spec.load, 1):
-        if len(load.force) != axes:
-            raise InputError(f"load[{index}].force needs {axes} numbers, as the domain has")
-        loaded = space.nodes_at(load, f"load[{index}]")
-        applied[cases.index(load.case), loaded] += np.array(load.force) / len(loaded)
-    return cases, applied

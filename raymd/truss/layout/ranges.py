@@ -1,0 +1,224 @@
+"""Load ranges with too many corners to hold them all as cases.
+
+The primal-dual method runs on a few corners, which gives the lower bound. Its designs are held
+against the others, and the worst of those become cases too. Only a design that was strengthened to
+carry every corner gives an upper bound.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from raymd.core import limits
+from raymd.core.arrays import Array, Floats, Ints, sorted_union, spread
+from raymd.core.options import Options
+from raymd.core.state import INFEASIBLE, LIMIT, OPTIMAL, Answer, State
+from raymd.methods.base import Method
+from raymd.methods.primal_dual import STEPS, PrimalDual
+from raymd.shards.shard import OutOfTime, Shards
+from raymd.truss.ground.law import Design
+from raymd.truss.layout.certificate import Certifier, design_of
+from raymd.truss.layout.corner_check import Shortfall, shortfalls
+from raymd.truss.layout.model import TrussModel
+from raymd.truss.statics.corners import lots_of
+
+_INNER_SHARE = 0.7  # of tol, for the gap on the corners held
+_WORTH_A_CASE = 0.3  # of the gap: the volume that a corner must lack
+_SEARCH_BELOW = 0.03  # the gap; a rougher design says little about the corners
+_LOTS_A_BATCH, _NEW_CASES = 8, 3
+_LOTS_FOR_A_FIRST_DESIGN = 128  # with more, a design waits until the end
+_WEIGHT_PASSES, _CLEAN_UPS = 5, 3
+
+
+class RangeSearch(Method):
+    name = "primal-dual"
+    model: TrussModel
+
+    def __init__(self, model: TrussModel, options: Options) -> None:
+        super().__init__(model)
+        self.options, self.structure = options, model.structure
+
+    def start(self, x0: Floats | None) -> State:
+        inner = self.on(self.structure.corners, 1.0).start(x0)
+        memory = {"corners": self.structure.corners, "share": _INNER_SHARE, "clean_ups": 0}
+        return State(inner.answer, memory=memory | {"inner": inner})
+
+    def step_limit(self) -> float:
+        return PrimalDual(self.model, self.options).step_limit()
+
+    def work_is_free_of_steps(self, state: State) -> bool:
+        return state.stages == 0 or state.answer.verdict == OPTIMAL
+
+    def stage(self, state: State, shards: Shards) -> State:
+        try:
+            return _Stage(self, state, shards).run()
+        except OutOfTime:
+            raise OutOfTime from None  # what the corners held had reached is no answer
+
+    def on(self, corners: Ints, share: float) -> PrimalDual:
+        options = replace(self.options, tol=share * self.model.tol)
+        return PrimalDual(TrussModel(self.structure.at_corners(corners), options), options)
+
+
+class _Stage:
+    def __init__(self, search: RangeSearch, state: State, shards: Shards) -> None:
+        self.search, self.state, self.shards, self.tol = search, state, shards, search.model.tol
+        self.share, self.clean_ups = state.memory["share"], state.memory["clean_ups"]
+        self.structure = search.structure.at_corners(state.memory["corners"])
+        self.inner, self.answer = _restored(state.memory["inner"]), state.answer
+        self.lots = lots_of(self.structure.loading.corner_count)
+
+    def run(self) -> State:
+        method, inner = self.search.on(self.structure.corners, self.share), self.inner
+        if inner.stages and inner.answer.verdict and not self.answer.verdict:  # a tighter tol
+            inner = replace(inner, finished=False, answer=replace(inner.answer, verdict=None))
+        if not inner.finished and (inner.stages or not inner.answer.verdict):
+            inner = replace(method.stage(inner, self.shards), stages=inner.stages + 1)
+        self.inner, is_cleaning = inner, self.answer.verdict == OPTIMAL
+        if inner.answer.verdict == INFEASIBLE:
+            self.answer = inner.answer
+        else:
+            certifier = Certifier(self.structure, self.tol, self.answer, self.shards)
+            certifier.take_lower_bound(inner.answer)
+            self.answer = certifier.answer
+            self._look_at(design_of(inner.answer), inner.steps >= method.step_limit())
+        corners, message = self.structure.corners, self.answer.message
+        if self.answer.verdict == OPTIMAL:
+            count = self.structure.loading.corner_count
+            message = f"the gap is within {self.tol:g}, checked on all bars and all {count:,} corners of the load ranges"
+        answer = replace(
+            self.answer, proof=self.answer.proof | {"corners": corners}, message=message
+        )
+        self.clean_ups += is_cleaning and inner.finished
+        can_clean = method.may_polish and not answer.polished and self.clean_ups < _CLEAN_UPS
+        goes_on = not answer.verdict or (
+            answer.verdict == OPTIMAL and can_clean and not self.inner.finished
+        )
+        goes_on &= not (is_cleaning and inner.steps >= method.step_limit())
+        memory = {"corners": corners, "share": self.share, "clean_ups": self.clean_ups}
+        record = {"phase": inner.record.get("phase", STEPS), "cases": len(corners)}
+        return replace(
+            self.state,
+            answer=answer,
+            finished=not goes_on,
+            steps=inner.steps,
+            memory=memory | {"inner": self.inner},
+            record=record,
+        )
+
+    def _look_at(self, design: Design | None, is_last: bool) -> None:
+        inner = self.inner.answer
+        is_solved, gap = inner.verdict == OPTIMAL, inner.gap or 0.0
+        if design is None or not (is_solved or is_last or gap < _SEARCH_BELOW):
+            return
+        if not inner.polished:  # corners may need bars that the cases held leave idle
+            ids = sorted_union(design.ids, self.structure.space.ground.short_bars())
+            design = Design(ids, *(spread(part, design.ids, ids) for part in design[1:]))
+        value = self.structure.design_value(design)
+        worth = _WORTH_A_CASE * max(gap, self.tol) * value
+        needs_one = self.answer.upper_bound is None and len(self.lots) <= _LOTS_FOR_A_FIRST_DESIGN
+        first = self.state.stages * _LOTS_A_BATCH % len(self.lots)
+        lots, found = self.lots[first:] + self.lots[:first], []
+        for at in range(0, len(lots), _LOTS_A_BATCH):
+            batch = lots[at : at + _LOTS_A_BATCH]
+            found += shortfalls(self.shards, design, batch, self.structure.corners)
+            has_enough = not is_solved or max(lot.volume for lot in found) > worth
+            if has_enough and not (needs_one or is_last):
+                break
+        if len(found) == len(lots) and (whole := self._strengthened(design, found)):
+            certifier = Certifier(self.structure, self.tol, self.answer, self.shards)
+            upper = self.structure.in_user_units(self.structure.design_value(whole))
+            is_clean = inner.polished and certifier.closes_gap(upper)
+            if is_clean or upper < (self.answer.upper_bound or np.inf):
+                certifier.adopt(whole, is_clean)
+                self.answer = certifier.answer
+        if self.answer.verdict == OPTIMAL and (self.answer.polished or not self.inner.finished):
+            return
+        least = 0.03 * self.tol * value if is_solved else worth
+        worst = sorted((lot for lot in found if lot.volume > least), key=lambda lot: -lot.volume)
+        new = [lot for lot in worst if lot.worst not in self.structure.corners][:_NEW_CASES]
+        if new:
+            self._hold(new, design)
+        elif is_solved and not self.answer.verdict:
+            self.share /= 2
+            self.inner = _reopened(self.inner, replace(inner, verdict=None), {})
+
+    def _strengthened(self, design: Design, found: list[Shortfall]) -> Design | None:
+        """Under self-weight, what is added must be carried too."""
+        for attempt in range(_WEIGHT_PASSES):
+            if max(lot.volume for lot in found) == np.inf:
+                break
+            needed = np.max([lot.needed for lot in found], axis=0)
+            lack, law = needed - design.areas, self.structure.law
+            if not law.unit_weight or lack.max() <= 1e-11 * needed.max():
+                by_corner = {corner: own for lot in found for corner, own in lot.forces.items()}
+                forces = np.array([by_corner[corner] for corner in self.structure.corners])
+                return Design(design.ids, needed, forces).select(needed > 1e-13 * needed.max())
+            design = design._replace(areas=(needed + lack / 4) * (1 + self.tol / 40 * 3**attempt))
+            found = shortfalls(self.shards, design, self.lots, self.structure.corners)
+        return None
+
+    def _hold(self, new: list[Shortfall], design: Design) -> None:
+        """Make these corners cases. With no displacements in them, the lower bound stands."""
+        added = np.array([lot.worst for lot in new])
+        corners, inner = np.append(self.structure.corners, added), self.inner
+        if len(corners) > limits.LOAD_CASES:
+            message = f"more than {limits.LOAD_CASES:,} corners of the load ranges govern"
+            self.answer = replace(
+                self.answer, verdict=self.answer.verdict or LIMIT, message=message
+            )
+            return
+        further = self.structure.free.size * len(added)
+        answer = replace(self.answer, x=np.pad(self.answer.x, (0, further)))
+        if (best := design_of(answer)) is not None:
+            [own] = shortfalls(self.shards, best, [added], added)
+            forces = np.vstack([best.forces, *(own.forces[corner] for corner in added)])
+            answer = replace(answer, proof=answer.proof | {"forces": forces, "areas": own.needed})
+        self.answer, self.structure = answer, self.structure.at_corners(corners)
+
+        model = self.search.on(corners, self.share).model
+        opening = model.opening(0 * answer.x)
+        bracing = {key: own for key, own in inner.answer.proof.items() if key == "bracing"}
+        known = replace(opening, x=answer.x, lower_bound=answer.lower_bound, proof=bracing)
+        if opening.verdict == INFEASIBLE:
+            self.answer = opening
+        elif new[0].volume == np.inf and not inner.answer.polished:  # it needs bracing anew
+            self.inner = _reopened(inner, known, {"stepped": {}})
+        else:
+            held = _with_cases(inner.memory["stepped"], new, design.ids)
+            self.inner = _reopened(inner, known, {"stepped": held})
+
+
+def _with_cases(held: dict[str, Any], new: list[Shortfall], ids: Ints) -> dict[str, Any]:
+    """The memory of the working set, starting from the forces that the check found."""
+    whole = sorted_union(ids, held["ids"])
+
+    def longer(by_case: Array, fill: float) -> Array:
+        return np.concatenate([by_case, np.full((len(new), *by_case.shape[1:]), fill)])
+
+    found = np.array([lot.forces.get(lot.worst, np.zeros(len(ids))) for lot in new])
+    forces = np.vstack([spread(held["forces"], held["ids"], whole), spread(found, ids, whole)])
+    return held | {
+        "ids": whole,
+        "displacements": longer(held["displacements"], 0.0),
+        "forces": forces,
+        "areas": spread(held["areas"], held["ids"], whole),
+        "weights": longer(held["weights"], 1.0),
+        "weight_steps": longer(held["weight_steps"], 0.0),
+        "owes_bounds": False,
+        "is_close": False,
+    }
+
+
+def _reopened(inner: State, answer: Answer, changes: dict[str, Any]) -> State:
+    memory = inner.memory | {"phase": STEPS, "solves": 0, "exact": {}, "polished_at": 0}
+    return replace(inner, answer=answer, finished=False, memory=memory | changes)
+
+
+def _restored(inner: State | dict[str, Any]) -> State:
+    """A stored state comes back as plain data."""
+    if isinstance(inner, State):
+        return inner
+    content: dict[str, Any] = inner | {"answer": Answer(**inner["answer"])}
+    return State(**content)

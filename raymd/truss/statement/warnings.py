@@ -1,0 +1,91 @@
+"""Where a file does what it says, but probably not what was meant. Each names the mending key."""
+
+import numpy as np
+
+from raymd.truss.statement.space import DesignSpace, shown
+from raymd.truss.statement.spec import Load, Spec
+from raymd.truss.statement.structure import Structure
+
+_UNLIKE_LIMITS = 100.0
+_TWINS = 1e-3  # of the distance to the third nearest node
+
+
+def input_warnings(spec: Spec, structure: Structure) -> list[str]:
+    space = structure.space
+    found = [_lone_limit(spec), _near_nodes(space), _nodes_just_outside(space), _unused_cases(spec)]
+    for index, load in enumerate(spec.load, 1):
+        if load.box and load.force:
+            found.append(_box_to_an_edge(load, f"load[{index}]", space))
+    return [warning for warning in found if warning]
+
+
+def _lone_limit(spec: Spec) -> str | None:
+    limits = {"tension": spec.material.tension, "compression": spec.material.compression}
+    for (key, limit), (other_key, other) in zip(
+        limits.items(), reversed(limits.items()), strict=True
+    ):
+        is_unlike = other and not 1 / _UNLIKE_LIMITS < other < _UNLIKE_LIMITS
+        if limit == 1 and is_unlike and spec.truss.objective == "volume":
+            return (
+                f"material.{key} is at its default of 1, while material.{other_key} is {other:g}; "
+                f"set material.{key} in the same unit"
+            )
+    return None
+
+
+def _box_to_an_edge(load: Load, label: str, space: DesignSpace) -> str | None:
+    """Inner nodes of a deck deserve equal shares; one at its end has half the length to carry."""
+    points = space.coordinates[space.nodes_at(load, label)]
+    low, high = points.min(axis=0), points.max(axis=0)
+    spread = high - low > space.tolerance
+    if len(points) < 3 or spread.all():
+        return None
+    row = space.coordinates[
+        space.nodes_within(
+            np.where(spread, -np.inf, low), np.where(spread, np.inf, high), space.tolerance
+        )
+    ]
+    if np.minimum(low - row.min(axis=0), row.max(axis=0) - high)[spread].min() > space.tolerance:
+        return None
+    if spread.sum() == 1:
+        return (
+            f"{label}.box gives the end nodes of its line a full share of the force, where a "
+            f"uniform load gives them half; for that, use {label}.line and per_length"
+        )
+    return (
+        f"{label}.box gives the edge nodes of its area a full share of the force; "
+        f"for a uniform load, use {label}.per_area"
+    )
+
+
+def _near_nodes(space: DesignSpace) -> str | None:
+    if not space.table or len(space.names) < 4:
+        return None
+    from scipy.spatial import KDTree
+
+    gaps, near = KDTree(space.ground.points).query(space.ground.points, k=min(len(space.names), 6))
+    if not (twins := np.flatnonzero(gaps[:, 1] < _TWINS * gaps[:, -1])).size:
+        return None
+    first, second = twins[0], near[twins[0], 1]
+    return (
+        f"{len(twins):,} nodes almost coincide with another, such as {space.names[first]} and "
+        f"{space.names[second]} at {shown(space.coordinates[first])}, which are "
+        f"{gaps[first, 1] * space.unit:.2g} apart; domain.merge_within makes them one"
+    )
+
+
+def _nodes_just_outside(space: DesignSpace) -> str | None:
+    if not (names := space.nodes_just_outside()):
+        return None
+    return (
+        f"{len(names):,} nodes, such as {names[0]}, lie just outside the domain and are left out; "
+        "if that is rounding, move domain.outline, holes or shape a little"
+    )
+
+
+def _unused_cases(spec: Spec) -> str | None:
+    used = {case for combination in spec.combination for case in combination.factors}
+    unused = [load.case for load in spec.load if load.case not in used]
+    if not (spec.combination and unused):
+        return None
+    return f"case '{unused[0]}' is in no combination.factors, so the design ignores it"

@@ -1,0 +1,74 @@
+"""Whether given areas carry the corners of the load ranges: a small LP for each."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.core import threads
+from raymd.core.arrays import Floats, Ints
+from raymd.truss.statement.structure import Structure
+
+_SCALE = 1024.0  # HiGHS's tolerance is absolute
+_SETTINGS = {
+    "output_flag": False,
+    "solver": "simplex",
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+_CORNERS_A_LOT = 32
+
+
+def lots_of(count: int) -> list[Ints]:
+    """All corners, in lots that share a solver. Within one, each differs little from the last."""
+    gray = np.arange(1 << (count - 1).bit_length())
+    gray ^= gray >> 1
+    return np.array_split(gray[gray < count], -(-count // _CORNERS_A_LOT))
+
+
+def carrying_forces(
+    structure: Structure, ids: Ints, areas: Floats, corners: Ints
+) -> Iterator[Floats | None]:
+    """By corner, the forces that need the least volume beyond these areas; None if there are none."""
+    import highspy
+
+    bars, loading = structure.bars(ids), structure.loading
+    law, nodes = structure.law, len(structure.points)
+    basis = structure.freedom.basis(np.ones(nodes, bool))
+    carry, cost = basis @ bars.equilibrium_matrix(nodes), bars.length + law.joint_cost
+    # The variables: forces within the limits, then further area in tension and in compression.
+    matrix = sp.hstack([carry, carry * law.tension, carry * -law.compression], format="csc")
+    matrix.eliminate_zeros()
+    program, none = highspy.HighsLp(), np.zeros(len(ids))
+    program.num_row_, program.num_col_ = matrix.shape
+    program.col_cost_ = np.concatenate([none, cost, cost])
+    program.col_lower_ = np.concatenate([-law.compression * areas * _SCALE, none, none])
+    program.col_upper_ = np.concatenate(
+        [law.tension * areas * _SCALE, none + np.inf, none + np.inf]
+    )
+    program.row_lower_ = program.row_upper_ = before = np.zeros(matrix.shape[0])
+    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
+    program.a_matrix_.value_ = matrix.data
+    solver: Any = highspy.Highs()
+    for name, value in _SETTINGS.items():
+        solver.setOptionValue(name, value)
+    solver.passModel(program)
+    weight = bars.weight_matrix(nodes, law.unit_weight) @ areas
+    for corner, case in zip(corners.tolist(), loading.cases_of(corners), strict=True):
+        threads.check_wanted()
+        load = loading.applied_at(corner).ravel() / structure.force_unit
+        load = basis @ (load + loading.self_weights[case] * weight) * _SCALE
+        for row in np.flatnonzero(load != before).tolist():
+            solver.changeRowBounds(row, load[row], load[row])
+        before = load
+        solver.run()
+        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            solver.clearSolver()  # the last corner's basis may have misled it
+            solver.run()
+        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            yield None
+            continue
+        within, pulls, pushes = np.reshape(solver.getSolution().col_value, (3, -1)) / _SCALE
+        yield law.admissible(within + law.tension * pulls - law.compression * pushes)
