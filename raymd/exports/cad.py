@@ -27,7 +27,8 @@ def member_rows(scene: Scene) -> tuple[list[str], list[list[Any]]]:
 
 
 def write_dxf(scene: Scene, path: Path) -> None:
-    ezdxf = import_extra("ezdxf", "export", "writing DXF")
+    import ezdxf
+
     drawing = ezdxf.new(units=0)
     drawing.appids.add(_APPLICATION)
     for name, colour in _LAYERS.items():
@@ -39,7 +40,9 @@ def write_dxf(scene: Scene, path: Path) -> None:
         style = {"layer": list(_LAYERS)[scene.senses[bar]], "lineweight": int(weights[bar])}
         data: list[tuple[int, Any]] = [(1000, printable(scene.ids[end])[:255]) for end in ends]
         data += [(1040, float(value)) for value in (scene.areas[bar], *scene.forces[:, bar])]
-        space.add_line(*points[ends], dxfattribs=style).set_xdata(_APPLICATION, data)
+        space.add_line(points[ends[0]], points[ends[1]], dxfattribs=style).set_xdata(
+            _APPLICATION, data
+        )
     for line in scene.outlines:
         space.add_polyline3d(in_space(line), dxfattribs={"layer": "DOMAIN"})
     for point, _ in scene.supports():

@@ -2,41 +2,104 @@
 
 import json
 from html import escape
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from raymd.core.arrays import Floats
 from raymd.exports import scene as style
-from raymd.exports.cad import member_rows
 from raymd.exports.html import MOST_ROWS, section, table
+from raymd.exports.names import printable
 from raymd.exports.scene import Scene
 from raymd.exports.svg import design_svg
 
+_MOST_VIEWS = 60
+_MOST_STROKES = 150_000  # in all views together
+
 
 def design_sections(scene: Scene) -> tuple[list[str], str]:
-    """The design, its reactions and its members; and the script that turns a 3D design."""
+    """The design, its cases, reactions and members; and the script that turns a 3D design."""
     script = Path(__file__).with_name("viewer.js").read_text() if len(scene.axes) == 3 else ""
+    warnings = "".join(
+        f"<li>{escape(printable(w))}</li>" for w in scene.summary.get("warnings", ())
+    )
+    design = section("Design", _viewer(scene) if script else design_svg(scene))
+    sections = [
+        design + section("Warnings", f'<ul class="warnings">{warnings}</ul>') * bool(warnings)
+    ]
+    if len(scene.cases) > 1 and len(scene.areas):
+        sections.append(section("Load cases", _cases(scene)))
     return [
-        section("Design", _viewer(scene) if script else design_svg(scene)),
+        *sections,
         section("Reactions", _reactions(scene)),
         section("Members", _members(scene)),
     ], script
 
 
+def _cases(scene: Scene) -> str:
+    """A view of each; where they are too many, of those that size the most volume."""
+    volumes = scene.lengths * scene.areas
+    shares = scene.governing_cases() @ volumes / volumes.sum()
+    most = min(_MOST_VIEWS, max(_MOST_STROKES // max(len(scene.strokes().ends), 1), 4))
+    shown = np.sort(np.argsort(-shares, kind="stable")[:most])
+    views = [
+        f'<details class="case"{" open" * (number < 8)}>'
+        f"<summary>{escape(printable(scene.cases[case]))}: "
+        f"governs {shares[case]:.0%} of the volume</summary>{design_svg(scene, case)}</details>"
+        for number, case in enumerate(shown.tolist())
+    ]
+    note = f"<p>The {len(shown)} of {len(scene.cases):,} cases that govern the most volume.</p>"
+    return note * (len(shown) < len(scene.cases)) + "\n".join(views)
+
+
 def _members(scene: Scene) -> str:
-    header, rows = member_rows(scene)
-    largest = np.argsort(-scene.areas, kind="stable")[:MOST_ROWS]
-    note = f"<p>The {len(largest):,} thickest of {len(rows):,}; the CSV export has all.</p>"
-    return note * (len(largest) < len(rows)) + table(header, [rows[bar] for bar in largest])
+    bars = np.argsort(-scene.areas, kind="stable")[:MOST_ROWS]
+    governing, forces = (
+        scene.governing_cases().argmax(axis=0)[bars],
+        _without_noise(scene.forces[:, bars]),
+    )
+    columns: dict[str, Any] = {
+        "from node": [scene.ids[node] for node in scene.ends[bars, 0]],
+        "at": [_place(point) for point in scene.points[scene.ends[bars, 0]]],
+        "to node": [scene.ids[node] for node in scene.ends[bars, 1]],
+        "at ": [_place(point) for point in scene.points[scene.ends[bars, 1]]],
+        "length": scene.lengths[bars],
+        "area": scene.areas[bars],
+    }
+    if weight := scene.summary.get("weight"):
+        columns["weight"] = (scene.lengths * scene.areas)[bars] * weight / scene.summary["volume"]
+    columns["stress"] = forces[governing, np.arange(len(bars))] / scene.areas[bars]
+    columns["governing case"] = [scene.cases[case] for case in governing]
+    columns |= {f"force, {case}": own for case, own in zip(scene.cases, forces, strict=True)}
+    note = (
+        "Tension is positive, and the stress is that of the governing case. Units are the file's."
+    )
+    if len(bars) < len(scene.areas):
+        note += f" The {len(bars):,} thickest of {len(scene.areas):,}; the CSV export has all."
+    return f"<p>{note}</p>" + table(
+        [name.strip() for name in columns], zip(*columns.values(), strict=True), 4
+    )
 
 
 def _reactions(scene: Scene) -> str:
-    reactions = scene.vectors.get("reaction", np.zeros((0, 0, 0)))
-    sizes = np.linalg.norm(reactions, axis=2)
-    places = np.argwhere(sizes > 1e-9 * sizes.max(initial=0.0))
-    rows = [[scene.cases[case], scene.ids[node], *reactions[case, node]] for case, node in places]
-    return table(["case", "node", *scene.axes], rows)
+    reactions = _without_noise(scene.vectors.get("reaction", np.zeros((0, 0, 0))))
+    rows = [
+        [scene.cases[case], scene.ids[node], _place(scene.points[node]), *reactions[case, node]]
+        for case, node in np.argwhere(reactions.any(axis=2))[:MOST_ROWS]
+    ]
+    return table(
+        ["case", "node", "at", *(f"reaction along {axis}" for axis in scene.axes)], rows, 4
+    )
+
+
+def _without_noise(values: Floats) -> Floats:
+    return np.where(np.abs(values) > 1e-9 * np.abs(values).max(initial=0.0), values, 0.0)
+
+
+def _place(point: Floats) -> str:
+    return ", ".join(f"{value:.{5 if abs(value) < 100 else 10}g}" for value in point + 0.0)
 
 
 def _viewer(scene: Scene) -> str:
@@ -47,24 +110,21 @@ def _viewer(scene: Scene) -> str:
         unit = (np.array(points) - (low + high) / 2) / np.linalg.norm(high - low)
         return [unit.round(5).tolist(), colour, round(width, 2), mark]
 
-    widths = scene.widths(9.0)
-    lines = [line(edge, style.OUTLINE_COLOUR, 1) for edge in scene.outlines]
+    lines = [
+        line(ends, style.OUTLINE_COLOUR, 1) for edge in scene.outlines for ends in pairwise(edge)
+    ]
     lines += [
-        line(
-            scene.points[scene.ends[bar]],
-            style.COLOURS[style.SENSES[scene.senses[bar]]],
-            widths[bar],
-        )
-        for bar in scene.drawn()
+        line(scene.points[ends], style.COLOURS[style.SENSES[sense]], 9.0 * width)
+        for ends, width, sense in zip(*scene.strokes(), strict=True)
     ]
     lines += [line([tail, tip], style.LOAD_COLOUR, 2.5, "arrow") for _, tail, tip in scene.arrows()]
     lines += [
-        line([p, p], style.SUPPORT_COLOUR, 1, "pin" if pin else "roller")
-        for p, pin in scene.supports()
+        line([p, p], style.SUPPORT_COLOUR, 1, "pin" if held is None else "roller")
+        for p, held in scene.supports()
     ]
     data = json.dumps({"lines": lines, "azimuth": style.AZIMUTH, "elevation": style.ELEVATION})
     legend = ", ".join(
-        f'<b style="color:{colour}">{name}</b>' for name, colour in style.COLOURS.items()
+        f'<b style="color:{colour}">{name}</b>' for name, colour in list(style.COLOURS.items())[:3]
     )
     return (
         f'<canvas id="design" width="960" height="680" tabindex="0" '

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from raymd.exports.names import printable
+from raymd.exports.page import Page
 from raymd.exports.scene import (
     COLOURS,
     LOAD_COLOUR,
@@ -22,9 +23,19 @@ from raymd.exports.scene import (
 
 def design_figure(scene: Scene) -> Figure:
     solid = len(scene.axes) == 3
-    extent = np.vstack(
-        [scene.points, *scene.outlines, *(tip[None] for _, _, tip in scene.arrows())]
-    )
+    page = Page(scene)
+    if solid:
+        arrows = np.array([ends for _, *ends in scene.arrows()]).reshape(-1, 2, 3)
+        labels = list(
+            {
+                printable(case): tip for case, _, tip in scene.arrows() if 1 < len(scene.cases) <= 8
+            }.items()
+        )
+        extent = np.vstack([scene.points, *scene.outlines, *arrows])
+    else:
+        arrows = page.unplace(np.array([arrow[1:] for arrow in page.arrows]).reshape(-1, 2, 2))
+        labels = [(text, page.unplace(start)) for text, start in page.labels]
+        extent = page.unplace(np.array([page.room.low, page.room.high]))
     span = np.maximum(np.ptp(extent, axis=0), 0.05 * np.ptp(extent, axis=0).max())
     figure = Figure(
         figsize=(9, 8 if solid else min(8 * span[1] / span[0] + 1.4, 9)), layout="constrained"
@@ -38,16 +49,16 @@ def design_figure(scene: Scene) -> Figure:
             axes.add_collection(LineCollection(segments, **style))
 
     add_lines(scene.outlines, colors=OUTLINE_COLOUR, linewidths=0.8, linestyles="dashed")
-    drawn = scene.drawn()
-    colours = [COLOURS[SENSES[sense]] for sense in scene.senses[drawn]]
+    strokes = page.strokes
+    colours = [COLOURS[SENSES[sense]] for sense in strokes.senses]
     add_lines(
-        scene.points[scene.ends[drawn]],
+        scene.points[strokes.ends],
         colors=colours,
-        linewidths=scene.widths(6.0)[drawn],
+        linewidths=6.0 * strokes.widths,
         capstyle="round",
     )
     for is_pin, face in ((True, SUPPORT_COLOUR), (False, "white")):
-        if points := [point for point, pinned in scene.supports() if pinned == is_pin]:
+        if points := [point for point, held in scene.supports() if (held is None) == is_pin]:
             axes.plot(
                 *np.array(points).T,
                 "^",
@@ -55,26 +66,29 @@ def design_figure(scene: Scene) -> Figure:
                 markerfacecolor=face,
                 zorder=10,
             )
-    arrows = scene.arrows()
-    if arrows:
-        tails, tips = (np.array([arrow[end] for arrow in arrows]).T for end in (1, 2))
+    if not solid:
+        leaders = [
+            page.unplace(np.array([arrow.node, (arrow.tail + arrow.tip) / 2]))
+            for arrow in page.arrows
+        ]
+        add_lines(leaders, colors=LOAD_COLOUR, linewidths=0.6, linestyles="dotted")
+    if len(arrows):
+        tails, tips = arrows[:, 0].T, arrows[:, 1].T
         flat = (
             {}
             if solid
             else {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.004, "zorder": 3}
         )
         axes.quiver(*tails, *(tips - tails), color=LOAD_COLOUR, **flat)
-    for case, tip in {
-        case: tip for case, _, tip in reversed(arrows) if len(scene.cases) > 1
-    }.items():
-        axes.text(*tip, printable(case), color=LOAD_COLOUR, va="top", parse_math=False)
+    for text, start in labels:
+        axes.text(*start, text, color=LOAD_COLOUR, fontsize=7, parse_math=False)
 
     middle = (extent.min(axis=0) + extent.max(axis=0)) / 2
     for axis, center, width in zip(scene.axes, middle, span + 0.08 * span.max(), strict=True):
         axes.set(**{f"{axis}lim": (center - width / 2, center + width / 2), f"{axis}label": axis})
     axes.set_aspect("equal")
     figure.suptitle(scene.caption(), fontsize=10)
-    senses = [SENSES[sense] for sense in np.unique(scene.senses[drawn])]
+    senses = [SENSES[sense] for sense in np.unique(strokes.senses)]
     if handles := [Line2D([], [], color=COLOURS[name], linewidth=3, label=name) for name in senses]:
         figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -11,12 +11,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from raymd.exports.names import printable
+from raymd.exports.names import printable, short
 
 MOST_ROWS = 5000
+_DIGITS = {"gap": 2, "seconds": 3, "elastic_utilisation": 3, "weight": 6}
 _SUMMARY = (
-    "status message objective lower_bound upper_bound gap volume mechanism guarantee method "
-    "polished rows steps workers seconds"
+    "status message objective lower_bound upper_bound gap volume weight members mechanism "
+    "elastic_utilisation guarantee method polished rows steps workers seconds"
 )
 
 
@@ -31,7 +32,7 @@ def page(sections: list[str], script: str = "") -> str:
 def run_sections(summary: dict[str, Any], history: pa.Table) -> list[str]:
     from raymd.exports.figures import convergence_figure  # it loads matplotlib
 
-    figures = [[key.replace("_", " "), summary.get(key)] for key in _SUMMARY.split()]
+    figures = [[key.replace("_", " "), _worded(key, summary.get(key))] for key in _SUMMARY.split()]
     plot = io.BytesIO()
     convergence_figure(history).savefig(plot, format="png", dpi=130)
     return [
@@ -43,6 +44,14 @@ def run_sections(summary: dict[str, Any], history: pa.Table) -> list[str]:
     ]
 
 
+def _worded(key: str, value: Any) -> Any:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:.{_DIGITS[key]}g}" if key in _DIGITS and value is not None else value
+
+
 def _encoded(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
@@ -51,9 +60,11 @@ def section(title: str, body: str) -> str:
     return f"<section><h2>{title}</h2>\n{body}\n</section>"
 
 
-def table(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
+def table(header: list[str], rows: Iterable[Iterable[Any]], digits: int = 8) -> str:
     def line(tag: str, cells: Iterable[Any]) -> str:
-        texts = (f"{cell:.8g}" if isinstance(cell, float) else printable(cell) for cell in cells)
+        texts = (
+            short(cell, digits) if isinstance(cell, float) else printable(cell) for cell in cells
+        )
         return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
     lines = ([line("th", header)] if header else []) + [line("td", row) for row in rows]

@@ -1,20 +1,36 @@
 """What every picture and export shows of a truss, read from the tables of a result."""
 
 import json
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from raymd.core.arrays import Array, Floats
+from raymd.core.arrays import Array, Floats, Ints
+from raymd.exports.names import printable
+from raymd.exports.stacks import stacks_of
 
 # Told apart also by readers who confuse red and green.
-COLOURS = {"tension": "#d1382c", "compression": "#1f63b5", "both, by case": "#8f8420"}
+COLOURS = {
+    "tension": "#d1382c",
+    "compression": "#1f63b5",
+    "both, by case": "#8f8420",
+    "idle": "#a6a6a6",
+}
 SENSES = tuple(COLOURS)
 LOAD_COLOUR, SUPPORT_COLOUR, OUTLINE_COLOUR = "#12805a", "#333333", "#b8b8b8"
 AZIMUTH, ELEVATION = 0.55, 0.35  # the view of a 3D design, in radians
 
 _DRAWN = 5e-4  # of the largest area: thinner bars would be under a hundredth of a pixel
+
+
+class Strokes(NamedTuple):
+    """The lines of a picture, thinnest first. Stacked bars are drawn as their sum."""
+
+    ends: Ints
+    widths: Floats  # as shares of the widest
+    senses: Array
 
 
 class Scene:
@@ -23,6 +39,8 @@ class Scene:
         about = json.loads(nodes.schema.metadata[b"truss"])
         self.objective: str = about["objective"]
         self.cases: list[str] = about["cases"]
+        self.limits: list[float] | None = about.get("limits")
+        self.held = dict(zip(about.get("sliders", ()), about.get("held", ()), strict=True))
         self.axes = [axis for axis in "xyz" if axis in nodes.column_names]
         self.ids = nodes["id"].to_pylist()
         self.points = np.column_stack([nodes[axis] for axis in self.axes])
@@ -47,42 +65,60 @@ class Scene:
             self.ends = order[np.searchsorted(names, ends, sorter=order)]
             self.lengths, self.areas = np.array(bars["length"]), np.array(bars["area"])
             self.forces = np.array([bars[f"force_{case}"] for case in self.cases])
-        pulls, pushes = (np.maximum(sign * self.forces, 0.0).max(axis=0) for sign in (1, -1))
-        self.senses = np.where(pushes <= 1e-3 * pulls, 0, np.where(pulls <= 1e-3 * pushes, 1, 2))
+        self.senses = _senses(self.forces)
 
-    def drawn(self) -> Array:
-        """The bars thick enough to see, thinnest first."""
-        order = np.argsort(self.areas, kind="stable")
-        return order[self.areas[order] >= _DRAWN * self.areas.max(initial=0.0)]
+    def strokes(self, case: int | None = None) -> Strokes:
+        ends, areas, forces = self._visible
+        senses = _senses(forces)
+        if case is not None:
+            is_idle = np.abs(forces[case]) <= 1e-3 * np.abs(forces).max(axis=0)
+            senses = np.where(is_idle, SENSES.index("idle"), forces[case] < 0)
+        return Strokes(ends, _widths(areas), senses)
+
+    def governing_cases(self) -> Array:
+        """By case and bar: whether no other case needs more area."""
+        tension, compression = (limit or np.inf for limit in self.limits or (1.0, 1.0))
+        needed = np.maximum(self.forces / tension, -self.forces / compression)
+        return needed >= (1 - 1e-9) * needed.max(axis=0)
+
+    @cached_property
+    def _visible(self) -> tuple[Ints, Floats, Floats]:
+        thick = self.areas >= _DRAWN / 4 * self.areas.max(initial=0.0)
+        ends, figures = self.ends[thick], np.vstack([self.areas[thick], self.forces[:, thick]])
+        ends, figures, _ = stacks_of(self.points, ends, figures)
+        order = np.argsort(figures[0], kind="stable")
+        order = order[figures[0, order] >= _DRAWN * figures[0].max(initial=0.0)]
+        return ends[order], figures[0, order], figures[1:, order]
 
     def widths(self, widest: float) -> Floats:
-        """By area, with a floor that keeps thin bars visible."""
-        return widest * (0.035 + 0.965 * self.areas / (self.areas.max(initial=0.0) or 1.0))
+        return widest * _widths(self.areas)
 
     def arrows(self) -> list[tuple[str, Floats, Floats]]:
-        """Case, tail and tip of each load. The tail is at the node."""
-        loads = self.vectors["load"]
+        """Case, tail and tip of each load, in space. Each lies on the outer side of its node."""
+        loads, middle = self.vectors["load"], self.points.mean(axis=0)
         sizes = np.linalg.norm(loads, axis=2)
-        reach = 0.1 * np.ptp(self.points, axis=0).max()
-        lengths = reach * (0.3 + 0.7 * sizes / (sizes.max() or 1.0))
-        return [
-            (
-                self.cases[k],
-                self.points[n],
-                self.points[n] + loads[k, n] * lengths[k, n] / sizes[k, n],
-            )
-            for k, n in np.argwhere(sizes > 0)
-        ]
+        reach = 0.08 * np.ptp(self.points, axis=0).max()
+        arrows = []
+        for k, n in np.argwhere(sizes > 0):
+            force = loads[k, n] / sizes[k, n] * reach * (0.3 + 0.7 * sizes[k, n] / sizes.max())
+            tail = self.points[n] - force * (force @ (self.points[n] - middle) < 0)
+            arrows.append((self.cases[k], tail, tail + force))
+        return arrows
 
-    def supports(self) -> list[tuple[Floats, bool]]:
-        """Each supported point, and whether it is held on every axis."""
-        return [
-            (self.points[n], bool(self.fixed[n].all()))
-            for n in np.flatnonzero(self.fixed.any(axis=1))
-        ]
+    def supports(self) -> list[tuple[Floats, Floats | None]]:
+        """Each supported point, and for a roller a direction that it holds."""
+        found = []
+        for node in sorted({*np.flatnonzero(self.fixed.any(axis=1)).tolist(), *self.held}):
+            held = np.array(self.held.get(node, np.diag(self.fixed[node])), float)
+            normal = held[np.argmax(held.diagonal())]
+            is_pin = self.fixed[node].all()
+            found.append((self.points[node], None if is_pin else normal / np.linalg.norm(normal)))
+        return found
 
-    def caption(self) -> str:
+    def caption(self, case: int | None = None) -> str:
         summary = self.summary
+        if case is not None:
+            return f"case {printable(self.cases[case])}"
         if summary["objective"] is None:
             return f"{summary['status']}: no design"
         costed = abs(summary["objective"] - summary["volume"]) > 1e-9 * summary["volume"]
@@ -91,6 +127,16 @@ class Scene:
             f"{summary['status']}: {name} {summary['objective']:.7g}, gap {summary['gap']:.1e}, "
             f"{len(self.areas):,} members from {summary['rows']:,} candidates"
         )
+
+
+def _widths(areas: Floats) -> Floats:
+    """By area, with a floor that keeps thin bars visible."""
+    return 0.035 + 0.965 * areas / (areas.max(initial=0.0) or 1.0)
+
+
+def _senses(forces: Floats) -> Array:
+    pulls, pushes = (np.maximum(sign * forces, 0.0).max(axis=0) for sign in (1, -1))
+    return np.where(pushes <= 1e-3 * pulls, 0, np.where(pulls <= 1e-3 * pushes, 1, 2))
 
 
 def on_paper(points: Floats) -> Floats:

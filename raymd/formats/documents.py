@@ -41,7 +41,7 @@ def _stray(content: str, message: str) -> str:
     if stray is None:
         return ""
     name = unicodedata.name(stray, "control character").lower()
-    return f"; that line has a {name} (U+{ord(stray):04X}): retype it with plain spaces, quotes and signs"
+    return f"; that line has a {name} (U+{ord(stray):04X}): retype it in plain characters"
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

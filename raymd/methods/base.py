@@ -47,7 +47,7 @@ class WorkingSet(ABC):
         """Update `answer` by a check on all rows: of an earlier point, maybe, unless `is_last`."""
 
     def polish_pays(self) -> bool:
-        """A working set that never says so needs none of the four methods below."""
+        """A working set that never says so needs none of the methods below but `memory`."""
         return False
 
     def solve_exactly(self) -> bool:
@@ -57,6 +57,9 @@ class WorkingSet(ABC):
     def another_solve_may_help(self, added: int, solves: int) -> bool:
         """Even with no new rows it can, since the scaling follows the point."""
         return (added > 0 or solves < 3) and solves < 60
+
+    def clean_up_pays(self) -> bool:
+        return self.polish_pays()
 
     def clean_up(self) -> None:  # noqa: B027
         """Improve the form of an optimal answer, if it stays optimal."""

@@ -57,7 +57,7 @@ class PrimalDual(Method):
                 replace(state, answer=work.answer, steps=state.steps + work.steps_taken)
             ) from None
         verdict = work.answer.verdict
-        if verdict == OPTIMAL and self.may_polish and work.polish_pays():
+        if verdict == OPTIMAL and self.may_polish and work.clean_up_pays():
             state, verdict = replace(state, memory=state.memory | {"phase": CLEAN_UP}), None
         return replace(state, answer=work.answer, finished=bool(verdict), record={"phase": phase})
 

@@ -7,6 +7,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 import shapely
+from scipy.linalg import null_space
+
+
+def between(p, x, q):
+    step, arm = np.subtract(q, p), np.subtract(x, p)
+    share = np.clip(arm @ step / (step @ step), 0, 1)
+    return np.linalg.norm(arm - share * step) <= 1e-7 * np.linalg.norm(step)
 
 
 class FullTruss:
@@ -20,16 +27,44 @@ class FullTruss:
                 np.linspace(0, s, n + 1)
                 for s, n in zip(domain["size"], domain["divisions"], strict=True)
             ]
-            self.points = np.array([p for p in itertools.product(*ticks) if self.holds(p, p)])
-        self.free = np.ones(self.points.shape, bool)
+            self.points = np.array(list(itertools.product(*ticks))) + domain.get("origin", 0)
+        self.points = np.array([p for p in self.points if self.holds(p, p)])
+        axes = self.points.shape[1]
+        held = [[np.zeros(axes)] for _ in self.points]
         for support in document["support"]:
-            for axis in support.get("fix", "xyz"[: self.points.shape[1]]):
-                self.free[self.nodes_at(support), "xyz".index(axis)] = False
-        self.loads = {}
-        for load in document["load"]:
+            fixed = [np.eye(axes)["xyz".index(axis)] for axis in support.get("fix", "xyz"[:axes])]
+            for node in self.nodes_at(support):
+                held[node] += [support["normal"]] if "normal" in support else fixed
+        self.motions = sp.block_diag([null_space(np.array(rows)).T for rows in held], format="csr")
+        self.loads, self.self_weights = {}, {}
+        cases = dict.fromkeys(load.get("case", "main") for load in document["load"])
+        plain = [{"name": case, "factors": {case: 1}} for case in cases]
+        for combination in document.get("combination") or plain:
+            self.add_corners(combination, document["load"])
+
+    def add_corners(self, combination, loads):
+        factors = [combination["factors"].get(load.get("case", "main"), 0) for load in loads]
+        ranged = [i for i, load in enumerate(loads) if "range" in load and factors[i]]
+        for letters in itertools.product("LH", repeat=len(ranged)):
+            amounts = np.array(factors, float)
+            for i, letter in zip(ranged, letters, strict=True):
+                amounts[i] *= loads[i]["range"][letter == "H"]
+            name = combination["name"] + "-" * bool(ranged) + "".join(letters)
+            self.loads[name] = np.tensordot(amounts, [self.forces(load) for load in loads], 1)
+            self.self_weights[name] = combination.get("self_weight", 1)
+
+    def forces(self, load):
+        """A line must end at nodes."""
+        forces = np.zeros(self.points.shape)
+        if "line" not in load:
             nodes = self.nodes_at(load)
-            case = self.loads.setdefault(load.get("case", "main"), np.zeros(self.points.shape))
-            case[nodes] += np.array(load["force"]) / len(nodes)
+            forces[nodes] = np.array(load["force"]) / len(nodes)
+            return forces
+        p, q = load["line"]
+        on_it = sorted((math.dist(p, x), n) for n, x in enumerate(self.points) if between(p, x, q))
+        for (near, a), (far, b) in itertools.pairwise(on_it):
+            forces[[a, b]] += np.array(load["per_length"]) * (far - near) / 2
+        return forces
 
     def nodes_at(self, place):
         if "node" in place:
@@ -41,6 +76,11 @@ class FullTruss:
     def holds(self, p, q):
         p, q, domain = np.array(p), np.array(q), self.domain
         if math.dist(p, q) > domain.get("max_length", math.inf) + 1e-9:
+            return False
+        if 0 < math.dist(p, q) < domain.get("min_length", 0) - 1e-9:
+            return False
+        forbids_overlaps = domain.get("overlapping") is False and (p != q).any()
+        if forbids_overlaps and sum(between(p, x, q) for x in self.points) > 2:
             return False
         samples = p + np.linspace(0, 1, 2001)[:, None] * (q - p) if "voids" in domain else None
         for low, high in domain.get("voids", []):
@@ -56,7 +96,7 @@ class FullTruss:
             shape = (
                 shapely.Polygon(domain["outline"])
                 if "outline" in domain
-                else shapely.box(0, 0, *domain["size"])
+                else shapely.box(*self.points.min(axis=0), *self.points.max(axis=0))
             )
             holes = shapely.union_all([shapely.Polygon(hole) for hole in domain.get("holes", [])])
             self.shape = shape.difference(holes).buffer(1e-10, join_style="mitre")
@@ -76,7 +116,7 @@ class FullTruss:
                 weight[node * axes + axes - 1, bar] = (
                     -self.material.get("unit_weight", 0) * lengths[bar] / 2
                 )
-        return carry.tocsr()[self.free.ravel()], weight.tocsr()[self.free.ravel()], lengths
+        return self.motions @ carry, self.motions @ weight, lengths
 
     def candidates(self):
         pairs = self.domain.get("bars") or itertools.combinations(range(len(self.points)), 2)
@@ -88,7 +128,9 @@ class FullTruss:
         areas = cp.Variable(len(lengths), nonneg=True)
         forces = {case: cp.Variable(len(lengths)) for case in self.loads}
         rules = [
-            carry @ q == self.loads[case][self.free] + weight @ areas for case, q in forces.items()
+            carry @ q
+            == self.motions @ self.loads[case].ravel() + self.self_weights[case] * weight @ areas
+            for case, q in forces.items()
         ]
         if self.goal.get("objective", "volume") == "volume":
             for q in forces.values():
@@ -127,9 +169,21 @@ class FullTruss:
         areas, energies = np.array(bars["area"]), {}
         elastic = self.goal.get("objective", "volume") != "volume"
         for case, load in self.loads.items():
+            if f"force_{case}" not in bars and "-" in case:  # a corner that never became a case
+                q = cp.Variable(len(areas))
+                limits = [
+                    q <= self.material.get("tension", 1) * areas,
+                    -q <= self.material.get("compression", 1) * areas,
+                ]
+                whole = self.motions @ load.ravel() + self.self_weights[case] * weight @ areas
+                rest = cp.Problem(cp.Minimize(cp.norm_inf(carry @ q - whole)), limits)
+                assert rest.solve(solver="SCIPY") <= 1e-7 * max(np.abs(load).max(), 1)
+                continue
             q = np.array(bars[f"force_{case}"])
             np.testing.assert_allclose(
-                carry @ q, load[self.free] + weight @ areas, atol=1e-8 * np.abs(load).max()
+                carry @ q,
+                self.motions @ load.ravel() + self.self_weights[case] * weight @ areas,
+                atol=1e-8 * np.abs(load).max(),
             )
             energies[case] = (q**2 * lengths / areas).sum() / self.material.get("young", 1)
             if not elastic:

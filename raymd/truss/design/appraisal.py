@@ -20,10 +20,7 @@ _TOGGLE = 100  # a force this many times all loads together
 
 def appraisal(structure: Structure, design: Design) -> dict[str, Any]:
     """Keys of the summary."""
-    sizes = np.abs(design.forces)
-    working = design.select(
-        (sizes > _CARRIES * sizes.max(axis=1, initial=0.0)[:, None]).any(axis=0)
-    )
+    working = design.select(design.is_working(_CARRIES))
     keys: dict[str, Any] = {"mechanism": _is_mechanism(structure, working)}
     warnings = [_stacked_chords(structure, working), _near_mechanism(structure, working)]
     if not structure.law.elastic and structure.loading.corner_count > 1 and len(design.ids):
@@ -92,7 +89,7 @@ def _near_mechanism(structure: Structure, design: Design) -> str | None:
     ]
     return (
         f"near-mechanism: the bar from node {names[0]} to node {names[1]} carries "
-        f"{sizes.max() / total:.2g} times the whole load, as nodes lie almost in a line or a plane; "
+        f"{sizes.max() / total:.2g} times the whole load, as nodes lie almost in a line or plane; "
         "check the rounding of domain.nodes, or add a node or a support"
     )
 

@@ -127,7 +127,9 @@ def _check_design(
 
 def _imbalance(structure: Structure, design: Design) -> float:
     scales = np.abs(structure.loads).max(axis=(1, 2))
-    scales += 1e-3 * np.abs(design.forces).max(axis=1, initial=0.0)
+    scales += (1e-3 + structure.space.blur / _BALANCED) * np.abs(design.forces).max(
+        axis=1, initial=0.0
+    )
     if structure.has_further_corners:  # the loads of a corner may cancel
         scales = np.maximum(scales, 1e-2)
     return float(

@@ -26,7 +26,7 @@ class DesignView(View):
     def report(self) -> str:
         (design, *details), script = design_sections(self._scene)
         about_the_run = html.run_sections(self.summary, self.tables["history"])
-        return html.page([design, *about_the_run, *details], script)
+        return html.page([design, about_the_run[0], *details, about_the_run[1]], script)
 
     def writers(self) -> dict[str, Writer]:
         writers = super().writers()

@@ -1,7 +1,7 @@
 """A tree of boxes, which finds the few items near a segment.
 
-It is one array in heap order: row 1 is the root, and the second half of the rows are the leaves. A row
-holds a box's low and high corners; a leaf's then holds its item's own numbers.
+It is one array in heap order: row 1 is the root, and the second half of the rows are the leaves.
+A row holds a box's low and high corners; a leaf's then holds its item's own numbers.
 """
 
 import numpy as np

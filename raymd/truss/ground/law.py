@@ -147,6 +147,11 @@ class Design(NamedTuple):
     areas: Floats
     forces: Floats
 
+    def is_working(self, share: float) -> Array:
+        """By bar: whether in some case it carries this share of the case's largest force."""
+        sizes = np.abs(self.forces)
+        return (sizes > share * sizes.max(axis=1, initial=0.0)[:, None]).any(axis=0)
+
     def select(self, chosen: Array) -> "Design":
         return Design(self.ids[chosen], self.areas[chosen], self.forces[:, chosen])
 

@@ -38,7 +38,7 @@ class Region:
         return np.vstack([np.zeros((0, 4)), *(np.hstack([r[:-1], r[1:]]) for r in self.rings)])
 
     def box(self) -> Floats:
-        """Its low and high corners. Flat nodes get a thickness, as material must lie beside them."""
+        """Low and high corner. Flat nodes get a thickness, as material must lie beside them."""
         extent = in_space(self.extent)
         flat = extent < 4 * self.tolerance
         return np.array([-1.0 * flat, extent + flat])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, sorted_union
-from raymd.core.state import INFEASIBLE, OPTIMAL, Answer
+from raymd.core.state import INFEASIBLE, LIMIT, OPTIMAL, Answer
 from raymd.shards.shard import Shards
 from raymd.truss.ground.law import Design, Law
 from raymd.truss.ground.offers import BestBars
@@ -19,6 +19,7 @@ from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.equilibrium import balanced, best_mix, tolerances
 from raymd.truss.statics.multilevel import Levels, levels_of
 
+IS_SOFT = "is_soft"  # in a proof: bars resist some motion too weakly to compute with
 UNSTRAINED = 1e-11  # a ratio this small, in a motion of size 1, is rounding
 _MIX_WITHIN = 20  # times tol; further off, the later design is much the better
 _FACTORISE_BELOW = 300  # degrees of freedom
@@ -84,10 +85,25 @@ class Certifier:
                 displacements / np.abs(displacements).max(), mechanism.falling_short(structure.law)
             )
         elif ratio > 1e-200:
-            lower = structure.in_user_units(value / ratio)
+            # Near a mechanism x is so large that storing it moves the ratios.
+            safe = (
+                ratio
+                + 4e-16
+                * float(np.abs(displacements).max(axis=(1, 2)).sum())
+                / structure.space.shortest
+            )
+            lower = structure.in_user_units(value / safe)
             if lower > (self.answer.lower_bound or 0.0):
-                self._update(x=displacements.ravel() / ratio, lower_bound=lower)
+                self._update(x=displacements.ravel() / safe, lower_bound=lower)
         return ratio, offers
+
+    def name_the_near_mechanism(self) -> None:
+        structure, bars = self.structure, self.structure.bars(self.stiff_bars)
+        frame = Frame(bars, 1 / bars.length, structure.freedom, None)
+        message = mechanism.near_mechanism(
+            structure, frame.softest_motion(np.abs(structure.loads).sum(axis=0).ravel())
+        )
+        self.answer = replace(self.answer, verdict=LIMIT, message=message)
 
     def take_lower_bound(self, other: Answer) -> None:
         if other.verdict == INFEASIBLE:
@@ -144,7 +160,7 @@ class Certifier:
 
     def closes_gap(self, upper: float | None) -> bool:
         lower = self.answer.lower_bound or 0.0
-        return upper is not None and upper - lower <= self.tol * lower
+        return upper is not None and bool(upper - lower <= self.tol * lower)
 
     def _update(self, **changes: object) -> None:
         if self.answer.verdict == INFEASIBLE:
@@ -162,6 +178,8 @@ class Certifier:
         lifts_weight = self.structure.law.unit_weight and motion[:, -1].max() > UNSTRAINED
         if is_ray(work, max(strains.max(initial=0.0), UNSTRAINED), 1.0) and not lifts_weight:
             self._declare_infeasible(*mechanism.internal_motion(self.structure, case, motion))
+        elif not lifts_weight:
+            self.answer = replace(self.answer, proof=self.answer.proof | {IS_SOFT: np.ones(1)})
 
     def _declare_infeasible(self, motion: Floats, message: str) -> None:
         self.answer = infeasible(motion, message)

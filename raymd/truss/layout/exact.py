@@ -1,4 +1,4 @@
-"""The polish of a truss: the LP or SOCP on a few bars, and a design without hair-thin ones."""
+"""The polish of a truss: the LP or SOCP on a few bars."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Array, Floats, Ints, Matrix
+from raymd.core.arrays import Array, Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
 from raymd.methods.polish import (
     FAILED,
@@ -17,15 +17,18 @@ from raymd.methods.polish import (
     solve_linear,
 )
 from raymd.truss.ground.law import Bars, Design
-from raymd.truss.layout.certificate import Certifier
-from raymd.truss.layout.chains import joined_chains
 from raymd.truss.layout.easy_cases import is_slender
 from raymd.truss.statement.structure import Structure
 
-_THIN = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12, 0.0)  # shares of the largest area
 _ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
+_CAREFUL = _SIMPLEX | {"primal_feasibility_tolerance": 1e-7, "simplex_iteration_limit": 50_000}
 _LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
-_PRICE_OF_THINNING = 3e-7  # the relative rise of the value that losing thin bars may cost
+
+
+class Terms(NamedTuple):
+    vertex: bool = False  # whether the fewest bars are wanted
+    are_ties: Array | None = None  # with one case, the signs to keep
+    surcharge: Array | float = 1.0  # a factor on each bar's cost
 
 
 class Optimum(NamedTuple):
@@ -35,73 +38,32 @@ class Optimum(NamedTuple):
 
 
 def optimum(
-    structure: Structure,
-    bars: Bars,
-    vertex: bool,
-    check_time: Callable[[], None],
-    are_ties: Array | None = None,
+    structure: Structure, bars: Bars, terms: Terms, check_time: Callable[[], None]
 ) -> Optimum | None:
-    """The best design from these bars alone; with one case, maybe with the signs given."""
+    """The best design from these bars alone."""
     used = np.zeros(len(structure.points), bool)
     used[bars.start] = used[bars.end] = True
     if structure.loads[:, ~used].any():
         return None
     dofs = structure.freedom.basis(used)
     if structure.law.elastic and len(structure.cases) > 1:
-        return _elastic(structure, bars, dofs, check_time)
-    return _plastic(structure, bars, dofs, vertex, check_time, are_ties)
-
-
-def clean_design(certifier: Certifier, ids: Ints, are_ties: Array | None = None) -> Design | None:
-    """A design from these bars that closes the gap, with thin bars gone and chains joined."""
-    structure = certifier.structure
-    found = optimum(structure, structure.bars(ids), True, certifier.shards.check_time, are_ties)
-    return found and tidied(certifier, found.design, found.weights)
-
-
-def tidied(certifier: Certifier, vertex: Design, weights: Floats) -> Design | None:
-    structure = certifier.structure
-
-    def value(design: Design) -> float:
-        return structure.in_user_units(structure.design_value(design.select(design.areas > 0)))
-
-    if not (vertex.areas.any() and certifier.closes_gap(value(vertex))):
-        return None
-    affordable = value(vertex) * (1 + _PRICE_OF_THINNING)
-    for share in _THIN:
-        design = _thinned(certifier, vertex, weights, share)
-        design = design and joined_chains(structure, design)
-        if design and value(design) <= affordable and certifier.closes_gap(value(design)):
-            return design
-    return None
-
-
-def _thinned(certifier: Certifier, vertex: Design, weights: Floats, share: float) -> Design | None:
-    """The others take over the forces of thin bars, which can leave further bars idle."""
-    design: Design | None = vertex
-    for attempt in range(8):
-        if design is None:
-            break
-        thick = design.areas > share * design.areas.max()
-        if attempt and thick.all():
-            return design
-        certifier.shards.check_time()
-        design = certifier.balanced_alone(design.select(thick), weights)
-    return None
+        return _elastic(
+            structure, bars._replace(length=bars.length * terms.surcharge), dofs, check_time
+        )
+    return _plastic(structure, bars, dofs, terms, check_time)
 
 
 def _plastic(
     structure: Structure,
     bars: Bars,
     dofs: Matrix,
-    vertex: bool,
+    terms: Terms,
     check_time: Callable[[], None],
-    are_ties: Array | None,
 ) -> Optimum | None:
     """The variables are the areas in tension and in compression; with several cases, for each case,
     and then the areas themselves."""
     law, cases, count = structure.law, len(structure.cases), len(bars.ids)
-    nodes = len(structure.points)
+    nodes, (vertex, are_ties, surcharge) = len(structure.points), terms
     carry = dofs @ bars.equilibrium_matrix(nodes)
     weight = sp.csr_array(carry.shape)
     if law.unit_weight:
@@ -133,13 +95,16 @@ def _plastic(
         to_areas = sp.eye_array(count, matrix.shape[1], k=2 * cases * count, format="csr")
         low = np.concatenate([loads, np.full(cases * count, -np.inf)])
         high = np.concatenate([loads, np.zeros(cases * count)])
-    cost = to_areas.T @ (bars.length + law.joint_cost)
+    cost = to_areas.T @ ((bars.length + law.joint_cost) * surcharge)
     found = ExactSolution(FAILED, cost, low)
     if is_slender(structure) and not vertex:
         found = _by_its_dual(matrix, (low, high), cost, check_time)
     if found.outcome != SOLVED:
         settings = _SIMPLEX if matrix.shape[0] <= _ROWS_FOR_SIMPLEX else interior_point(vertex)
         found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), settings, check_time)
+    if found.outcome != SOLVED and structure.space.table and not law.may_fall_short:
+        # Near a mechanism the interior point stalls.
+        found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), _CAREFUL, check_time)
     if found.outcome != SOLVED and law.may_fall_short:
         found = _by_load_factor(matrix, (low, high), cost, vertex, check_time)
     if found.outcome != SOLVED:

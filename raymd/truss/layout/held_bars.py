@@ -41,6 +41,7 @@ class HeldBars:
         self.weights = np.array(memory["weights"])
         self.weight_steps = np.array(memory["weight_steps"])
         self.balance = float(memory["balance"])
+        self.idle_step = 1.0  # a factor on the steps of idle bars
         self._geometry: tuple[Floats, Metric, float] | None = None  # kept while the bars stay
 
     def memory(self) -> dict[str, Any]:
@@ -94,9 +95,15 @@ class HeldBars:
         self.point = Point(moved, forces, np.append(areas, 0.0)[places])
         self.bars, self._geometry = self.structure.bars(ids), None
 
+    def surcharge(self, factors: Floats) -> None:
+        """Until the next `hold`, the bars count as so much longer."""
+        self.bars, self._geometry = self.bars._replace(length=self.bars.length * factors), None
+
+    def areas(self) -> Floats:
+        return self.point.areas if self.law.unit_weight else self.law.areas(self.point.forces)
+
     def estimate(self) -> Design:
-        forces = self.point.forces
-        areas = self.point.areas if self.law.unit_weight else self.law.areas(forces)
+        forces, areas = self.point.forces, self.areas()
         estimate = Design(self.bars.ids, areas, forces / np.sqrt(self.weights)[:, None])
         return estimate.select(areas > 0)
 
@@ -118,6 +125,7 @@ class HeldBars:
         cost = self.bars.length + law.joint_cost
         sizes = np.abs(self.point.forces).max(axis=0)
         usual = max(sizes @ cost, 1.0) / (4 * len(structure.points) * (1 + law.joint_cost))
+        usual *= self.idle_step
         scale = self.balance * law.usual_limit
         sigma = scale * (sizes + _IDLE_BAR_STEP * usual) / cost
         floor = _IDLE_NODE_STIFFNESS * scale * usual / (1 + law.joint_cost)

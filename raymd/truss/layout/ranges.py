@@ -86,7 +86,10 @@ class _Stage:
         corners, message = self.structure.corners, self.answer.message
         if self.answer.verdict == OPTIMAL:
             count = self.structure.loading.corner_count
-            message = f"the gap is within {self.tol:g}, checked on all bars and all {count:,} corners of the load ranges"
+            message = (
+                f"the gap is within {self.tol:g}, checked on all bars "
+                f"and all {count:,} corners of the load ranges"
+            )
         answer = replace(
             self.answer, proof=self.answer.proof | {"corners": corners}, message=message
         )

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from raymd.core import threads
-from raymd.core.arrays import Array, Ints, sorted_union
+from raymd.core.arrays import sorted_union
 from raymd.core.state import Answer
 from raymd.core.threads import Job
 from raymd.methods.base import WorkingSet
+from raymd.truss.ground.law import Design
 from raymd.truss.ground.offers import BestBars
 from raymd.truss.layout import easy_cases, exact
 from raymd.truss.layout.bounds import Bounds
-from raymd.truss.layout.certificate import Certifier, design_of
+from raymd.truss.layout.certificate import IS_SOFT, Certifier
+from raymd.truss.layout.cleaning import CLEAN_UP_TO, Cleaner
 from raymd.truss.layout.coarse_start import coarse_start
 from raymd.truss.layout.halpern import Point
 from raymd.truss.layout.held_bars import HeldBars, elastic_start
@@ -28,11 +30,9 @@ _LAG_FROM = 1500  # nodes; with fewer, scans and bounds are too quick to be wort
 _NEARLY_CLOSED, _ALMOST_CLOSED = 3, 1.7  # times tol: the next bounds may well end the run
 _CLOSE = 10  # times tol: after the next bounds a clean-up may well end the run
 _DEAR_SCAN = 0.02  # seconds
-_SIGNS_FROM = 3000  # loaded bars
-_REMEMBERED = "is_first", "owes_bounds", "aim", "is_close", "was_cleaned"
+_REMEMBERED = "is_first", "owes_bounds", "aim", "is_close", "was_cleaned", "stages_in_doubt"
+_STEPS_NEAR_A_MECHANISM, _MOST_STAGES_IN_DOUBT = 600, 8
 _STEPS_BEFORE_POLISH = 8000
-_TIGHT = 1e-5  # a bar without force joins the clean-up if its ratio is this near 1
-_POLISH_UP_TO = 12_000  # loaded bars times cases squared
 
 
 class BarWorkingSet(WorkingSet):
@@ -50,6 +50,9 @@ class BarWorkingSet(WorkingSet):
             response = certifier.brace()
             memory = elastic_start(self.structure, certifier.stiff_bars, response)
             memory["is_first"] = True
+        self.stages_in_doubt = int(memory.get("stages_in_doubt", 0))
+        if self.answer.lower_bound and self._is_in_doubt():
+            self.steps_before_polish = min(self.steps_before_polish, _STEPS_NEAR_A_MECHANISM)
         self.is_first = bool(memory.get("is_first"))
         self.owes_bounds = bool(memory.get("owes_bounds"))
         self.is_close = bool(memory.get("is_close"))
@@ -135,26 +138,28 @@ class BarWorkingSet(WorkingSet):
         self.shards.rounds += bounds.rounds
         if not self.owes_bounds:
             self._learn_from(bounds)
-        if self.is_exact and self.law.unit_weight and not self.answer.verdict:
-            self._adopt_clean_design(
-                [self.held.bars.ids]
-            )  # a vertex is in equilibrium as it stands
+        is_delicate = self.law.may_fall_short or self.answer.upper_bound is None
+        if self.is_exact and is_delicate and not self.answer.verdict:
+            # A vertex is in equilibrium as it stands.
+            self._adopt(self._cleaner().first_vertex([self.held.bars.ids]))
         if self.law.may_fall_short and self.answer.upper_bound is None and not self.answer.verdict:
             drift = self.held.point.displacements - self.at_start.point.displacements
             if self.structure.dual_value(drift) > 0:
                 self.held.hold(sorted_union(self.held.bars.ids, bounds.look_for_a_ray(drift)))
 
+        if self._is_in_doubt():
+            self.stages_in_doubt += not self.is_exact
+            if self.stages_in_doubt > _MOST_STAGES_IN_DOUBT and not self.answer.verdict:
+                self.certifier.name_the_near_mechanism()
+
     def polish_pays(self) -> bool:
-        loaded = np.count_nonzero(self.held.point.forces.any(axis=0))
-        return not self.steps_before_polish or bool(
-            loaded * len(self.structure.cases) ** 2 <= _POLISH_UP_TO
-        )
+        return not self.steps_before_polish or self._cleaner().is_small()
 
     def solve_exactly(self) -> bool:
         held = self.held
         first = easy_cases.first_bars(self.structure)
         held.hold(sorted_union(held.bars.ids, self.certifier.stiff_bars, first))
-        found = exact.optimum(self.structure, held.bars, False, self.shards.check_time)
+        found = exact.optimum(self.structure, held.bars, exact.Terms(), self.shards.check_time)
         if found is None:
             return False
         held.weights, self.is_exact = found.weights, True
@@ -162,58 +167,38 @@ class BarWorkingSet(WorkingSet):
         held.point = Point(found.displacements, forces, found.design.areas)
         return True
 
+    def clean_up_pays(self) -> bool:
+        return self.polish_pays() or self._cleaner().loaded <= CLEAN_UP_TO
+
     def clean_up(self) -> None:
-        held, best = self.held.bars.ids, design_of(self.answer)
-        assert best is not None
-        if self.answer.polished:  # the exact solves have moved on from the bars held here
-            is_vertex = len(best.forces) == 1 and len(best.ids) <= self.structure.free.sum()
-            if design := is_vertex and exact.tidied(self.certifier, best, self.held.weights):
-                self.certifier.adopt(design, polished=True)
-                return
-            thick = best.select(best.areas > 1e-9 * best.areas.max())
-            if not (len(best.forces) == 1 and self._adopt_signed(thick.ids, thick.forces[0] > 0)):
-                self._adopt_clean_design([thick.ids, best.ids])
-            return
-        if not self._adopt_with_signs_kept():
-            self._adopt_clean_design([held[self._likely()], held, sorted_union(held, best.ids)])
+        self._adopt(self._cleaner().clean_design())
 
     def clean_up_early(self) -> bool:
         """The best design on the bars held has about a quarter of the gap that the steps' has."""
-        if self.was_cleaned or not (self.is_close and self._signs_pay() and self.polish_pays()):
+        if self.was_cleaned or not (self.is_close and self._cleaner().signs_pay()):
             return False
         self._bounds = self._begin_bounds(True)
         self._settle()
         self.was_cleaned = not self.answer.verdict and self._gap_is_within(_NEARLY_CLOSED)
-        return self.was_cleaned and self._adopt_with_signs_kept()
+        return self.was_cleaned and self._adopt(self._cleaner().with_signs_kept())
 
-    def _likely(self) -> Array:
-        moved, forces, _ = self.held.point
-        return forces.any(axis=0) | (self.held.bars.ratios(moved, self.law) > 1 - _TIGHT)
+    def _is_in_doubt(self) -> bool:
+        """Whether only a near-mechanism explains that there is no design."""
+        is_soft = IS_SOFT in self.answer.proof or not self.law.may_fall_short
+        return (
+            is_soft and self.answer.upper_bound is None and self.structure.space.table is not None
+        )
 
-    def _signs_pay(self) -> bool:
-        forces = self.held.point.forces
-        return len(forces) == 1 and int(np.count_nonzero(forces)) >= _SIGNS_FROM
+    def _cleaner(self) -> Cleaner:
+        return Cleaner(self.certifier, self.held)
 
-    def _adopt_with_signs_kept(self) -> bool:
-        """Ties stay ties and struts stay struts, which takes a third of the time."""
-        if not self._signs_pay():
-            return False
-        bars = self.structure.bars(self.held.bars.ids[self._likely()])
-        return self._adopt_signed(bars.ids, bars.elongations(self.held.point.displacements)[0] > 0)
-
-    def _adopt_signed(self, ids: Ints, are_ties: Array) -> bool:
-        if design := exact.clean_design(self.certifier, ids, are_ties):
+    def _adopt(self, design: Design | None) -> bool:
+        if design:
             self.certifier.adopt(design, polished=True)
         return design is not None
 
     def _gap_is_within(self, tolerances: float) -> bool:
         return (self.answer.gap or 1.0) < tolerances * self.certifier.tol
-
-    def _adopt_clean_design(self, choices: list[Ints]) -> None:
-        for ids in choices:
-            if design := exact.clean_design(self.certifier, ids):
-                self.certifier.adopt(design, polished=True)
-                return
 
     def _next_aim(self) -> float:
         aim = max((self.answer.gap or 1.0) / _AIM, self.certifier.tol)

@@ -13,6 +13,7 @@ from raymd.truss.statement.nodes import node_name
 from raymd.truss.statement.spec import Place
 
 _AT_A_NODE = 1e-6  # of the least distance between nodes
+_MOST_BLUR = 1e-7
 _JUST_OUTSIDE = 0.01  # node spacings
 
 
@@ -39,6 +40,12 @@ class DesignSpace:
     def tolerance(self) -> float:
         """A place meets a node that is this near, in the user's unit."""
         return max(_AT_A_NODE * self.shortest * self.unit, ROUNDING * np.abs(self.origin).max())
+
+    @property
+    def blur(self) -> float:
+        """The angle by which floats turn a bar, where a table lies far from the origin."""
+        lost = np.spacing(np.abs(self.origin).max()) / self.unit
+        return float(min(4 * lost, _MOST_BLUR)) if self.table else 0.0
 
     def nodes_at(self, place: Place, label: str) -> Ints:
         given = [key for key in ("at", "box", "node") if getattr(place, key) is not None]

@@ -13,9 +13,17 @@ _TWINS = 1e-3  # of the distance to the third nearest node
 def input_warnings(spec: Spec, structure: Structure) -> list[str]:
     space = structure.space
     found = [_lone_limit(spec), _near_nodes(space), _nodes_just_outside(space), _unused_cases(spec)]
-    for index, load in enumerate(spec.load, 1):
-        if load.box and load.force:
-            found.append(_box_to_an_edge(load, f"load[{index}]", space))
+    boxes = {
+        index: warning
+        for index, load in enumerate(spec.load, 1)
+        if load.box and load.force and (warning := _box_to_an_edge(load, f"load[{index}]", space))
+    }
+    if boxes:
+        first, *others = boxes
+        likewise = ", ".join(f"load[{index}]" for index in others[:20]) + ", ..." * (
+            len(others) > 20
+        )
+        found.append(boxes[first] + f". Likewise {likewise}" * bool(others))
     return [warning for warning in found if warning]
 
 

@@ -31,7 +31,7 @@ def lots_of(count: int) -> list[Ints]:
 def carrying_forces(
     structure: Structure, ids: Ints, areas: Floats, corners: Ints
 ) -> Iterator[Floats | None]:
-    """By corner, the forces that need the least volume beyond these areas; None if there are none."""
+    """By corner, the forces that need the least volume beyond these areas, or None."""
     import highspy
 
     bars, loading = structure.bars(ids), structure.loading

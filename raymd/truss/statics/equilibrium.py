@@ -19,7 +19,8 @@ def tolerances(structure: Structure, forces: Floats) -> Floats:
     largest_load = np.abs(structure.loads).max(axis=(1, 2))
     if structure.law.unit_weight:  # a case without a load of its own still carries the weight
         largest_load = np.maximum(largest_load, 1e-3)
-    return EQUILIBRIUM * largest_load + 1e-13 * np.abs(forces).max(axis=1, initial=0.0)
+    rounding = 1e-13 + structure.space.blur
+    return EQUILIBRIUM * largest_load + rounding * np.abs(forces).max(axis=1, initial=0.0)
 
 
 def nearly_balanced(structure: Structure, frame: Frame, estimate: Design) -> Design | None:

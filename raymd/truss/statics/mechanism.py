@@ -52,6 +52,16 @@ def internal_motion(structure: Structure, case: int, motion: Floats) -> tuple[Fl
     return _in_case(structure, case, motion), _sentence(structure, case, what)
 
 
+def near_mechanism(structure: Structure, motion: Floats) -> str:
+    space, node = structure.space, int(np.argmax(np.linalg.norm(motion, axis=1)))
+    return (
+        f"near-mechanism: bars barely resist a motion of node {space.names[node]} at "
+        f"{shown(space.coordinates[node])} {_direction(motion[node])}, as nodes lie almost in a "
+        "line or a plane, and float64 cannot settle it; state a plane truss in 2D, set "
+        "domain.merge_within, or add a node or a support"
+    )
+
+
 def falling_short(law: Law) -> str:
     """Why no design exists, where a motion shows it that does strain bars."""
     if law.is_one_sided:

@@ -1,0 +1,94 @@
+"""From an optimal answer to a member list without hair."""
+
+import numpy as np
+
+from raymd.core.arrays import Array, Ints, sorted_union
+from raymd.truss.ground.law import Bars, Design
+from raymd.truss.layout import exact
+from raymd.truss.layout.certificate import Certifier, design_of
+from raymd.truss.layout.held_bars import HeldBars
+from raymd.truss.layout.pruning import pruned_design
+from raymd.truss.layout.thinning import thinned
+
+CLEAN_UP_TO = 20_000  # loaded bars
+_SOLVE_UP_TO = 12_000  # loaded bars times cases squared
+_SIGNS_FROM = 3000  # loaded bars
+_TIGHT = 1e-5  # a bar without force joins the LP if its ratio is this near 1
+_HAIR = 1e-4  # of the largest area
+_PRICES = (1.0, 0.1)  # of a bar of that area; thinner ones cost more
+
+
+class Cleaner:
+    def __init__(self, certifier: Certifier, held: HeldBars) -> None:
+        self.certifier, self.structure, self.held = certifier, certifier.structure, held
+        self.loaded = int(np.count_nonzero(held.point.forces.any(axis=0)))
+
+    def is_small(self) -> bool:
+        """Whether an exact solve is quick."""
+        return self._is_quick(self.loaded)
+
+    def signs_pay(self) -> bool:
+        return len(self.structure.cases) == 1 and self.loaded >= _SIGNS_FROM and self.is_small()
+
+    def with_signs_kept(self) -> Design | None:
+        """Ties stay ties and struts stay struts, which takes a third of the time."""
+        bars = self.structure.bars(self._likely())
+        return self._vertex(bars, bars.elongations(self.held.point.displacements)[0] > 0)
+
+    def clean_design(self) -> Design | None:
+        best, held = design_of(self.certifier.answer), self.held.bars.ids
+        assert best is not None
+        if self.certifier.answer.polished:  # the exact solves have moved on from the bars held
+            design = self._after_exact_solves(best)
+        elif self.is_small():
+            design = self.with_signs_kept() if self.signs_pay() else None
+            design = design or self.first_vertex(
+                [self._likely(), held, sorted_union(held, best.ids)]
+            )
+        else:
+            design = None
+        design = design or pruned_design(self.certifier, self.held)
+        return design and self._with_less_hair(design)
+
+    def first_vertex(self, choices: list[Ints]) -> Design | None:
+        return next(filter(None, (self._vertex(self.structure.bars(ids)) for ids in choices)), None)
+
+    def _after_exact_solves(self, best: Design) -> Design | None:
+        thick, design = best.select(best.areas > 1e-9 * best.areas.max()), None
+        if len(best.forces) == 1:
+            if len(best.ids) <= self.structure.free.sum():  # it is a vertex already
+                design = thinned(self.certifier, best, self.held.weights)
+            design = design or self._vertex(self.structure.bars(thick.ids), thick.forces[0] > 0)
+        return design or self.first_vertex([thick.ids, best.ids])
+
+    def _with_less_hair(self, design: Design) -> Design:
+        """Another LP on its bars and the likely ones, in which thin bars cost more."""
+        if not _hairs(design) or self.signs_pay() or not self._is_quick(len(design.ids)):
+            return design
+        ids = sorted_union(design.ids, self._likely()) if self.is_small() else design.ids
+        sizes = np.zeros(len(ids))
+        sizes[np.searchsorted(ids, design.ids)] = design.areas / (_HAIR * design.areas.max())
+        for price in _PRICES:
+            dearer = 1 + price / ((sizes + 0.1) * (sizes + 1))
+            other = self._vertex(self.structure.bars(ids), surcharge=dearer)
+            if other:
+                return min(design, other, key=lambda own: (_hairs(own), len(own.ids)))
+        return design
+
+    def _vertex(
+        self, bars: Bars, are_ties: Array | None = None, surcharge: Array | float = 1.0
+    ) -> Design | None:
+        terms = exact.Terms(vertex=True, are_ties=are_ties, surcharge=surcharge)
+        found = exact.optimum(self.structure, bars, terms, self.certifier.shards.check_time)
+        return found and thinned(self.certifier, found.design, found.weights)
+
+    def _likely(self) -> Ints:
+        (moved, forces, _), bars = self.held.point, self.held.bars
+        return bars.ids[forces.any(axis=0) | (bars.ratios(moved, self.held.law) > 1 - _TIGHT)]
+
+    def _is_quick(self, bars: int) -> bool:
+        return bars * len(self.structure.cases) ** 2 <= _SOLVE_UP_TO
+
+
+def _hairs(design: Design) -> int:
+    return int(np.count_nonzero(~design.is_working(_HAIR)))

@@ -1,0 +1,50 @@
+"""A design without hair, by further steps in which thin bars cost more.
+
+It serves where an LP would take too long. The steps give idle bars exactly no force, so the bars
+left form a design of their own once the steps have come near enough to equilibrium.
+"""
+
+from copy import copy
+
+from raymd.truss.ground.law import Design
+from raymd.truss.layout.certificate import Certifier
+from raymd.truss.layout.held_bars import HeldBars
+from raymd.truss.layout.thinning import thinned
+
+_ROUND_LENGTH, _FIRST_ROUNDS, _LATER_ROUNDS = 400, 10, 3
+_PRICES = (0.3, 0.12, 0.05, 0.02, 0.02, 0.005, 0.005, 0.0, 0.0, 0.0, 0.0)  # the dearest that fits
+_THICKEST_HAIR = 2e-3  # of the largest area; and at most tol, as that is what can be spent
+# Thin bars and equilibrium now matter more than the displacements do.
+_IDLE_STEP, _BALANCE = 0.01, 0.1
+_FINEST, _TRIES = 1e-6, 4  # while thinner bars than this are left, it pays to go on
+_SLACK_BAR = 0.98  # an idle bar of a lower ratio leaves
+
+
+def pruned_design(certifier: Certifier, start: HeldBars) -> Design | None:
+    """One that closes the gap, if any is found."""
+    held, structure, rounds = copy(start), start.structure, 0
+    hair = min(certifier.tol, _THICKEST_HAIR)
+    prices, found = list(_PRICES), list[Design]()
+    while prices:
+        price = prices.pop(0)
+        for _ in range(_LATER_ROUNDS if rounds else _FIRST_ROUNDS):
+            rounds += 1
+            ramp, later = min(rounds / 8, 1.0), max(rounds - 2 * _FIRST_ROUNDS, 0) / _FIRST_ROUNDS
+            held.idle_step, held.balance = (
+                _IDLE_STEP**ramp,
+                start.balance * _BALANCE**ramp / 3**later,
+            )
+            moved, forces, _ = held.point
+            is_tight = structure.bars(held.bars.ids).ratios(moved, held.law) > _SLACK_BAR
+            held.hold(held.bars.ids[is_tight | forces.any(axis=0) | (rounds != 4)])
+            sizes = held.areas() / (hair * held.areas().max())
+            held.surcharge(1 + ramp * price / ((sizes + 0.03) * (sizes + 1)))
+            if not held.step(_ROUND_LENGTH, certifier.shards):
+                return None
+        design = certifier.balanced_alone(held.estimate(), held.weights)
+        if design and (design := thinned(certifier, design, held.weights)):
+            if design.is_working(_FINEST).all():
+                return design
+            found.append(design)
+            prices = prices if len(found) > 1 else [price] * (_TRIES - 1)
+    return min(found, key=lambda design: (~design.is_working(_FINEST)).sum(), default=None)
