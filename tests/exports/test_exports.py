@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import raymd
+from raymd.exports.stacks import stacks_of
 from tests.support import cantilever, cli, random_program, refusal
 
 CASE = '</script><b id="x">"&$\\frac{$é'
@@ -116,3 +117,11 @@ def test_the_report_in_a_browser(tripod, tmp_path):
         browser.close()
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     assert not complaints
+
+
+def test_stacked_bars_are_drawn_as_their_sum():
+    points = np.array([[0, 0], [1, 1], [2, 2], [3, 3], [3, 0]], float)
+    ends, areas = np.array([[0, 3], [2, 1], [0, 4]]), np.array([[1.0, 2.0, 5.0]])
+    stacks = stacks_of(points, ends, areas)
+    found = dict(zip(map(tuple, stacks.ends.tolist()), stacks.sums[0], strict=True))
+    assert found == {(0, 1): 1, (1, 2): 3, (2, 3): 1, (0, 4): 5}

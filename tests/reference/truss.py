@@ -156,6 +156,23 @@ class FullTruss:
         )
         return value * spent / self.goal["volume"] / self.material.get("young", 1)
 
+    def bound_of(self, result):
+        """The lower bound on the volume that the result's x proves, in extended precision."""
+        cases = [name[7:] for name in result.nodes.column_names if name.startswith("load_x_")]
+        moved = result.x.astype(np.longdouble).reshape(len(cases), *self.points.shape)
+        a, b = np.array(self.candidates()).T
+        steps = self.points[b].astype(np.longdouble) - self.points[a]
+        lengths, work = np.sqrt((steps**2).sum(axis=1)), 0
+        for case, u in zip(cases, moved, strict=True):
+            e = ((u[b] - u[a]) * steps).sum(axis=1) / lengths
+            work += np.maximum(
+                self.material.get("tension", 1) * e, -self.material.get("compression", 1) * e
+            )
+            weight = self.self_weights[case] * self.material.get("unit_weight", 0)
+            work += weight * lengths * (u[a, -1] + u[b, -1]) / 2
+        ratio = (work / (lengths + self.goal.get("joint_cost", 0))).max()
+        return float((np.array([self.loads[case] for case in cases]) * moved).sum() / ratio)
+
     def value_of(self, result):
         """The objective of the result's design, after asserting that it is a valid one."""
         bars, nodes = result.bars.to_pydict(), result.nodes.to_pydict()

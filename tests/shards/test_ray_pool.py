@@ -158,3 +158,9 @@ def test_few_rows_go_to_few_actors(scan_seconds, asked):
 def test_a_store_that_does_not_fit_says_what_to_do():
     with pytest.raises(raymd.ClusterError, match=r"/dev/shm has .* leave out workers"):
         local_ray(2, data_bytes=10**15).__enter__()
+
+
+def test_corners_of_ranges_are_checked_on_actors():
+    loads = [{"at": [x, 0], "force": [0, -1], "range": [-0.5, 1]} for x in range(3, 9)]
+    alone, result = (raymd.solve(cantilever(load=loads), workers=n, tol=1e-3) for n in (0, 2))
+    assert result.success and result.bars.equals(alone.bars)

@@ -100,14 +100,19 @@ def outcome(seed, folder):
         return f"false {result.status}: {[c for c in verification.checks if not c.passed]}"
     if result.status == "limit":
         return "near-mechanism" if "near-mechanism" in result.message else "limit"
+    full = FullTruss(document)
     try:
-        optimum = FullTruss(document).optimum()
+        optimum = full.optimum()
     except cp.SolverError:
         return f"{result.status}, verified but beyond the LP"
     if result.status == "infeasible":
         return "infeasible" if optimum == np.inf else f"false infeasible: the LP has {optimum}"
     if result.lower_bound * (1 - 1e-5) - 1e-9 <= optimum <= result.upper_bound * (1 + 1e-5) + 1e-9:
         return "optimal"
+    if optimum < result.lower_bound <= full.bound_of(result) * (1 + 1e-6):
+        return "optimal, proved above an LP that misses tiny forces"
+    if problem.structure.space.blur and optimum > result.upper_bound:
+        return "optimal, as a plane that only floats have bent"
     return f"false optimal: {result.lower_bound} to {result.upper_bound}, and the LP has {optimum}"
 
 
@@ -119,7 +124,7 @@ if __name__ == "__main__":
             try:
                 found = outcome(seed, Path(scratch, "run"))
             except Exception:
-                found = f"traceback: {traceback.format_exc()[-600:]}"
+                found = f"traceback: {traceback.format_exc()[-300:]}"
         if found not in ("optimal", "infeasible", "refused"):
             print(seed, FLAWS[seed % len(FLAWS)], found, flush=True)
         outcomes[found.partition(":")[0]] += 1

@@ -121,7 +121,9 @@ def _check_design(
     if structure.has_further_corners:
         lots = lots_of(count := structure.loading.corner_count)
         worst = max(threads.each(partial(_worst_corner, structure, design), lots))
-        checks.at_most(f"load not carried at all {count:,} corners, relative", worst, _BALANCED)
+        checks.at_most(
+            f"load or volume lacking at any of {count:,} corners, relative", worst, _BALANCED
+        )
     return structure.in_user_units(structure.design_value(design))
 
 
@@ -138,9 +140,12 @@ def _imbalance(structure: Structure, design: Design) -> float:
 
 
 def _worst_corner(structure: Structure, design: Design, lot: Ints) -> float:
-    """The LP only proposes forces. Cut to the stress limits, they must still be in equilibrium."""
-    law, found = structure.law, list(carrying_forces(structure, design.ids, design.areas, lot))
+    """The LP only proposes forces: their imbalance and the volume that they lack are measured."""
+    found = list(carrying_forces(structure, design.ids, design.areas, lot))
     if any(forces is None for forces in found):
         return np.inf
-    forces = np.array(found).clip(-law.compression * design.areas, law.tension * design.areas)
-    return _imbalance(structure.at_corners(lot), design._replace(forces=forces))
+    proposed, length = design._replace(forces=np.array(found)), structure.bars(design.ids).length
+    lack = np.maximum(structure.law.areas(proposed.forces) - design.areas, 0.0)
+    return max(
+        _imbalance(structure.at_corners(lot), proposed), lack @ length / (design.areas @ length)
+    )

@@ -86,12 +86,8 @@ class Certifier:
             )
         elif ratio > 1e-200:
             # Near a mechanism x is so large that storing it moves the ratios.
-            safe = (
-                ratio
-                + 4e-16
-                * float(np.abs(displacements).max(axis=(1, 2)).sum())
-                / structure.space.shortest
-            )
+            size, space = float(np.abs(displacements).max(axis=(1, 2)).sum()), structure.space
+            safe = ratio + (4e-16 + space.blur) * size / space.shortest
             lower = structure.in_user_units(value / safe)
             if lower > (self.answer.lower_bound or 0.0):
                 self._update(x=displacements.ravel() / safe, lower_bound=lower)

@@ -92,7 +92,7 @@ def _plastic(
         ]
         strength = [sp.block_diag([both] * cases), -sp.vstack([sp.eye_array(count)] * cases)]
         matrix = sp.block_array([balance, strength])
-        to_areas = sp.eye_array(count, matrix.shape[1], k=2 * cases * count, format="csr")
+        to_areas = sp.eye_array(count, matrix.shape[1], k=cases * len(owners), format="csr")
         low = np.concatenate([loads, np.full(cases * count, -np.inf)])
         high = np.concatenate([loads, np.zeros(cases * count)])
     cost = to_areas.T @ ((bars.length + law.joint_cost) * surcharge)

@@ -63,7 +63,7 @@ class BarWorkingSet(WorkingSet):
         self.aim = float(memory["aim"]) if self.owes_bounds else self._next_aim()
         self._scan: Job[BestBars] | None = None
         self._bounds: Bounds | None = None
-        self._is_settled, self._rounds = False, 0
+        self._is_settled, self._rounds, self._added = False, 0, 0
 
     @property
     def answer(self) -> Answer:  # type: ignore[override]
@@ -106,7 +106,8 @@ class BarWorkingSet(WorkingSet):
             return 0
         offers = scan.result() if scan else self.shards.ask(self.held.scan(self._reach()))
         self.held.exchange(offers, keep_idle=self.is_exact)
-        return len(offers.ids)
+        self._added = len(offers.ids)
+        return self._added
 
     def certify(self, is_last: bool = False) -> None:
         if self._bounds:
@@ -159,7 +160,9 @@ class BarWorkingSet(WorkingSet):
         held = self.held
         first = easy_cases.first_bars(self.structure)
         held.hold(sorted_union(held.bars.ids, self.certifier.stiff_bars, first))
-        found = exact.optimum(self.structure, held.bars, exact.Terms(), self.shards.check_time)
+        # If no bar came in and the gap stayed, only a vertex has displacements exact enough.
+        terms = exact.Terms(vertex=self.is_exact and not self._added)
+        found = exact.optimum(self.structure, held.bars, terms, self.shards.check_time)
         if found is None:
             return False
         held.weights, self.is_exact = found.weights, True
@@ -184,9 +187,13 @@ class BarWorkingSet(WorkingSet):
 
     def _is_in_doubt(self) -> bool:
         """Whether only a near-mechanism explains that there is no design."""
-        is_soft = IS_SOFT in self.answer.proof or not self.law.may_fall_short
+        space = self.structure.space
+        if self.answer.upper_bound is not None or not space.table:
+            return False
         return (
-            is_soft and self.answer.upper_bound is None and self.structure.space.table is not None
+            IS_SOFT in self.answer.proof
+            or not self.law.may_fall_short
+            or 1e-13 < space.thickness < 1e-6
         )
 
     def _cleaner(self) -> Cleaner:

@@ -57,8 +57,8 @@ def _grid(domain: Domain, overlapping: bool) -> DesignSpace:
     origin, sides = _box(domain)
     if len(sides) != len(domain.divisions):
         raise InputError(
-            f"domain.{'size' if domain.size else 'shape'} has {len(sides)} numbers and domain.divisions "
-            f"{len(domain.divisions)}; give both 2, or both 3"
+            f"domain.{'size' if domain.size else 'shape'} has {len(sides)} numbers and "
+            f"domain.divisions {len(domain.divisions)}; give both 2, or both 3"
         )
     shape = [count + 1 for count in domain.divisions]
     limits.require_at_most(math.prod(shape), limits.NODES, "domain.divisions: nodes", "use fewer")

@@ -1,6 +1,7 @@
 """The nodes and candidate bars of a problem, and the nodes at a place."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +42,19 @@ class DesignSpace:
         """A place meets a node that is this near, in the user's unit."""
         return max(_AT_A_NODE * self.shortest * self.unit, ROUNDING * np.abs(self.origin).max())
 
-    @property
+    @cached_property
+    def thickness(self) -> float:
+        """How far nodes lie off their best plane, or in 2D line; in the solver's unit."""
+        arms = self.ground.points - self.ground.points.mean(axis=0)
+        normal = np.linalg.svd(np.linalg.qr(arms, mode="r"))[2][-1]
+        return float(np.abs(arms @ normal).max())
+
+    @cached_property
     def blur(self) -> float:
-        """The angle by which floats turn a bar, where a table lies far from the origin."""
-        lost = np.spacing(np.abs(self.origin).max()) / self.unit
-        return float(min(4 * lost, _MOST_BLUR)) if self.table else 0.0
+        """Where only the rounding to floats keeps a table from being flat, the angle of that."""
+        lost = 4 * np.spacing(np.abs(self.origin).max()) / self.unit
+        is_blurred = self.table and 1e-13 < self.thickness < lost < _MOST_BLUR
+        return float(lost) if is_blurred else 0.0
 
     def nodes_at(self, place: Place, label: str) -> Ints:
         given = [key for key in ("at", "box", "node") if getattr(place, key) is not None]

@@ -12,7 +12,13 @@ _TWINS = 1e-3  # of the distance to the third nearest node
 
 def input_warnings(spec: Spec, structure: Structure) -> list[str]:
     space = structure.space
-    found = [_lone_limit(spec), _near_nodes(space), _nodes_just_outside(space), _unused_cases(spec)]
+    found = [
+        _lone_limit(spec),
+        _near_nodes(space),
+        _nodes_just_outside(space),
+        _unused_cases(spec),
+        _almost_flat(space),
+    ]
     boxes = {
         index: warning
         for index, load in enumerate(spec.load, 1)
@@ -79,6 +85,17 @@ def _near_nodes(space: DesignSpace) -> str | None:
         f"{len(twins):,} nodes almost coincide with another, such as {space.names[first]} and "
         f"{space.names[second]} at {shown(space.coordinates[first])}, which are "
         f"{gaps[first, 1] * space.unit:.2g} apart; domain.merge_within makes them one"
+    )
+
+
+def _almost_flat(space: DesignSpace) -> str | None:
+    if not space.table or len(space.origin) != 3 or len(space.names) < 4:
+        return None
+    if space.blur or not 1e-11 < space.thickness < _TWINS:
+        return None
+    return (
+        f"all nodes lie within {space.thickness * space.unit:.1g} of one plane, but not in it, so the "
+        "design must carry forces across it; if that is rounding, give domain.nodes in 2D"
     )
 
 

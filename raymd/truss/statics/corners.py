@@ -10,7 +10,7 @@ from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
 from raymd.truss.statement.structure import Structure
 
-_SCALE = 1024.0  # HiGHS's tolerance is absolute
+_LARGEST_FORCE = 2048.0  # HiGHS's tolerance is absolute
 _SETTINGS = {
     "output_flag": False,
     "solver": "simplex",
@@ -41,13 +41,12 @@ def carrying_forces(
     # The variables: forces within the limits, then further area in tension and in compression.
     matrix = sp.hstack([carry, carry * law.tension, carry * -law.compression], format="csc")
     matrix.eliminate_zeros()
+    scale = _LARGEST_FORCE / max(float(areas.max(initial=0.0)), 1.0)
     program, none = highspy.HighsLp(), np.zeros(len(ids))
     program.num_row_, program.num_col_ = matrix.shape
     program.col_cost_ = np.concatenate([none, cost, cost])
-    program.col_lower_ = np.concatenate([-law.compression * areas * _SCALE, none, none])
-    program.col_upper_ = np.concatenate(
-        [law.tension * areas * _SCALE, none + np.inf, none + np.inf]
-    )
+    program.col_lower_ = np.concatenate([-law.compression * areas * scale, none, none])
+    program.col_upper_ = np.concatenate([law.tension * areas * scale, none + np.inf, none + np.inf])
     program.row_lower_ = program.row_upper_ = before = np.zeros(matrix.shape[0])
     program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
     program.a_matrix_.value_ = matrix.data
@@ -59,16 +58,18 @@ def carrying_forces(
     for corner, case in zip(corners.tolist(), loading.cases_of(corners), strict=True):
         threads.check_wanted()
         load = loading.applied_at(corner).ravel() / structure.force_unit
-        load = basis @ (load + loading.self_weights[case] * weight) * _SCALE
+        load = basis @ (load + loading.self_weights[case] * weight) * scale
         for row in np.flatnonzero(load != before).tolist():
             solver.changeRowBounds(row, load[row], load[row])
         before = load
         solver.run()
         if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             solver.clearSolver()  # the last corner's basis may have misled it
+            solver.setOptionValue("presolve", "on")
             solver.run()
+            solver.setOptionValue("presolve", "off")
         if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             yield None
             continue
-        within, pulls, pushes = np.reshape(solver.getSolution().col_value, (3, -1)) / _SCALE
+        within, pulls, pushes = np.reshape(solver.getSolution().col_value, (3, -1)) / scale
         yield law.admissible(within + law.tension * pulls - law.compression * pushes)

@@ -1,5 +1,6 @@
 """Forces that bars of given stiffness take under given loads: the way to exact equilibrium."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from raymd.truss.statics.packing import Parts, Shape
 from raymd.truss.statics.stiffness_kernels import TOLERANCE, System, conjugate_gradients
 
 _ITERATIONS = 2500
-_SHIFT = 1e-13  # keeps the matrix of a mechanism invertible
+_SHIFTS = 1e-13, 1e-10, 1e-7  # keep the matrix of a mechanism invertible
 
 
 class Frame:
@@ -57,7 +58,9 @@ class Frame:
         return None
 
     def deflection(self, loads: Floats) -> Floats:
-        """By case, from one solve with the factors."""
+        """By case, from one solve with the factors; NaN where there are none."""
+        if self._factors is None:
+            return np.full(loads.shape, np.nan)
         return (self._basis.T @ self._factors.solve(self._basis @ loads.T)).T
 
     def softest_motion(self, load: Floats) -> Floats:
@@ -94,11 +97,13 @@ class Frame:
         from scipy.sparse.linalg import splu  # slow to import, and seldom needed
 
         carry = self._basis @ self.bars.equilibrium_matrix(len(self.free))
-        shift = sp.diags_array(_SHIFT * (self._basis.power(2) @ self._diagonal))
-        shifted = sp.csc_array(carry @ sp.diags_array(self.stiffness) @ carry.T + shift)
-        return splu(
-            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-        )
+        matrix = carry @ sp.diags_array(self.stiffness) @ carry.T
+        diagonal = sp.diags_array(self._basis.power(2) @ self._diagonal)
+        for shift in _SHIFTS if np.isfinite(self.stiffness).all() else ():
+            with suppress(RuntimeError):  # rounding has left a pivot of exactly zero
+                shifted, options = sp.csc_array(matrix + shift * diagonal), {"SymmetricMode": True}
+                return splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+        return None
 
 
 def largest_eigenvalue(bars: Bars, stiffness: Floats, sag_factor: float, metric: Metric) -> float:
