@@ -1,4 +1,5 @@
 import csv
+import itertools
 import os
 import shutil
 from xml.etree import ElementTree
@@ -7,6 +8,7 @@ import ezdxf
 import meshio
 import numpy as np
 import pytest
+import shapely
 
 import raymd
 from raymd.exports.stacks import stacks_of
@@ -77,7 +79,8 @@ def test_the_picture_shows_area_sense_supports_and_loads(tmp_path):
     assert [line.get("stroke") == "#d1382c" for line in groups["bars"]] == [
         force > 0 for force in bars["force_main"]
     ]
-    assert (len(groups["supports"]), len(groups["loads"])) == (5, 2)
+    assert (len(groups["supports"]), len(groups["loads"])) == (5, 3)
+    assert groups["loads"][-1].text == "1"
     assert len(result.figure().axes[0].collections[1].get_segments()) == len(widths)
 
 
@@ -89,34 +92,79 @@ def test_other_runs_export_what_they_have(tmp_path):
     assert "use one of" in refusal("export", tmp_path / "run", tmp_path / "x.pdf")
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
-def test_the_report_in_a_browser(tripod, tmp_path):
+@pytest.fixture
+def page():
     from playwright.sync_api import sync_playwright
 
-    report = exported(tripod, tmp_path, "a.html")
-    requests, complaints = [], []
+    if not shutil.which("chromium"):
+        pytest.skip("chromium is not on the PATH")
     with sync_playwright() as playwright:
         quiet = ["--disable-quic", "--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND"]
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=quiet, env=dict(os.environ)
         )
-        page = browser.new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        for event in ("pageerror", "console", "dialog"):
-            page.on(event, lambda complaint: complaints.append(complaint))
-        page.goto(report.as_uri())
-        before = page.evaluate("document.querySelector('canvas').toDataURL()")
-        page.mouse.move(500, 400)
-        page.mouse.down()
-        page.mouse.move(620, 430)
-        assert page.evaluate("document.querySelector('canvas').toDataURL()") != before
-        text = page.inner_text("body")
-        assert all(part in text for part in (f"force_{CASE}", IDS[1], "lower bound"))
-        assert page.locator("#x").count() == 0
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
+        yield browser.new_page()
         browser.close()
+
+
+def test_the_report_in_a_browser(tripod, page, tmp_path):
+    report = exported(tripod, tmp_path, "a.html")
+    requests, complaints = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    for event in ("pageerror", "console", "dialog"):
+        page.on(event, lambda complaint: complaints.append(complaint))
+    page.goto(report.as_uri())
+    before = page.evaluate("document.querySelector('canvas').toDataURL()")
+    page.mouse.move(500, 400)
+    page.mouse.down()
+    page.mouse.move(620, 430)
+    assert page.evaluate("document.querySelector('canvas').toDataURL()") != before
+    text = page.inner_text("body")
+    assert all(part in text for part in (f"force, {CASE}", IDS[1], "lower bound"))
+    assert page.locator("#x").count() == 0
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     assert not complaints
+
+
+SHAPES_OF_EACH_PICTURE = """() => [...document.querySelectorAll("svg")].map(svg => {
+  const all = (group, tag) => [...svg.querySelectorAll(`:is(#${group}, .${group}) ${tag}`)];
+  return {
+    bars: all("bars", "line").map(e => ["x1", "y1", "x2", "y2"].map(a => +e.getAttribute(a))),
+    arrows: all("loads", "polyline").map(e => [...e.points].map(p => [p.x, p.y])),
+    labels: all("loads", "text").map(e => e.getBBox()).map(b => [b.x, b.y, b.width, b.height]),
+  };
+})"""
+
+
+def test_each_case_has_a_view_whose_arrows_and_labels_cover_nothing(page, tmp_path):
+    loads = [
+        {"line": [[0, 4], [8, 4]], "per_length": [0, -1], "case": "snow on the roof"},
+        {"at": [8, 4], "force": [0, 3], "case": "uplift"},
+        {"at": [4, 2], "force": [-2, 0], "case": "brake"},
+    ]
+    result = raymd.solve(cantilever(load=loads, material={"unit_weight": 0.01}))
+    result.export(tmp_path / "a.html")
+    page.goto((tmp_path / "a.html").as_uri())
+    pictures = page.evaluate(SHAPES_OF_EACH_PICTURE)
+    assert [len(picture["arrows"]) for picture in pictures] == [11, 9, 1, 1]
+    for picture in pictures:
+        truss = shapely.multilinestrings(np.reshape(picture["bars"], (-1, 2, 2)))
+        marks = [shapely.LineString(arrow) for arrow in picture["arrows"]]
+        marks += [shapely.box(x, y, x + w, y + h) for x, y, w, h in picture["labels"]]
+        assert picture["labels"]
+        assert not any(a.intersects(b) for a, b in itertools.combinations([truss, *marks], 2))
+    members = page.locator("section", has=page.locator("h2", has_text="Members"))
+    first = dict(
+        zip(
+            members.locator("th").all_inner_texts(),
+            members.locator("tr:nth-child(2) td").all_inner_texts(),
+            strict=True,
+        )
+    )
+    assert abs(float(first["stress"])) == 1
+    assert abs(float(first[f"force, {first['governing case']}"])) == float(first["area"])
+    assert result.weight == pytest.approx(0.01 * result.volume) and "weight" in first
 
 
 def test_stacked_bars_are_drawn_as_their_sum():

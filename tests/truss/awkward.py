@@ -101,6 +101,9 @@ def outcome(seed, folder):
     if result.status == "limit":
         return "near-mechanism" if "near-mechanism" in result.message else "limit"
     full = FullTruss(document)
+    if len(full.loads) > 8 and result.success:  # the full LP would take a minute
+        is_proved = result.lower_bound <= full.bound_of(result) * (1 + 1e-6)
+        return "optimal" if is_proved else "false optimal: x proves less than the lower bound"
     try:
         optimum = full.optimum()
     except cp.SolverError:

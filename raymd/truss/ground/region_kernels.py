@@ -177,15 +177,17 @@ def is_candidate(rules: Rules, a: int, b: int) -> bool:
     step = points[b, 0] - start[0], points[b, 1] - start[1], points[b, 2] - start[2]
     if not rules.min_length**2 <= step[0] ** 2 + step[1] ** 2 + step[2] ** 2 <= rules.max_length**2:
         return False
-    if len(rules.joints) and _meets_a_joint(rules.joints, start, step, tolerance):
+    if len(rules.edges) and not _within_polygon(
+        rules.edges, start[0], start[1], step[0], step[1], tolerance
+    ):
         return False
-    if len(rules.edges):
-        return _within_polygon(rules.edges, start[0], start[1], step[0], step[1], tolerance)
     if len(rules.voids) and not _clear_of_voids(rules.voids, rules.box, points, a, b, tolerance):
         return False
-    return len(rules.dents) == 0 or within_mesh(
+    if len(rules.dents) and not within_mesh(
         rules.skin, rules.dents, rules.is_one_body, start, step, tolerance
-    )
+    ):
+        return False
+    return len(rules.joints) == 0 or not _meets_a_joint(rules.joints, start, step, tolerance)
 
 
 @ordered_kernel

@@ -22,6 +22,7 @@ from raymd.truss.statics.multilevel import Levels, levels_of
 IS_SOFT = "is_soft"  # in a proof: bars resist some motion too weakly to compute with
 UNSTRAINED = 1e-11  # a ratio this small, in a motion of size 1, is rounding
 _MIX_WITHIN = 20  # times tol; further off, the later design is much the better
+_FEW_BARS = 1000
 _FACTORISE_BELOW = 300  # degrees of freedom
 
 
@@ -112,10 +113,14 @@ class Certifier:
         found = self.shards.delegate(self.balancing(estimate, weights))
         self.take_design(found, estimate, weights, polished=False)
 
+    def has_many_slack_bars(self) -> bool:
+        """Then the stiff bars only slow the search for those that are taut."""
+        return self.structure.law.is_one_sided and len(self.stiff_bars) > _FEW_BARS
+
     def balancing(self, estimate: Design, weights: Floats) -> Balance:
         return Balance(
             estimate,
-            self.stiff_bars,
+            estimate.ids if self.has_many_slack_bars() else self.stiff_bars,
             weights,
             self.tol / 40,
             self._iterative,

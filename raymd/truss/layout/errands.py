@@ -75,6 +75,8 @@ class Balance(Errand[tuple[Design | None, bool]]):
     def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Design | None, bool]:
         structure, estimate = structure_in(blocks).at_corners(self.corners), self.estimate
         ids = sorted_union(estimate.ids, self.stiff_bars)
+        if not len(ids):
+            return None, False
         bars = structure.bars(ids)
         areas, forces = (spread(part, estimate.ids, ids) for part in estimate[1:])
         # The correction goes where the material is, which costs the least volume.

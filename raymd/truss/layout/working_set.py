@@ -25,6 +25,7 @@ _SHORTEST_ROUND, _LONGEST_ROUND = 50, 2000
 _ROUNDS_PER_E_FOLD = 24  # rounds lengthen with the steps taken, as tight gaps need long restarts
 _LEAST_BALANCE, _LEAST_ELASTIC_BALANCE, _MOST_BALANCE = 1.5, 0.1, 100.0
 _AIM = 30  # a stage hopes to divide the gap by this
+_GAP_WITHOUT_A_DESIGN = 0.03
 _AIM_AFTER_A_COARSE_START = 2e-3
 _LAG_FROM = 1500  # nodes; with fewer, scans and bounds are too quick to be worth their lag
 _NEARLY_CLOSED, _ALMOST_CLOSED = 3, 1.7  # times tol: the next bounds may well end the run
@@ -32,7 +33,7 @@ _CLOSE = 10  # times tol: after the next bounds a clean-up may well end the run
 _DEAR_SCAN = 0.02  # seconds
 _REMEMBERED = "is_first", "owes_bounds", "aim", "is_close", "was_cleaned", "stages_in_doubt"
 _STEPS_NEAR_A_MECHANISM, _MOST_STAGES_IN_DOUBT = 600, 8
-_STEPS_BEFORE_POLISH = 8000
+_STEPS_BEFORE_POLISH, _STEPS_IF_ONE_SIDED = 8000, 1500
 
 
 class BarWorkingSet(WorkingSet):
@@ -51,6 +52,8 @@ class BarWorkingSet(WorkingSet):
             memory = elastic_start(self.structure, certifier.stiff_bars, response)
             memory["is_first"] = True
         self.stages_in_doubt = int(memory.get("stages_in_doubt", 0))
+        if self.law.is_one_sided:  # the steps seldom come near enough to equilibrium for a design
+            self.steps_before_polish = min(self.steps_before_polish, _STEPS_IF_ONE_SIDED)
         if self.answer.lower_bound and self._is_in_doubt():
             self.steps_before_polish = min(self.steps_before_polish, _STEPS_NEAR_A_MECHANISM)
         self.is_first = bool(memory.get("is_first"))
@@ -159,9 +162,11 @@ class BarWorkingSet(WorkingSet):
     def solve_exactly(self) -> bool:
         held = self.held
         first = easy_cases.first_bars(self.structure)
-        held.hold(sorted_union(held.bars.ids, self.certifier.stiff_bars, first))
+        is_bare = self.certifier.has_many_slack_bars()
+        stiff = self.certifier.stiff_bars[: 0 if is_bare else None]
+        held.hold(sorted_union(held.bars.ids, stiff, first))
         # If no bar came in and the gap stayed, only a vertex has displacements exact enough.
-        terms = exact.Terms(vertex=self.is_exact and not self._added)
+        terms = exact.Terms(vertex=is_bare or (self.is_exact and not self._added))
         found = exact.optimum(self.structure, held.bars, terms, self.shards.check_time)
         if found is None:
             return False
@@ -169,6 +174,12 @@ class BarWorkingSet(WorkingSet):
         forces = found.design.forces * np.sqrt(held.weights)[:, None]
         held.point = Point(found.displacements, forces, found.design.areas)
         return True
+
+    def another_solve_may_help(self, added: int, solves: int) -> bool:
+        """An LP leaves slack nodes anywhere, so with many it gives a design but no bound."""
+        return not self.certifier.has_many_slack_bars() and super().another_solve_may_help(
+            added, solves
+        )
 
     def clean_up_pays(self) -> bool:
         return self.polish_pays() or self._cleaner().loaded <= CLEAN_UP_TO
@@ -208,7 +219,9 @@ class BarWorkingSet(WorkingSet):
         return (self.answer.gap or 1.0) < tolerances * self.certifier.tol
 
     def _next_aim(self) -> float:
-        aim = max((self.answer.gap or 1.0) / _AIM, self.certifier.tol)
+        has_no_design = self.answer.lower_bound and self.answer.upper_bound is None
+        gap = _GAP_WITHOUT_A_DESIGN if has_no_design else self.answer.gap or 1.0
+        aim = max(gap / _AIM, self.certifier.tol)
         return aim / 2 if self.law.elastic else aim  # a compliance is the square of the value
 
     def _reach(self) -> float:

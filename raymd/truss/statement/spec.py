@@ -160,6 +160,8 @@ def _described(fault: Any) -> str:
         return f"{place} is {given}; {suggestion(str(fault['input']), get_args(Objective))}"
     if isinstance(fault["input"], float) and not np.isfinite(fault["input"]):
         return f"{place} is {'NaN' if given == 'nan' else given}; it must be a finite number"
+    if kind == "greater_than_equal" and path[-1] in ("tension", "compression"):
+        return f"{place} is {given}; it must be positive, or 0 for a material that takes none"
     needs = {
         "greater_than": "it must be positive",
         "greater_than_equal": "it must not be negative, nor beyond 1e60 in size",

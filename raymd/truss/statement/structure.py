@@ -19,7 +19,8 @@ from raymd.truss.statement.space import DesignSpace
 from raymd.truss.statement.spec import Objective, Spec
 from raymd.truss.statement.supports import freedom_of
 
-_ALL_CORNERS_UP_TO = 8  # with more, those that matter are found as the design takes shape
+# With more corners, those that matter are found by LPs, which are slow on many nodes.
+_ALL_CORNERS_UP_TO, _ON_MANY_NODES_UP_TO, _MANY_NODES = 8, 64, 200
 
 
 @dataclass
@@ -119,7 +120,8 @@ def structure_of(spec: Spec) -> Structure:
     space = design_space(spec.domain, overlapping=bool(goal.joint_cost or material.unit_weight))
     freedom, loading = freedom_of(spec.support, space), loading_of(spec, space)
     corners = np.arange(loading.corner_count)
-    if len(corners) > _ALL_CORNERS_UP_TO and not elastic:
+    most = _ON_MANY_NODES_UP_TO if len(space.names) > _MANY_NODES else _ALL_CORNERS_UP_TO
+    if len(corners) > most and not elastic:
         corners = loading.heavy_corners(freedom)
     cases = [loading.name_of(corner) for corner in corners.tolist()]
     if len(set(cases)) < len(cases):

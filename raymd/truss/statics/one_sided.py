@@ -7,7 +7,7 @@ from raymd.core.arrays import Floats
 from raymd.truss.ground.law import Law
 from raymd.truss.statics.elastic import Frame
 
-_ITERATIONS, _PATIENCE = 200, 25
+_ITERATIONS, _PATIENCE = 100, 8
 _SLACK_STIFFNESS = 1e-7
 
 

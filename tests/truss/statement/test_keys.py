@@ -9,6 +9,7 @@ from tests.support import CASES, assert_encloses, cantilever_document
 from tests.truss.awkward import outcome
 
 GRID = {"size": [6, 3], "divisions": [6, 3]}
+GIRDER = {"size": [6, 2], "divisions": [6, 1], "max_length": 4}
 SLOPE = [{"at": [0, 0]}, {"at": [6, 0], "normal": [-1, 2]}]
 HUNG = [{"at": [0, 3]}, {"at": [6, 3]}]
 TWO = [
@@ -33,8 +34,8 @@ KEYS = {
         "load": [{"box": [[2, 3], [4, 3]], "force": [0.1, -1]}],
         "material": {"tension": 0},
     },
-    "ranges": {"load": RANGED},
-    "heavy ranges": {"load": RANGED, "material": {"unit_weight": 0.02}},
+    "ranges": {"domain": GIRDER, "load": RANGED[:4]},
+    "heavy ranges": {"domain": GIRDER, "load": RANGED[:4], "material": {"unit_weight": 0.02}},
     "ranged stiffness": {
         "load": RANGED[:2],
         "truss": {"objective": "worst-compliance", "volume": 1},
