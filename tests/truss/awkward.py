@@ -95,7 +95,7 @@ def outcome(seed, folder):
         problem = raymd.Truss.from_dict(document)
     except raymd.InputError:
         return "refused"
-    result = raymd.solve(problem, out=folder, max_steps=40_000, threads=1)
+    result = raymd.solve(problem, out=folder, max_steps=40_000, time_limit=10, threads=1)
     if not (verification := raymd.verify(folder)):
         return f"false {result.status}: {[c for c in verification.checks if not c.passed]}"
     if result.status == "limit":

@@ -22,6 +22,7 @@ from raymd.truss.statement.structure import Structure
 
 _ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
 _CAREFUL = _SIMPLEX | {"primal_feasibility_tolerance": 1e-7, "simplex_iteration_limit": 50_000}
+_LARGEST_COST = 1000.0
 _LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
 
 
@@ -96,6 +97,9 @@ def _plastic(
         low = np.concatenate([loads, np.full(cases * count, -np.inf)])
         high = np.concatenate([loads, np.zeros(cases * count)])
     cost = to_areas.T @ ((bars.length + law.joint_cost) * surcharge)
+    # Among twin nodes the unit of length is tiny, and most costs are huge.
+    cost_unit = max(float(cost.max(initial=0.0)) / _LARGEST_COST, 1.0)
+    cost = cost / cost_unit
     found = ExactSolution(FAILED, cost, low)
     if is_slender(structure) and not vertex:
         found = _by_its_dual(matrix, (low, high), cost, check_time)
@@ -109,7 +113,7 @@ def _plastic(
         found = _by_load_factor(matrix, (low, high), cost, vertex, check_time)
     if found.outcome != SOLVED:
         return None
-    variables, duals = np.maximum(found.primal, 0.0) / _LOAD_SCALE, found.dual
+    variables, duals = np.maximum(found.primal, 0.0) / _LOAD_SCALE, found.dual * cost_unit
     forces = (to_forces @ variables[: cases * both.shape[1]].reshape(cases, -1).T).T.copy()
     design = Design(bars.ids, to_areas @ variables, forces)
     return Optimum(design, _displacements(structure, dofs, duals), structure.weights)

@@ -23,6 +23,7 @@ from raymd.truss.layout.corner_check import Shortfall, shortfalls
 from raymd.truss.layout.model import TrussModel
 from raymd.truss.statics.corners import lots_of
 
+_UNSETTLED = "float64 cannot settle a corner of the load ranges; merge nodes that almost coincide"
 _INNER_SHARE = 0.7  # of tol, for the gap on the corners held
 _WORTH_A_CASE = 0.3  # of the gap: the volume that a corner must lack
 _SEARCH_BELOW = 0.03  # the gap; a rougher design says little about the corners
@@ -176,6 +177,11 @@ class _Stage:
         answer = replace(self.answer, x=np.pad(self.answer.x, (0, further)))
         if (best := design_of(answer)) is not None:
             [own] = shortfalls(self.shards, best, [added], added)
+            if own.volume == np.inf:  # the LP has failed on what it solved before
+                self.answer = replace(
+                    self.answer, verdict=self.answer.verdict or LIMIT, message=_UNSETTLED
+                )
+                return
             forces = np.vstack([best.forces, *(own.forces[corner] for corner in added)])
             answer = replace(answer, proof=answer.proof | {"forces": forces, "areas": own.needed})
         self.answer, self.structure = answer, self.structure.at_corners(corners)

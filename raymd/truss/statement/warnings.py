@@ -94,8 +94,8 @@ def _almost_flat(space: DesignSpace) -> str | None:
     if space.blur or not 1e-11 < space.thickness < _TWINS:
         return None
     return (
-        f"all nodes lie within {space.thickness * space.unit:.1g} of one plane, but not in it, so the "
-        "design must carry forces across it; if that is rounding, give domain.nodes in 2D"
+        f"all nodes lie within {space.thickness * space.unit:.1g} of one plane, but not in it, so "
+        "the design must carry forces across it; if that is rounding, give domain.nodes in 2D"
     )
 
 

@@ -10,7 +10,7 @@ from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
 from raymd.truss.statement.structure import Structure
 
-_LARGEST_FORCE = 2048.0  # HiGHS's tolerance is absolute
+_LARGEST_FORCE, _LARGEST_COST = 2048.0, 100.0  # HiGHS's tolerance is absolute
 _SETTINGS = {
     "output_flag": False,
     "solver": "simplex",
@@ -44,7 +44,7 @@ def carrying_forces(
     scale = _LARGEST_FORCE / max(float(areas.max(initial=0.0)), 1.0)
     program, none = highspy.HighsLp(), np.zeros(len(ids))
     program.num_row_, program.num_col_ = matrix.shape
-    program.col_cost_ = np.concatenate([none, cost, cost])
+    program.col_cost_ = np.concatenate([none, cost, cost]) * (_LARGEST_COST / cost.max(initial=1.0))
     program.col_lower_ = np.concatenate([-law.compression * areas * scale, none, none])
     program.col_upper_ = np.concatenate([law.tension * areas * scale, none + np.inf, none + np.inf])
     program.row_lower_ = program.row_upper_ = before = np.zeros(matrix.shape[0])
@@ -53,6 +53,7 @@ def carrying_forces(
     solver: Any = highspy.Highs()
     for name, value in _SETTINGS.items():
         solver.setOptionValue(name, value)
+    solver.setOptionValue("simplex_iteration_limit", 20 * sum(matrix.shape))  # in case it cycles
     solver.passModel(program)
     weight = bars.weight_matrix(nodes, law.unit_weight) @ areas
     for corner, case in zip(corners.tolist(), loading.cases_of(corners), strict=True):

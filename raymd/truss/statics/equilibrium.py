@@ -10,6 +10,7 @@ from raymd.truss.statics.one_sided import with_slack_bars
 
 EQUILIBRIUM = 1e-10  # of a case's largest load
 _ATTEMPTS = 60
+_MOST_FORCE = 1e12  # times the largest load
 
 _LEFT_OVER = 0.05
 
@@ -47,6 +48,14 @@ def balanced(
         left = np.maximum(allowed / 2, 1e-12 * np.abs(rest).max(axis=1))
         if (forces := _corrected(law, frame, design, rest, left)) is None:
             return None
+        if not np.abs(forces).max(initial=0.0) < _MOST_FORCE:
+            return None
+        if law.is_one_sided and not law.unit_weight:  # its slack bars may have moved very far
+            design = Design(design.ids, law.areas(forces), forces)
+            if (
+                np.abs(structure.unbalanced(design)).max(axis=1) > tolerances(structure, forces)
+            ).any():
+                continue
         if not law.unit_weight:
             design = Design(design.ids, sized(structure, design.ids, forces, weights), forces)
             return design.select(design.areas > 0)
@@ -54,8 +63,6 @@ def balanced(
         design = Design(design.ids, np.maximum(design.areas, needed), forces)
         if (np.abs(structure.unbalanced(design)).max(axis=1) <= allowed).all():
             return design.select(design.areas > 0)
-        if not needed.max() < 1e12:
-            break
         # A wider margin gives a heavier design, but settles sooner.
         spare = min(margin * 1.25**attempt, 0.03) * (needed + needed.mean())
         design = design._replace(areas=needed + spare)
