@@ -116,6 +116,8 @@ def outcome(seed, folder):
         return "optimal, proved above an LP that misses tiny forces"
     if problem.structure.space.blur and optimum > result.upper_bound:
         return "optimal, as a plane that only floats have bent"
+    if optimum > result.upper_bound and full.value_of(result) <= result.upper_bound * (1 + 1e-9):
+        return "optimal, with a valid design below the LP's"
     return f"false optimal: {result.lower_bound} to {result.upper_bound}, and the LP has {optimum}"
 
 

@@ -14,7 +14,7 @@ from raymd.core.state import INFEASIBLE, INTERRUPTED, LIMIT, OPTIMAL
 from raymd.problems.kind import Ask
 from raymd.truss.design.tables import displacement_unit
 from raymd.truss.ground.law import Design, bar_ids
-from raymd.truss.layout.certificate import is_ray
+from raymd.truss.layout.certificate import RAY_FLOOR, is_ray
 from raymd.truss.layout.errands import BarScan
 from raymd.truss.statement.nodes import AXES
 from raymd.truss.statement.structure import Structure
@@ -57,7 +57,7 @@ def verify_truss(
     ):
         return
     value, size = structure.dual_value(moved), float(np.abs(moved).max())
-    floor = 1e-14 * size if summary["status"] == INFEASIBLE else 0.5
+    floor = RAY_FLOOR * size if summary["status"] == INFEASIBLE else 0.5
     ratio = ask(BarScan(moved, structure.law, floor, np.zeros(0, np.int64))).ratios.max(
         initial=floor
     )

@@ -20,6 +20,7 @@ from raymd.truss.statics.equilibrium import balanced, best_mix, tolerances
 from raymd.truss.statics.multilevel import Levels, levels_of
 
 IS_SOFT = "is_soft"  # in a proof: bars resist some motion too weakly to compute with
+RAY_FLOOR = 1e-14  # no ratio is known to be smaller, in a motion of size 1
 UNSTRAINED = 1e-11  # a ratio this small, in a motion of size 1, is rounding
 _MIX_WITHIN = 20  # times tol; further off, the later design is much the better
 _FEW_BARS = 1000
@@ -188,6 +189,7 @@ class Certifier:
 
 def is_ray(work: float, ratio: float, size: float) -> bool:
     """Whether the loads drive a motion of this size that no bar resists beyond rounding."""
+    ratio = max(ratio, RAY_FLOOR * size)
     return work > 0 and ratio <= 2 * UNSTRAINED * size and ratio <= 1e-3 * work
 
 

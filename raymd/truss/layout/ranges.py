@@ -72,7 +72,9 @@ class _Stage:
 
     def run(self) -> State:
         method, inner = self.search.on(self.structure.corners, self.share), self.inner
-        if inner.stages and inner.answer.verdict and not self.answer.verdict:  # a tighter tol
+        if (
+            inner.stages and inner.answer.verdict == OPTIMAL and not self.answer.verdict
+        ):  # a tighter tol
             inner = replace(inner, finished=False, answer=replace(inner.answer, verdict=None))
         if not inner.finished and (inner.stages or not inner.answer.verdict):
             inner = replace(method.stage(inner, self.shards), stages=inner.stages + 1)
@@ -84,6 +86,8 @@ class _Stage:
             certifier.take_lower_bound(inner.answer)
             self.answer = certifier.answer
             self._look_at(design_of(inner.answer), inner.steps >= method.step_limit())
+            if inner.answer.verdict == LIMIT and not self.answer.verdict:
+                self.answer = replace(self.answer, verdict=LIMIT, message=inner.answer.message)
         corners, message = self.structure.corners, self.answer.message
         if self.answer.verdict == OPTIMAL:
             count = self.structure.loading.corner_count

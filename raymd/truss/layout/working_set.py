@@ -32,7 +32,7 @@ _NEARLY_CLOSED, _ALMOST_CLOSED = 3, 1.7  # times tol: the next bounds may well e
 _CLOSE = 10  # times tol: after the next bounds a clean-up may well end the run
 _DEAR_SCAN = 0.02  # seconds
 _REMEMBERED = "is_first", "owes_bounds", "aim", "is_close", "was_cleaned", "stages_in_doubt"
-_STEPS_NEAR_A_MECHANISM, _MOST_STAGES_IN_DOUBT = 600, 8
+_STEPS_NEAR_A_MECHANISM, _MOST_STAGES_IN_DOUBT = 600, 12
 _STEPS_BEFORE_POLISH, _STEPS_IF_ONE_SIDED = 8000, 1500
 
 
@@ -197,15 +197,14 @@ class BarWorkingSet(WorkingSet):
         return self.was_cleaned and self._adopt(self._cleaner().with_signs_kept())
 
     def _is_in_doubt(self) -> bool:
-        """Whether only a near-mechanism explains that there is no design."""
+        """Whether only a near-mechanism explains that there is no design, or no verdict."""
         space = self.structure.space
-        if self.answer.upper_bound is not None or not space.table:
+        if not space.table:
             return False
-        return (
-            IS_SOFT in self.answer.proof
-            or not self.law.may_fall_short
-            or 1e-13 < space.thickness < 1e-6
-        )
+        if 1e-11 < space.thickness < 1e-6 and not space.blur:
+            return True
+        is_soft = IS_SOFT in self.answer.proof or not self.law.may_fall_short
+        return is_soft and self.answer.upper_bound is None
 
     def _cleaner(self) -> Cleaner:
         return Cleaner(self.certifier, self.held)
