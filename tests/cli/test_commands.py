@@ -105,8 +105,8 @@ def test_the_library_is_silent_and_needs_no_ray_in_process(tmp_path):
 
 def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
     raymd.solve(raymd.load_problem("example:tower"), out=tmp_path)
-    monkeypatch.setitem(sys.modules, "ezdxf", None)
-    assert "pip install 'raymd[export]'" in refusal("export", tmp_path, tmp_path / "a.dxf")
+    monkeypatch.setitem(sys.modules, "meshio", None)
+    assert "pip install 'raymd[export]'" in refusal("export", tmp_path, tmp_path / "a.vtu")
 
 
 @pytest.mark.parametrize("words", ["", "solve", "resume", "submit", "job", "job status"])

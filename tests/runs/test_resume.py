@@ -128,7 +128,7 @@ def test_a_stale_verdict_is_not_kept_for_a_tighter_tolerance(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "after"), [(signal.SIGINT, "stage 2"), (signal.SIGTERM, "the gap closes")]
+    ("number", "after"), [(signal.SIGINT, "stage 2"), (signal.SIGTERM, "the gap nearly closes")]
 )
 def test_a_signal_in_the_steps_or_the_polish(tmp_path, number, after):
     command = [*RAYMD, "solve", "example:cantilever", "--json", "--out", tmp_path]
@@ -136,7 +136,7 @@ def test_a_signal_in_the_steps_or_the_polish(tmp_path, number, after):
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
         for line in process.stderr:
-            if line.startswith(after) or float(line.split()[-1]) <= 1e-4:
+            if line.startswith(after) or float(line.split()[-1]) <= 5e-4:
                 break
         time.sleep(0.1)
         process.send_signal(number)
