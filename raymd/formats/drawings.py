@@ -28,7 +28,7 @@ def read_drawing(path: Path) -> Any:
     level = chatter.level
     chatter.setLevel(logging.ERROR)
     try:
-        drawing = _opened(data)
+        drawing = _opened(data, path)
         hidden = {
             layer.dxf.name.lower()
             for layer in drawing.layers
@@ -52,7 +52,7 @@ def read_drawing(path: Path) -> Any:
     return _enclosed([curve for curve in curves if len(curve[1]) > 1], path)
 
 
-def _opened(data: bytes) -> Any:
+def _opened(data: bytes, path: Path) -> Any:
     from ezdxf import recover
     from ezdxf.document import Drawing
     from ezdxf.lldxf.tagger import binary_tags_loader
@@ -61,6 +61,9 @@ def _opened(data: bytes) -> Any:
         return Drawing.load(binary_tags_loader(data))
     if data.startswith(b"AC10"):
         raise ValueError("it is a DWG file; save it as DXF")
+    if b"\0" in data[:200]:  # UTF-16; other encodings are named in the drawing itself
+        data = text.decoded(data, path).encode()
+    data = b"\n".join(line.rstrip() for line in data.splitlines()) + b"\n"
     if b"EOF" not in data[-1000:]:
         raise ValueError("it does not end with EOF, so it is cut short or another kind of file")
     return recover.read(io.BytesIO(data.removeprefix(b"\xef\xbb\xbf")))[0]

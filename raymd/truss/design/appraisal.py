@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from raymd.core.arrays import Floats
+from raymd.exports.names import short
 from raymd.exports.stacks import stacks_of
 from raymd.truss.ground.law import Bars, Design
 from raymd.truss.statement.space import shown
@@ -121,7 +122,9 @@ def _plastic(structure: Structure, ratio: float | None) -> str | None:
     if ratio is not None:
         found = f"elastically, a member reaches {ratio:.3g} times its limit"
         if structure.law.tension == structure.law.compression:
-            found += f" ({ratio * structure.stress_unit:.3g} for {structure.stress_unit:.3g})"
+            found += (
+                f" ({short(ratio * structure.stress_unit, 3)} for {short(structure.stress_unit)})"
+            )
     return (
         f"a design for several cases is plastic, and counts on members yielding: {found}; check "
         'it elastically, or use truss.objective = "worst-compliance" for an elastic design'

@@ -40,7 +40,7 @@ def prism(outline, height, scale):
     return "\r\n".join(lines + ["f " + " ".join(f"{n + 1}//1" for n in face) for face in faces])
 
 
-@pytest.mark.parametrize("fmt", ["asc", "bin"])
+@pytest.mark.parametrize("fmt", ["asc", "bin", "retyped"])
 def test_a_drawing_is_the_shape_typed_in(fmt, tmp_path):
     drawing = ezdxf.new()
     space = drawing.modelspace()
@@ -51,7 +51,10 @@ def test_a_drawing_is_the_shape_typed_in(fmt, tmp_path):
     space.add_text("bracket")
     drawing.layers.add("axes").off()
     space.add_line((-1, -1), (9, 9), dxfattribs={"layer": "axes"})
-    drawing.saveas(tmp_path / "part.dxf", fmt=fmt)
+    drawing.saveas(tmp_path / "part.dxf", fmt="bin" if fmt == "bin" else "asc")
+    if fmt == "retyped":
+        content = (tmp_path / "part.dxf").read_text().replace("\n", "  \r")
+        (tmp_path / "part.dxf").write_bytes(content.encode("utf-16"))
     drawn = solved(tmp_path, {"divisions": [8, 6], "shape": "part.dxf"})
     domain = {"size": [8, 6], "divisions": [8, 6], "outline": OUTLINE, "holes": [HOLE]}
     typed = solved(tmp_path, domain, "typed")
