@@ -18,6 +18,12 @@ _SETTINGS = {
     "primal_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"presolve": "on"},
+    {"solver": "ipx"},
+    {"primal_feasibility_tolerance": 1e-7},
+)
 _CORNERS_A_LOT = 32
 
 
@@ -54,6 +60,7 @@ def carrying_forces(
     for name, value in _SETTINGS.items():
         solver.setOptionValue(name, value)
     solver.setOptionValue("simplex_iteration_limit", 20 * sum(matrix.shape))  # in case it cycles
+    solver.setOptionValue("ipm_iteration_limit", 200)
     solver.passModel(program)
     weight = bars.weight_matrix(nodes, law.unit_weight) @ areas
     for corner, case in zip(corners.tolist(), loading.cases_of(corners), strict=True):
@@ -63,14 +70,19 @@ def carrying_forces(
         for row in np.flatnonzero(load != before).tolist():
             solver.changeRowBounds(row, load[row], load[row])
         before = load
-        solver.run()
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            solver.clearSolver()  # the last corner's basis may have misled it
-            solver.setOptionValue("presolve", "on")
-            solver.run()
-            solver.setOptionValue("presolve", "off")
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not any(_solves(solver, changes) for changes in _ATTEMPTS):
             yield None
             continue
         within, pulls, pushes = np.reshape(solver.getSolution().col_value, (3, -1)) / scale
         yield law.admissible(within + law.tension * pulls - law.compression * pushes)
+
+
+def _solves(solver: Any, changes: dict[str, Any]) -> bool:
+    if changes:
+        solver.clearSolver()  # the last corner's basis may have misled it
+    for name, value in changes.items():
+        solver.setOptionValue(name, value)
+    solver.run()
+    for name in changes:
+        solver.setOptionValue(name, _SETTINGS[name])
+    return solver.getModelStatus().name == "kOptimal"

@@ -9,7 +9,7 @@ from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.one_sided import with_slack_bars
 
 EQUILIBRIUM = 1e-10  # of a case's largest load
-_ATTEMPTS = 60
+_ATTEMPTS, _REFINEMENTS = 60, 3
 _MOST_FORCE = 1e12  # times the largest load
 
 _LEFT_OVER = 0.05
@@ -50,15 +50,15 @@ def balanced(
             return None
         if not np.abs(forces).max(initial=0.0) < _MOST_FORCE:
             return None
-        if law.is_one_sided and not law.unit_weight:  # its slack bars may have moved very far
-            design = Design(design.ids, law.areas(forces), forces)
-            if (
-                np.abs(structure.unbalanced(design)).max(axis=1) > tolerances(structure, forces)
-            ).any():
-                continue
         if not law.unit_weight:
             design = Design(design.ids, sized(structure, design.ids, forces, weights), forces)
-            return design.select(design.areas > 0)
+            # Where huge forces have cancelled, rounding is left, and is corrected in turn.
+            left = np.abs(structure.unbalanced(design)).max(axis=1)
+            if (left <= 10 * tolerances(structure, forces)).all():
+                return design.select(design.areas > 0)
+            if attempt == _REFINEMENTS:
+                break
+            continue
         needed = law.areas(forces)
         design = Design(design.ids, np.maximum(design.areas, needed), forces)
         if (np.abs(structure.unbalanced(design)).max(axis=1) <= allowed).all():
