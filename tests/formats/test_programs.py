@@ -71,7 +71,7 @@ def test_published_programs(cases, tmp_path, name, optimum):
     ("name", "content"),
     [
         ("a.mps", MPS.encode()),
-        ("A.QPS.GZ", gzip.compress(MPS.replace("\n", "\r\n").encode("utf-8-sig"))),
+        ("A.QPS.GZ", gzip.compress(MPS.replace("\n", "\r\n").encode("utf-8-sig"), mtime=0)),
         (
             "a.mps",
             MPS.replace("OBJSENSE\n    MAX", "OBJSENSE MAXIMIZE")
@@ -79,7 +79,10 @@ def test_published_programs(cases, tmp_path, name, optimum):
             .encode("utf-16"),
         ),
         ("a.Lp", LP.encode()),
-        ("a.lp.gz", gzip.compress(LP.replace("Maximize", "\\ a comment\nmaximise").encode())),
+        (
+            "a.lp.gz",
+            gzip.compress(LP.replace("Maximize", "\\ a comment\nmaximise").encode(), mtime=0),
+        ),
     ],
 )
 def test_the_usual_meanings(tmp_path, name, content):

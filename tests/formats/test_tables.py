@@ -51,7 +51,7 @@ def assert_is_the_clean_truss(truss):
             for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
         ),
         ("Brücke – Knoten\n\n" + CLEAN).encode("cp1252"),  # noqa: RUF001
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         *(
             text.encode()
             for text in (
@@ -207,8 +207,12 @@ def test_case_names_that_look_alike_are_one_case(tmp_path):
             "nesting: 10,000, and the limit is 32",
         ),
         ("deep.toml", lambda: b"a" + b".a" * 10_000 + b" = 1", "nesting: 10,000"),
-        ("bomb.mps.gz", lambda: gzip.compress(b" " * (1 << 20)) * 4000, "unpacks to more than"),
-        ("cut.mps.gz", lambda: gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (
+            "bomb.mps.gz",
+            lambda: gzip.compress(b" " * (1 << 20), mtime=0) * 4000,
+            "unpacks to more than",
+        ),
+        ("cut.mps.gz", lambda: gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         ("twice.json", lambda: b'{"load": 1, "load": 2}', "'load' stands twice"),
         ("list.json", lambda: b"[]", "table of sections"),
         ("model.xyz", lambda: b"", "unknown kind of file"),
