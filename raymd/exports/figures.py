@@ -23,7 +23,6 @@ from raymd.exports.scene import (
 
 def design_figure(scene: Scene) -> Figure:
     solid = len(scene.axes) == 3
-    page = Page(scene)
     if solid:
         arrows = np.array([ends for _, *ends in scene.arrows()]).reshape(-1, 2, 3)
         labels = list(
@@ -33,6 +32,7 @@ def design_figure(scene: Scene) -> Figure:
         )
         extent = np.vstack([scene.points, *scene.outlines, *arrows])
     else:
+        page = Page(scene)
         arrows = page.unplace(np.array([arrow[1:] for arrow in page.arrows]).reshape(-1, 2, 2))
         labels = [(text, page.unplace(start)) for text, start in page.labels]
         extent = page.unplace(np.array([page.room.low, page.room.high]))
@@ -49,7 +49,7 @@ def design_figure(scene: Scene) -> Figure:
             axes.add_collection(LineCollection(segments, **style))
 
     add_lines(scene.outlines, colors=OUTLINE_COLOUR, linewidths=0.8, linestyles="dashed")
-    strokes = page.strokes
+    strokes = scene.strokes()
     colours = [COLOURS[SENSES[sense]] for sense in strokes.senses]
     add_lines(
         scene.points[strokes.ends],

@@ -82,6 +82,29 @@ def _clarabel(quadratic: Matrix, cost: Floats, cones: ConicSet, method: str = "a
     return clarabel.DefaultSolver(upper, cost, matrix, cones.offset, kinds, settings)
 
 
+def highs_with(
+    cost: Floats,
+    matrix: Matrix,
+    sides: tuple[Floats, Floats],
+    bounds: tuple[Floats, Floats],
+    settings: dict[str, Any],
+) -> Any:
+    """A HiGHS with these options, which holds the LP and has not run yet."""
+    import highspy
+
+    columns, program, solver = sp.csc_array(matrix), highspy.HighsLp(), highspy.Highs()
+    program.num_row_, program.num_col_ = columns.shape
+    program.col_cost_ = cost
+    program.col_lower_, program.col_upper_ = bounds
+    program.row_lower_, program.row_upper_ = sides
+    program.a_matrix_.start_, program.a_matrix_.index_ = columns.indptr, columns.indices
+    program.a_matrix_.value_ = columns.data
+    for name, value in settings.items():
+        solver.setOptionValue(name, value)
+    solver.passModel(program)
+    return solver
+
+
 def solve_linear(
     cost: Floats,
     matrix: Matrix,
@@ -93,23 +116,13 @@ def solve_linear(
     """Minimise cost'z with matrix z between `sides` and z >= lower, by HiGHS with these options."""
     import highspy
 
-    columns = sp.csc_array(matrix)
-    program = highspy.HighsLp()
-    program.num_row_, program.num_col_ = columns.shape
-    program.col_cost_, program.col_lower_ = cost, lower
-    program.col_upper_ = np.full(len(cost), np.inf)
-    program.row_lower_, program.row_upper_ = sides
-    program.a_matrix_.start_, program.a_matrix_.index_ = columns.indptr, columns.indices
-    program.a_matrix_.value_ = columns.data
+    bounds = lower, np.full(len(cost), np.inf)
     statuses = highspy.HighsModelStatus
 
     def solve(stop: threading.Event) -> ExactSolution:
-        solver: Any = highspy.Highs()
-        for name, value in (_HIGHS | settings).items():
-            solver.setOptionValue(name, value)
+        solver = highs_with(cost, matrix, sides, bounds, _HIGHS | settings)
         solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
         solver.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-        solver.passModel(program)
         solver.run()
         solution, status = solver.getSolution(), solver.getModelStatus()
         primal, dual = np.array(solution.col_value), np.array(solution.row_dual)

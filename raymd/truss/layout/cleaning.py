@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raymd.core.arrays import Array, Ints, sorted_union
+from raymd.core.arrays import Array, Ints, sorted_union, spread
 from raymd.truss.ground.law import Bars, Design
 from raymd.truss.layout import exact
 from raymd.truss.layout.certificate import Certifier, design_of
@@ -66,8 +66,7 @@ class Cleaner:
         if not _hairs(design) or self.signs_pay() or not self._is_quick(len(design.ids)):
             return design
         ids = sorted_union(design.ids, self._likely()) if self.is_small() else design.ids
-        sizes = np.zeros(len(ids))
-        sizes[np.searchsorted(ids, design.ids)] = design.areas / (_HAIR * design.areas.max())
+        sizes = spread(design.areas / (_HAIR * design.areas.max()), design.ids, ids)
         for price in _PRICES:
             dearer = 1 + price / ((sizes + 0.1) * (sizes + 1))
             other = self._vertex(self.structure.bars(ids), surcharge=dearer)
@@ -83,8 +82,7 @@ class Cleaner:
         return found and thinned(self.certifier, found.design, found.weights)
 
     def _likely(self) -> Ints:
-        (moved, forces, _), bars = self.held.point, self.held.bars
-        return bars.ids[forces.any(axis=0) | (bars.ratios(moved, self.held.law) > 1 - _TIGHT)]
+        return self.held.likely(1 - _TIGHT)
 
     def _is_quick(self, bars: int) -> bool:
         return bars * len(self.structure.cases) ** 2 <= _SOLVE_UP_TO

@@ -95,6 +95,11 @@ class HeldBars:
         self.point = Point(moved, forces, np.append(areas, 0.0)[places])
         self.bars, self._geometry = self.structure.bars(ids), None
 
+    def likely(self, ratio: float) -> Ints:
+        """The bars that have a force, or more than this ratio at their true cost."""
+        (moved, forces, _), bars = self.point, self.structure.bars(self.bars.ids)
+        return bars.ids[forces.any(axis=0) | (bars.ratios(moved, self.law) > ratio)]
+
     def surcharge(self, factors: Floats) -> None:
         """Until the next `hold`, the bars count as so much longer."""
         self.bars, self._geometry = self.bars._replace(length=self.bars.length * factors), None

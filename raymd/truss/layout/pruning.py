@@ -17,12 +17,12 @@ _THICKEST_HAIR = 2e-3  # of the largest area; and at most tol, as that is what c
 # Thin bars and equilibrium now matter more than the displacements do.
 _IDLE_STEP, _BALANCE = 0.01, 0.1
 _FINEST, _TRIES = 1e-6, 4  # while thinner bars than this are left, it pays to go on
-_SLACK_BAR = 0.98  # an idle bar of a lower ratio leaves
+_CULLING_ROUND, _SLACK_BAR = 4, 0.98  # then an idle bar of a lower ratio leaves
 
 
 def pruned_design(certifier: Certifier, start: HeldBars) -> Design | None:
     """One that closes the gap, if any is found."""
-    held, structure, rounds = copy(start), start.structure, 0
+    held, rounds = copy(start), 0
     hair = min(certifier.tol, _THICKEST_HAIR)
     prices, found = list(_PRICES), list[Design]()
     while prices:
@@ -34,9 +34,7 @@ def pruned_design(certifier: Certifier, start: HeldBars) -> Design | None:
                 _IDLE_STEP**ramp,
                 start.balance * _BALANCE**ramp / 3**later,
             )
-            moved, forces, _ = held.point
-            is_tight = structure.bars(held.bars.ids).ratios(moved, held.law) > _SLACK_BAR
-            held.hold(held.bars.ids[is_tight | forces.any(axis=0) | (rounds != 4)])
+            held.hold(held.likely(_SLACK_BAR) if rounds == _CULLING_ROUND else held.bars.ids)
             sizes = held.areas() / (hair * held.areas().max())
             held.surcharge(1 + ramp * price / ((sizes + 0.03) * (sizes + 1)))
             if not held.step(_ROUND_LENGTH, certifier.shards):

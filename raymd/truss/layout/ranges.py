@@ -86,8 +86,8 @@ class _Stage:
             certifier.take_lower_bound(inner.answer)
             self.answer = certifier.answer
             self._look_at(design_of(inner.answer), inner.steps >= method.step_limit())
-            if inner.answer.verdict == LIMIT and not self.answer.verdict:
-                self.answer = replace(self.answer, verdict=LIMIT, message=inner.answer.message)
+            if inner.answer.verdict == LIMIT:
+                self._give_up(inner.answer.message)
         corners, message = self.structure.corners, self.answer.message
         if self.answer.verdict == OPTIMAL:
             count = self.structure.loading.corner_count
@@ -167,24 +167,24 @@ class _Stage:
             found = shortfalls(self.shards, design, self.lots, self.structure.corners)
         return None
 
+    def _give_up(self, message: str) -> None:
+        """A verdict that was reached stands."""
+        if not self.answer.verdict:
+            self.answer = replace(self.answer, verdict=LIMIT, message=message)
+
     def _hold(self, new: list[Shortfall], design: Design) -> None:
         """Make these corners cases. With no displacements in them, the lower bound stands."""
         added = np.array([lot.worst for lot in new])
         corners, inner = np.append(self.structure.corners, added), self.inner
         if len(corners) > limits.LOAD_CASES:
-            message = f"more than {limits.LOAD_CASES:,} corners of the load ranges govern"
-            self.answer = replace(
-                self.answer, verdict=self.answer.verdict or LIMIT, message=message
-            )
+            self._give_up(f"more than {limits.LOAD_CASES:,} corners of the load ranges govern")
             return
         further = self.structure.free.size * len(added)
         answer = replace(self.answer, x=np.pad(self.answer.x, (0, further)))
         if (best := design_of(answer)) is not None:
             [own] = shortfalls(self.shards, best, [added], added)
             if own.volume == np.inf:  # the LP has failed on what it solved before
-                self.answer = replace(
-                    self.answer, verdict=self.answer.verdict or LIMIT, message=_UNSETTLED
-                )
+                self._give_up(_UNSETTLED)
                 return
             forces = np.vstack([best.forces, *(own.forces[corner] for corner in added)])
             answer = replace(answer, proof=answer.proof | {"forces": forces, "areas": own.needed})

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
+from raymd.methods.polish import highs_with
 from raymd.truss.statement.structure import Structure
 
 _LARGEST_FORCE, _LARGEST_COST = 2048.0, 100.0  # HiGHS's tolerance is absolute
@@ -38,8 +39,6 @@ def carrying_forces(
     structure: Structure, ids: Ints, areas: Floats, corners: Ints
 ) -> Iterator[Floats | None]:
     """By corner, the forces that need the least volume beyond these areas, or None."""
-    import highspy
-
     bars, loading = structure.bars(ids), structure.loading
     law, nodes = structure.law, len(structure.points)
     basis = structure.freedom.basis(np.ones(nodes, bool))
@@ -48,20 +47,17 @@ def carrying_forces(
     matrix = sp.hstack([carry, carry * law.tension, carry * -law.compression], format="csc")
     matrix.eliminate_zeros()
     scale = _LARGEST_FORCE / max(float(areas.max(initial=0.0)), 1.0)
-    program, none = highspy.HighsLp(), np.zeros(len(ids))
-    program.num_row_, program.num_col_ = matrix.shape
-    program.col_cost_ = np.concatenate([none, cost, cost]) * (_LARGEST_COST / cost.max(initial=1.0))
-    program.col_lower_ = np.concatenate([-law.compression * areas * scale, none, none])
-    program.col_upper_ = np.concatenate([law.tension * areas * scale, none + np.inf, none + np.inf])
-    program.row_lower_ = program.row_upper_ = before = np.zeros(matrix.shape[0])
-    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
-    program.a_matrix_.value_ = matrix.data
-    solver: Any = highspy.Highs()
-    for name, value in _SETTINGS.items():
-        solver.setOptionValue(name, value)
-    solver.setOptionValue("simplex_iteration_limit", 20 * sum(matrix.shape))  # in case it cycles
-    solver.setOptionValue("ipm_iteration_limit", 200)
-    solver.passModel(program)
+    none, before = np.zeros(len(ids)), np.zeros(matrix.shape[0])
+    prices = np.concatenate([none, cost, cost]) * (_LARGEST_COST / cost.max(initial=1.0))
+    lower = np.concatenate([-law.compression * areas * scale, none, none])
+    upper = np.concatenate([law.tension * areas * scale, none + np.inf, none + np.inf])
+    against_cycling = {
+        "simplex_iteration_limit": 20 * sum(matrix.shape),
+        "ipm_iteration_limit": 200,
+    }
+    solver = highs_with(
+        prices, matrix, (before, before), (lower, upper), _SETTINGS | against_cycling
+    )
     weight = bars.weight_matrix(nodes, law.unit_weight) @ areas
     for corner, case in zip(corners.tolist(), loading.cases_of(corners), strict=True):
         threads.check_wanted()

@@ -21,11 +21,11 @@ def rigid_motion(structure: Structure) -> tuple[Floats, str] | None:
     arms = in_space((points - center) / size)
     slides = [np.broadcast_to(unit, points.shape) for unit in np.eye(axes)]
     turns = [np.cross(unit, arms)[:, :axes] for unit in np.eye(3)[0 if axes == 3 else 2 :]]
+    supported = (freedom.without_sliders() == 0).any(axis=1)
     # Sliding alone comes first, as the plainer message.
     for modes, (case, load) in itertools.product(
         (np.array(slides), np.array(slides + turns)), enumerate(structure.loads)
     ):
-        supported = (freedom.without_sliders() == 0).any(axis=1)
         held = (modes - freedom.allowed(modes))[:, supported].reshape(len(modes), -1)
         _, strengths, mixes = np.linalg.svd(np.linalg.qr(held.T, mode="r"))
         allowed = mixes[np.count_nonzero(strengths > 1e-11) :]
