@@ -88,6 +88,16 @@ def zeros(_: Any, width: Any) -> Any:
 
 
 @intrinsic
+def repeated(_: Any, number: Any, width: Any) -> Any:
+    kind = _Lanes(len(width))
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _spread(context, builder, arguments[0], number, kind)
+
+    return kind(number, width), generate
+
+
+@intrinsic
 def rotated(_: Any, lanes: Any) -> Any:
     order = [*range(1, lanes.width), 0]
     return lanes(lanes), lambda _, builder, __, arguments: _shuffled(builder, arguments[0], order)

@@ -90,10 +90,30 @@ class Lattice:
 
     def _search(self, values: Floats, wanted: Wanted, rules: Rules, nodes: int) -> LatticeSearch:
         near = self.vectors[:, 3] <= min(wanted.reach, rules.max_length) * (1 + 1e-12)
+        offsets, vectors = self.offsets[near], self.vectors[near]
         return LatticeSearch(
             *(self.nodes, self.spans, self.origins, self.along, self.spacing, values),
-            *(self.offsets[near], self.vectors[near], wanted.law),
+            *(offsets, vectors, *_bundled(offsets, vectors, wanted.law)),
+            *(float(wanted.threshold), wanted.law),
             rules._replace(lattice=rules.lattice[:0]),
             frozen(wanted.held),
             starts_of(np.bincount(wanted.held // max(nodes, 1), minlength=nodes)),
         )
+
+
+def _bundled(offsets: Ints, vectors: Floats, law: Law) -> tuple[Ints, Floats]:
+    """Offsets between the same two rows, `WIDTH` shifts at a time."""
+    lanes, length = (offsets[:, 2] - 1) % WIDTH, vectors[:, 3]
+    keys = offsets[:, 0], offsets[:, 1], offsets[:, 2] - lanes
+    is_first = np.ones(len(offsets), bool)
+    is_first[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+    firsts = np.flatnonzero(is_first)
+    ends = np.append(firsts, len(offsets))[1:]
+    scale = 1 / (length * (length + law.joint_cost))
+    factors, places = (
+        np.zeros((len(firsts), 4, WIDTH)),
+        (np.cumsum(is_first) - 1) * 4 * WIDTH + lanes,
+    )
+    for k, part in enumerate([*vectors.T[:3], law.unit_weight / 2 * length * length]):
+        factors.ravel()[places + k * WIDTH] = part * scale
+    return np.column_stack([*(key[firsts] for key in keys), firsts, ends]), factors
