@@ -52,9 +52,9 @@ def show_lines(lines: dict[str, Any]) -> None:
 
 
 def _lines(summary: dict[str, Any]) -> dict[str, Any]:
-    from raymd.runs.kinds import KINDS  # it loads the solver, which --help must not
+    from raymd.runs.kinds import kind_named  # it loads the solver, which --help must not
 
-    kind = KINDS[summary["kind"]]
+    kind = kind_named(summary["kind"])
     place = f"{summary['workers']} Ray actors" if summary["workers"] else "this process"
     return {
         "status": f"{summary['status']}: {summary['message']}",

@@ -10,7 +10,7 @@ from raymd.errors import InputError
 from raymd.formats import text
 from raymd.problems.problem import Problem
 from raymd.problems.saved import MANIFEST
-from raymd.runs.kinds import KINDS
+from raymd.runs.kinds import all_kinds, kind_named
 from raymd.store.folder import Folder, Location, is_uri
 from raymd.store.run_folder import PROBLEM
 
@@ -25,12 +25,12 @@ def load_problem(location: Location) -> Problem:
     if is_uri(location) or path.is_dir():
         return _saved_problem(Folder(location))
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    for kind in KINDS.values():
+    for kind in all_kinds():
         if suffix in kind.suffixes:
             return kind.read_file(path, suffix)
     if not path.exists():
         raise InputError(f"{path}: cannot be read: {os.strerror(errno.ENOENT)}")
-    choices = ", ".join(f"{_either(kind.suffixes)} for a {kind.name}" for kind in KINDS.values())
+    choices = ", ".join(f"{_either(kind.suffixes)} for a {kind.name}" for kind in all_kinds())
     raise InputError(
         f"{path}: unknown kind of file; use {choices}, or the folder of a saved problem"
     )
@@ -39,7 +39,7 @@ def load_problem(location: Location) -> Problem:
 def read_saved(folder: Folder) -> Problem:
     manifest = folder.read_json(MANIFEST)
     with folder.reading(MANIFEST):
-        return KINDS[manifest["kind"]].read_saved(manifest, folder)
+        return kind_named(manifest["kind"]).read_saved(manifest, folder)
 
 
 def _either(words: tuple[str, ...]) -> str:

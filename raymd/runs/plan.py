@@ -16,7 +16,7 @@ from raymd.methods.primal_dual import PrimalDual
 from raymd.methods.restart import Restart
 from raymd.methods.switching import Switching
 from raymd.problems.problem import Problem
-from raymd.runs.kinds import KINDS
+from raymd.runs.kinds import kind_named
 from raymd.shards.pool import LocalPool, Pool
 from raymd.shards.shard import Placement, Shards, placements
 
@@ -44,7 +44,7 @@ class Plan:
                 "raymd.Truss, or read a file with raymd.load_problem"
             )
         self.problem, self.options = problem, _with_method(problem, options)
-        self.kind = KINDS[problem.kind](problem, self.options)
+        self.kind = kind_named(problem.kind)(problem, self.options)
         self.model = self.kind.model
         usual = _METHODS.get(self.options.method, PrimalDual)
         self.method: Method = self.kind.own_method(self.options) or usual(self.model, self.options)
@@ -74,7 +74,7 @@ class Plan:
 @cache
 def warm_up(kind: str, method: str, *variant: int) -> None:
     """Compile or load the kernels by solving a miniature, so that this counts as start-up."""
-    plan = Plan(KINDS[kind].miniature(*variant), Options(method=method, max_steps=200))
+    plan = Plan(kind_named(kind).miniature(*variant), Options(method=method, max_steps=200))
     pool = LocalPool(plan.placements(), 1)
     pool.start(lambda: None, None)
     state = plan.method.start(None)

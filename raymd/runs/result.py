@@ -10,7 +10,6 @@ from raymd.core.arrays import Floats
 from raymd.core.state import EPS_SOLUTION, OPTIMAL
 from raymd.exports.by_extension import export
 from raymd.exports.view import View
-from raymd.runs.kinds import KINDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,7 +92,7 @@ class Result:
         export(self._view(), path)
 
     def _view(self) -> View:
-        return KINDS[self.summary["kind"]].view(self.summary, self.tables)
+        return kind_named(self.summary["kind"]).view(self.summary, self.tables)
 
     def _by_row(self, side: str, rows: int, lower_sign: float) -> Floats | None:
         if "multipliers" not in self.tables:

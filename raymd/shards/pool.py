@@ -1,13 +1,17 @@
 """Where stages run, and the pool that runs them in this process."""
 
+import ctypes
+import importlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy
 
 from raymd.core import threads
 from raymd.core.environment import environment
@@ -61,7 +65,12 @@ def reproducible(thread_count: int | None = None) -> Iterator[None]:
 
 @cache
 def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+    # scipy brings a BLAS of its own, which must be loaded to be limited. Its file loads far sooner.
+    bundled = list(Path(scipy.__file__).parent.parent.glob("scipy.libs/libscipy_openblas*"))
+    if bundled:
+        ctypes.CDLL(str(bundled[0]))
+    else:
+        importlib.import_module("scipy.linalg")
 
     with environment({}):  # importing it sets a variable
         from threadpoolctl import ThreadpoolController

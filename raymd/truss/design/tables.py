@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from raymd.core.arrays import Floats
+from raymd.core.arrays import Array, Floats
 from raymd.core.state import Answer
 from raymd.truss.design.appraisal import appraisal, is_small
 from raymd.truss.ground.grid import Grid
@@ -26,8 +26,10 @@ def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str
     """Also the answer with the design's own figures; elastic analysis can lower its compliance."""
     space = structure.space
     axes = AXES[: structure.free.shape[1]]
-    ids = _id_array(space.names)
-    nodes: dict[str, Any] = {"id": ids} | dict(zip(axes, space.coordinates.T, strict=True))
+    ids, kind = _typed_ids(space.names)
+    nodes: dict[str, Any] = {"id": pa.array(ids, kind)} | dict(
+        zip(axes, space.coordinates.T, strict=True)
+    )
     nodes |= {f"fixed_{axis}": free == 0 for axis, free in zip(axes, structure.free.T, strict=True)}
     vectors = {"load": structure.applied}
     tables = {"solution": pa.table({"x": answer.x * displacement_unit(structure)})}
@@ -42,8 +44,8 @@ def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str
         length, areas = bars.length * space.unit, design.areas * _area_unit(structure, design)
         forces = design.forces * structure.force_unit
         columns = {
-            "start": ids.take(bars.start),
-            "end": ids.take(bars.end),
+            "start": pa.array(ids[bars.start], kind),
+            "end": pa.array(ids[bars.end], kind),
             "length": length,
             "area": areas,
         }
@@ -79,10 +81,10 @@ def _area_unit(structure: Structure, design: Design) -> float:
     return structure.volume / spent if spent else 1.0
 
 
-def _id_array(names: list[str]) -> pa.Array:
+def _typed_ids(names: list[str]) -> tuple[Array, pa.DataType]:
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names):
-        return pa.array(map(int, names), pa.int64())
-    return pa.array(names, pa.string())
+        return np.array(list(map(int, names)), np.int64), pa.int64()
+    return np.array(names, object), pa.string()
 
 
 def _analysed(
