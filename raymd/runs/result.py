@@ -10,6 +10,7 @@ from raymd.core.arrays import Floats
 from raymd.core.state import EPS_SOLUTION, OPTIMAL
 from raymd.exports.by_extension import export
 from raymd.exports.view import View
+from raymd.runs.kinds import kind_named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -134,6 +134,7 @@ _last_task: dict[str, Any] = {}  # in a stage worker: keeps what the task has ca
 
 def raymd_stage(key: str, task: list[Any], value: Any, crew: Crew, seconds: float) -> Any:
     if key not in _last_task:
+        collect_rarely()
         _last_task.clear()
         _last_task[key] = ray.get(task[0])
     with reproducible(crew.threads):
