@@ -106,23 +106,35 @@ def _viewer(scene: Scene) -> str:
     """A canvas, with the lines to draw as numbers in an attribute."""
     low, high = scene.points.min(axis=0), scene.points.max(axis=0)
 
+    def unit(points: Any) -> list[Any]:
+        return (
+            ((np.array(points) - (low + high) / 2) / np.linalg.norm(high - low)).round(5).tolist()
+        )
+
     def line(points: Any, colour: str, width: float, mark: str = "") -> list[Any]:
-        unit = (np.array(points) - (low + high) / 2) / np.linalg.norm(high - low)
-        return [unit.round(5).tolist(), colour, round(width, 2), mark]
+        return [unit(points), colour, round(width, 2), mark]
 
     lines = [
-        line(ends, style.OUTLINE_COLOUR, 1) for edge in scene.outlines for ends in pairwise(edge)
+        line(ends, style.OUTLINE_COLOUR, 1, "outline")
+        for edge in scene.outlines
+        for ends in pairwise(edge)
     ]
     lines += [
         line(scene.points[ends], style.COLOURS[style.SENSES[sense]], 9.0 * width)
         for ends, width, sense in zip(*scene.strokes(), strict=True)
     ]
-    lines += [line([tail, tip], style.LOAD_COLOUR, 2.5, "arrow") for _, tail, tip in scene.arrows()]
     lines += [
         line([p, p], style.SUPPORT_COLOUR, 1, "pin" if held is None else "roller")
         for p, held in scene.supports()
     ]
-    data = json.dumps({"lines": lines, "azimuth": style.AZIMUTH, "elevation": style.ELEVATION})
+    forces = scene.vectors["load"]
+    sizes = np.linalg.norm(forces, axis=2)
+    loads = [
+        [unit(scene.points[node]), (forces[case, node] / sizes.max()).round(4).tolist()]
+        for case, node in sorted(np.argwhere(sizes).tolist(), key=lambda at: -sizes[*at])
+    ]
+    view = {"azimuth": style.AZIMUTH, "elevation": style.ELEVATION, "colour": style.LOAD_COLOUR}
+    data = json.dumps({"lines": lines, "loads": loads[:MOST_ROWS]} | view)
     legend = ", ".join(
         f'<b style="color:{colour}">{name}</b>' for name, colour in list(style.COLOURS.items())[:3]
     )

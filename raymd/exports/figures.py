@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-from raymd.exports.names import printable
 from raymd.exports.page import Page
 from raymd.exports.scene import (
+    AZIMUTH,
     COLOURS,
+    ELEVATION,
     LOAD_COLOUR,
     OUTLINE_COLOUR,
     SENSES,
@@ -23,24 +24,19 @@ from raymd.exports.scene import (
 
 def design_figure(scene: Scene) -> Figure:
     solid = len(scene.axes) == 3
+    page = Page(scene)
+    arrows, labels = page.arrows_in_space(), page.labels_in_space(scene.points.mean(axis=0))
+    extent = page.unplace(np.array([page.room.low, page.room.high]))
     if solid:
-        arrows = np.array([ends for _, *ends in scene.arrows()]).reshape(-1, 2, 3)
-        labels = list(
-            {
-                printable(case): tip for case, _, tip in scene.arrows() if 1 < len(scene.cases) <= 8
-            }.items()
-        )
         extent = np.vstack([scene.points, *scene.outlines, *arrows])
-    else:
-        page = Page(scene)
-        arrows = page.unplace(np.array([arrow[1:] for arrow in page.arrows]).reshape(-1, 2, 2))
-        labels = [(text, page.unplace(start)) for text, start in page.labels]
-        extent = page.unplace(np.array([page.room.low, page.room.high]))
     span = np.maximum(np.ptp(extent, axis=0), 0.05 * np.ptp(extent, axis=0).max())
     figure = Figure(
         figsize=(9, 8 if solid else min(8 * span[1] / span[0] + 1.4, 9)), layout="constrained"
     )
     axes: Any = figure.add_subplot(projection="3d" if solid else None)
+    if solid:  # the view for which the arrows were placed
+        axes.view_init(np.degrees(ELEVATION), np.degrees(AZIMUTH) - 90)
+        axes.set_proj_type("ortho")
 
     def add_lines(segments: Any, **style: Any) -> None:
         if len(segments) and solid:
@@ -66,14 +62,10 @@ def design_figure(scene: Scene) -> Figure:
                 markerfacecolor=face,
                 zorder=10,
             )
-    if not solid:
-        leaders = [
-            page.unplace(np.array([arrow.node, (arrow.tail + arrow.tip) / 2]))
-            for arrow in page.arrows
-        ]
-        add_lines(leaders, colors=LOAD_COLOUR, linewidths=0.6, linestyles="dotted")
+    leaders = [[node, (tail + tip) / 2] for node, tail, tip in arrows]
+    add_lines(leaders, colors=LOAD_COLOUR, linewidths=0.6, linestyles="dotted")
     if len(arrows):
-        tails, tips = arrows[:, 0].T, arrows[:, 1].T
+        tails, tips = arrows[:, 1].T, arrows[:, 2].T
         flat = (
             {}
             if solid

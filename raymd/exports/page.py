@@ -33,12 +33,14 @@ class Page:
         span = np.maximum(high - low, 1e-9 * (high - low).max())
         self.scale = min(_WIDTH / span[0], _MOST_HEIGHT / span[1])
         self.corner, self.room = np.array([low[0], high[1]]), Room(span * self.scale)
+        self._axes = len(scene.axes)
         self.strokes = scene.strokes(case)
         self.lines = self.place(scene.points)[self.strokes.ends]
         self.widths = _WIDEST_BAR * self.strokes.widths
         self.room.take_lines(self.lines[-_MOST_OBSTACLES:], self.widths[-_MOST_OBSTACLES:])
         self.supports = self._supports(scene)
         self.arrows: list[Arrow] = []
+        self._loads: list[tuple[Floats, Floats]] = []  # in space: each arrow's node and force
         self.labels: list[tuple[str, Floats]] = []
         self._add_loads(scene, case)
 
@@ -47,6 +49,24 @@ class Page:
 
     def unplace(self, pixels: Floats) -> Floats:
         return pixels / (self.scale, -self.scale) + self.corner
+
+    def arrows_in_space(self) -> Floats:
+        """Node, tail and tip of each, along the true force; from the usual view, as on the page."""
+        found = []
+        for arrow, (node, force) in zip(self.arrows, self._loads, strict=True):
+            seen = on_paper(force)
+            shifts = self.unplace(np.array(arrow)) - on_paper(node)
+            along = shifts @ seen / (seen @ seen)
+            aside = (shifts - np.outer(along, seen)) @ on_paper(np.eye(len(node))).T
+            found.append(node + np.outer(along, force) + aside)
+        return np.reshape(found, (len(found), 3, self._axes))
+
+    def labels_in_space(self, near: Floats) -> list[tuple[str, Floats]]:
+        paper = on_paper(np.eye(len(near)))
+        return [
+            (text, near + paper @ (self.unplace(start) - on_paper(near)))
+            for text, start in self.labels
+        ]
 
     def _supports(self, scene: Scene) -> list[Support]:
         """A roller's triangle points along the direction that it holds."""
@@ -68,7 +88,7 @@ class Page:
         loads = scene.vectors["load"]
         sizes = np.linalg.norm(loads, axis=2)
         cases = range(len(loads)) if case is None else [case]
-        shared: dict[tuple[float, ...], list[tuple[float, int, Floats, Floats]]] = defaultdict(list)
+        shared: dict[tuple[float, ...], list[tuple[float, int, int, Floats]]] = defaultdict(list)
         for k in cases:
             nodes = np.flatnonzero(sizes[k])
             places, forces = self.place(scene.points[nodes]), on_paper(loads[k, nodes]) * (1, -1)
@@ -76,15 +96,16 @@ class Page:
                 if length := np.linalg.norm(forces[i]):
                     along = forces[i] / length
                     shared[nodes[i], *along.round(1)].append(
-                        (sizes[k, nodes[i]], k, places[i], along)
+                        (sizes[k, nodes[i]], k, nodes[i], along)
                     )
         texts = []
         for own in sorted(shared.values(), key=lambda own: -max(load[0] for load in own))[
             :_MOST_ARROWS
         ]:
-            (size, k, place, along), *others = sorted(own, key=lambda load: -load[0])
+            (size, k, node, along), *others = sorted(own, key=lambda load: -load[0])
             length = _SHORTEST_ARROW + (_LONGEST_ARROW - _SHORTEST_ARROW) * size / sizes.max()
-            if arrow := self.room.place_arrow(place, length * along):
+            if arrow := self.room.place_arrow(self.place(scene.points[node]), length * along):
+                self._loads.append((scene.points[node], loads[k, node]))
                 self.arrows.append(arrow)
                 if len(cases) == 1:
                     texts.append((short(size, 3), arrow))

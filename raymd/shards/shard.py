@@ -143,6 +143,9 @@ class Shards(ABC):
         """For the last look at a point, once the time is up."""
         self._deadline = math.inf
 
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
     def check_time(self) -> None:
         threads.check_wanted()
         if time.monotonic() > self._deadline:

@@ -11,6 +11,9 @@ import pytest
 import shapely
 
 import raymd
+from raymd.exports.figures import design_figure
+from raymd.exports.page import Page
+from raymd.exports.scene import Scene
 from raymd.exports.stacks import stacks_of
 from tests.support import cantilever, cli, random_program, refusal
 
@@ -173,3 +176,33 @@ def test_stacked_bars_are_drawn_as_their_sum():
     stacks = stacks_of(points, ends, areas)
     found = dict(zip(map(tuple, stacks.ends.tolist()), stacks.sums[0], strict=True))
     assert found == {(0, 1): 1, (1, 2): 3, (2, 3): 1, (0, 4): 5}
+
+
+def assert_clear(bars, arrows):
+    marks = [shapely.multilinestrings(bars), *map(shapely.LineString, arrows)]
+    assert len(arrows) >= 6
+    assert not any(a.intersects(b) for a, b in itertools.combinations(marks, 2))
+
+
+def test_arrows_cover_nothing_in_three_dimensions(page, tmp_path):
+    from mpl_toolkits.mplot3d.proj3d import proj_transform
+
+    corners = [{"at": [x, y, 0]} for x in (0, 4) for y in (0, 4)]
+    loads = [{"box": [[1, 1, 2], [3, 3, 2]], "per_area": [0, 0, -1]}]
+    loads += [{"at": [2, 2, 1], "force": [1, 0, 0], "case": "wind"}]
+    result = raymd.solve(raymd.Truss({"size": [4, 4, 3], "divisions": [4, 4, 3]}, corners, loads))
+    result.export(tmp_path / "a.html")
+    page.goto((tmp_path / "a.html").as_uri())
+    bars = "view.lines.filter(line => !line[3]).map(line => line[0].map(project))"
+    for _ in range(4):
+        assert_clear(np.array(page.evaluate(bars))[..., :2], page.evaluate("view.arrows"))
+        page.evaluate("turn(70, 25)")
+
+    scene = Scene(result.summary, result.tables)
+    camera = design_figure(scene).axes[0].get_proj()
+
+    def seen(lines):
+        flat = proj_transform(*lines.reshape(-1, 3).T, camera)[:2]
+        return np.transpose(flat).reshape(-1, 2, 2)
+
+    assert_clear(seen(scene.points[scene.ends]), seen(Page(scene).arrows_in_space()[:, 1:]))

@@ -29,11 +29,12 @@ class _CheckLot(Errand[Shortfall]):
     areas: Floats
     lot: Ints
     asked: Ints
+    seconds: float
 
     def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> Shortfall:
         structure, needed = structure_in(blocks), self.areas
         cost = structure.bars(self.ids).length + structure.law.joint_cost
-        found = carrying_forces(structure, self.ids, self.areas, self.lot)
+        found = carrying_forces(structure, self.ids, self.areas, self.lot, self.seconds)
         volumes, by_corner = {}, {}
         for corner, forces in zip(self.lot.tolist(), found, strict=True):
             if forces is None:
@@ -49,8 +50,11 @@ class _CheckLot(Errand[Shortfall]):
 def shortfalls(
     shards: Shards, design: Design, lots: Sequence[Ints], asked: Ints
 ) -> list[Shortfall]:
-    errands = (_CheckLot(design.ids, design.areas, lot, asked) for lot in lots)
-    jobs = [shards.beside(partial(shards.delegate, errand)) for errand in errands]
+    def check(lot: Ints) -> Shortfall:
+        errand = _CheckLot(design.ids, design.areas, lot, asked, shards.seconds_left())
+        return shards.delegate(errand)
+
+    jobs = [shards.beside(partial(check, lot)) for lot in lots]
     shards.rounds += 1
     # From the end, since free threads take the jobs from the front.
     return [job.result() for job in reversed(jobs)][::-1]

@@ -1,5 +1,7 @@
 """Whether given areas carry the corners of the load ranges: a small LP for each."""
 
+import math
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +11,7 @@ import scipy.sparse as sp
 from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
 from raymd.methods.polish import highs_with
+from raymd.shards.shard import OutOfTime
 from raymd.truss.statement.structure import Structure
 
 _LARGEST_FORCE, _LARGEST_COST = 2048.0, 100.0  # HiGHS's tolerance is absolute
@@ -36,9 +39,10 @@ def lots_of(count: int) -> list[Ints]:
 
 
 def carrying_forces(
-    structure: Structure, ids: Ints, areas: Floats, corners: Ints
+    structure: Structure, ids: Ints, areas: Floats, corners: Ints, seconds: float = math.inf
 ) -> Iterator[Floats | None]:
     """By corner, the forces that need the least volume beyond these areas, or None."""
+    deadline = time.monotonic() + seconds
     bars, loading = structure.bars(ids), structure.loading
     law, nodes = structure.law, len(structure.points)
     basis = structure.freedom.basis(np.ones(nodes, bool))
@@ -51,13 +55,12 @@ def carrying_forces(
     prices = np.concatenate([none, cost, cost]) * (_LARGEST_COST / cost.max(initial=1.0))
     lower = np.concatenate([-law.compression * areas * scale, none, none])
     upper = np.concatenate([law.tension * areas * scale, none + np.inf, none + np.inf])
-    against_cycling = {
+    stops = {
         "simplex_iteration_limit": 20 * sum(matrix.shape),
         "ipm_iteration_limit": 200,
+        "time_limit": max(seconds, 0.0),
     }
-    solver = highs_with(
-        prices, matrix, (before, before), (lower, upper), _SETTINGS | against_cycling
-    )
+    solver = highs_with(prices, matrix, (before, before), (lower, upper), _SETTINGS | stops)
     weight = bars.weight_matrix(nodes, law.unit_weight) @ areas
     for corner, case in zip(corners.tolist(), loading.cases_of(corners), strict=True):
         threads.check_wanted()
@@ -66,7 +69,10 @@ def carrying_forces(
         for row in np.flatnonzero(load != before).tolist():
             solver.changeRowBounds(row, load[row], load[row])
         before = load
-        if not any(_solves(solver, changes) for changes in _ATTEMPTS):
+        is_solved = any(_solves(solver, changes) for changes in _ATTEMPTS)
+        if time.monotonic() > deadline:
+            raise OutOfTime
+        if not is_solved:
             yield None
             continue
         within, pulls, pushes = np.reshape(solver.getSolution().col_value, (3, -1)) / scale

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import raymd
+from raymd.shards.shard import OutOfTime
+from raymd.truss.statics.corners import carrying_forces
 from tests.reference.truss import FullTruss
 from tests.support import CASES, assert_encloses, cantilever_document
 from tests.truss.awkward import outcome
@@ -189,3 +191,11 @@ def test_several_cases_too_large_for_an_lp_are_cleaned():
 @pytest.mark.parametrize("seed", [*range(10), 11, 52, 88, 93, 1066, 2550, 3685, 3859, 5057, 5281])
 def test_awkward_trusses(seed, tmp_path):
     assert outcome(seed, tmp_path / "run").startswith(("optimal", "infeasible", "near-mechanism"))
+
+
+def test_the_time_limit_is_seen_inside_a_lot_of_corners():
+    structure = raymd.Truss(GRID, SLOPE, RANGED).structure
+    ids, corners = structure.space.ground.short_bars(), np.arange(32)
+    assert all(f is not None for f in carrying_forces(structure, ids, np.ones(len(ids)), corners))
+    with pytest.raises(OutOfTime):
+        next(carrying_forces(structure, ids, np.ones(len(ids)), corners, seconds=0.0))
