@@ -6,13 +6,18 @@ left form a design of their own once the steps have come near enough to equilibr
 
 from copy import copy
 
-from raymd.truss.ground.law import Design
+import numpy as np
+
+from raymd.core.arrays import Ints, sorted_union
+from raymd.truss.ground.law import Design, bar_ids
+from raymd.truss.layout import exact
 from raymd.truss.layout.certificate import Certifier
 from raymd.truss.layout.held_bars import HeldBars
 from raymd.truss.layout.thinning import thinned
 
 _ROUND_LENGTH, _FIRST_ROUNDS, _LATER_ROUNDS = 400, 10, 3
-_PRICES = (0.3, 0.12, 0.05, 0.02, 0.02, 0.005, 0.005, 0.0, 0.0, 0.0, 0.0)  # the dearest that fits
+_PRICES = (0.3, 0.12, 0.05, 0.02, 0.02, 0.005, 0.005, *[0.0] * 12)  # the dearest that fits
+_PRICES_WITH_AN_LP = (0.3, 0.05)
 _THICKEST_HAIR = 2e-3  # of the largest area; and at most tol, as that is what can be spent
 # Thin bars and equilibrium now matter more than the displacements do.
 _IDLE_STEP, _BALANCE = 0.01, 0.1
@@ -40,9 +45,30 @@ def pruned_design(certifier: Certifier, start: HeldBars) -> Design | None:
             if not held.step(_ROUND_LENGTH, certifier.shards):
                 return None
         design = certifier.balanced_alone(held.estimate(), held.weights)
+        if design is None and len(held.weights) == 1 and price in _PRICES_WITH_AN_LP:
+            design = _braced_vertex(certifier, held.estimate().ids)
+            if design and (design := thinned(certifier, design, held.weights)):
+                return design
         if design and (design := thinned(certifier, design, held.weights)):
             if design.is_working(_FINEST).all():
                 return design
             found.append(design)
             prices = prices if len(found) > 1 else [price] * (_TRIES - 1)
     return min(found, key=lambda design: (~design.is_working(_FINEST)).sum(), default=None)
+
+
+def _braced_vertex(certifier: Certifier, ids: Ints) -> Design | None:
+    """The bars of one case are a mechanism, which steps never quite balance. An LP does, given
+    a triangulation of their joints too."""
+    from scipy.spatial import Delaunay
+
+    structure = certifier.structure
+    ground, joints = structure.space.ground, np.unique(np.divmod(ids, len(structure.points)))
+    if len(joints) <= structure.points.shape[1] + 1:
+        return None
+    cells = joints[Delaunay(structure.points[joints], qhull_options="QJ").simplices]
+    first, second = (cells[:, k].ravel() for k in np.triu_indices(cells.shape[1], 1))
+    bracing = sorted_union(bar_ids(first, second, len(structure.points)))
+    bars = structure.bars(sorted_union(ids, bracing[ground.permits(bracing)]))
+    found = exact.optimum(structure, bars, exact.Terms(vertex=True), certifier.shards.check_time)
+    return found and found.design

@@ -20,6 +20,7 @@ from raymd.truss.layout.cleaning import CLEAN_UP_TO, Cleaner
 from raymd.truss.layout.coarse_start import coarse_start
 from raymd.truss.layout.halpern import Point
 from raymd.truss.layout.held_bars import HeldBars, elastic_start
+from raymd.truss.statement.structure import Structure
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 50, 2000
 _ROUNDS_PER_E_FOLD = 24  # rounds lengthen with the steps taken, as tight gaps need long restarts
@@ -34,6 +35,7 @@ _DEAR_SCAN = 0.02  # seconds
 _REMEMBERED = "is_first", "owes_bounds", "aim", "is_close", "was_cleaned", "stages_in_doubt"
 _STEPS_NEAR_A_MECHANISM, _MOST_STAGES_IN_DOUBT = 600, 12
 _STEPS_BEFORE_POLISH, _STEPS_IF_ONE_SIDED = 8000, 1500
+_QUICK_LP, _MOST_STEPS_BEFORE_POLISH = 15_000, 200_000  # bars times cases squared; steps
 
 
 class BarWorkingSet(WorkingSet):
@@ -46,7 +48,7 @@ class BarWorkingSet(WorkingSet):
         self.shards, self.law = certifier.shards, self.structure.law
         self.is_exact = self.has_stepped = False
         is_easy = easy_cases.is_tiny(self.structure) or easy_cases.is_slender(self.structure)
-        self.steps_before_polish = 0 if is_easy else _STEPS_BEFORE_POLISH
+        self.steps_before_polish = 0 if is_easy else _steps_worth_a_polish(self.structure)
         if not memory:
             response = certifier.brace()
             memory = elastic_start(self.structure, certifier.stiff_bars, response)
@@ -240,3 +242,10 @@ class BarWorkingSet(WorkingSet):
         least = _LEAST_ELASTIC_BALANCE if self.law.elastic else _LEAST_BALANCE
         held.balance = min(max(held.balance * bounds.balance_change, least), _MOST_BALANCE)
         held.hold(sorted_union(held.bars.ids, bounds.long_bars))
+
+
+def _steps_worth_a_polish(structure: Structure) -> int:
+    """Its LP holds the short bars of every node, and takes about the square of their number."""
+    cases, nodes, axes = structure.loads.shape
+    size = nodes * (3**axes // 2) * cases**2 / _QUICK_LP
+    return int(min(_STEPS_BEFORE_POLISH * max(size, 1.0) ** 2, _MOST_STEPS_BEFORE_POLISH))
