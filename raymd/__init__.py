@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from raymd.api import resume, solve
+    from raymd.building.commands import design, simplify, size
     from raymd.core.options import Options
     from raymd.cvxpy_solver import RayMD as RayMD
     from raymd.errors import ClusterError, InputError, MissingExtraError, RaymdError, StorageError
@@ -31,12 +32,14 @@ __all__ = [
     "Ball", "Box", "Callback", "ClusterError", "Euclidean", "Geometry", "GroupBall", "InputError",
     "L1Ball", "Linear", "MissingExtraError", "Norms", "NuclearBall", "Options", "Problem",
     "Progress", "Quadratics", "RaymdError", "Result", "Simplex", "Spectahedron", "StorageError",
-    "Truss", "Verification", "load_problem", "load_run", "resume", "solve", "verify",
+    "Truss", "Verification", "design", "load_problem", "load_run", "resume", "simplify", "size",
+    "solve", "verify",
 ]  # fmt: skip
 
 # Each name is imported on first use, so that `import raymd` and `raymd --help` are instant.
 _MODULES = {
     "api": "resume solve",
+    "building.commands": "design simplify size",
     "core.options": "Options",
     "cvxpy_solver": "RayMD",
     "errors": "ClusterError InputError MissingExtraError RaymdError StorageError",

@@ -84,6 +84,11 @@ def resume(
     folder.reopen()
     try:
         stored, summary = folder.options(), folder.folder.read_json(SUMMARY)
+        if "command" in stored:
+            raise InputError(
+                f"{folder.folder.label} is the result of {stored['command']}; "
+                "only solve can be resumed"
+            )
         changes = {name: value for name, value in options.items() if value is not None}
         if summary["status"] == LIMIT:
             changes = {"time_limit": None, "max_steps": None} | changes

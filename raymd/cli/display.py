@@ -29,11 +29,13 @@ def show_summary(summary: dict[str, Any], as_json: bool, folder: str | None) -> 
     """Returns the exit code."""
     if as_json:
         print(json.dumps(summary, indent=2))
-        if summary["status"] in ("infeasible", "unbounded"):
+        has_failed_a_check = "command" in summary and summary["status"] == "limit"
+        if summary["status"] in ("infeasible", "unbounded") or has_failed_a_check:
             print(summary["message"], file=sys.stderr)
     else:
         show_lines(
-            _lines(summary) | {"stored in": folder or "nowhere; pass --out DIR to keep a run"}
+            (_built_lines if "command" in summary else _lines)(summary)
+            | {"stored in": folder or "nowhere; pass --out DIR to keep a run"}
         )
     for warning in summary.get("warnings", ()):
         print(f"warning: {_plain(warning)}", file=sys.stderr)
@@ -69,4 +71,29 @@ def _lines(summary: dict[str, Any]) -> dict[str, Any]:
         "time": ", ".join(
             f"{summary[key]:.2f} s {name}" for key, name in _TIMES.items() if key in summary
         ),
+    }
+
+
+def _built_lines(summary: dict[str, Any]) -> dict[str, Any]:
+    def shown(key: str, form: str) -> str | None:
+        return None if summary.get(key) is None else form.format(summary[key], **summary)
+
+    sags = summary.get("deflections", {})
+    case = max(sags, key=sags.get, default=None)
+    return {
+        "status": f"{summary['status']}: {summary['message']}",
+        "compliance": shown("objective", "{:.6g}") if "compliances" in summary else None,
+        "volume": shown("volume", "{:.6g}"),
+        "weight": shown("weight", "{:.6g}"),
+        "reference": shown("extra", "{reference:.6g}, the grid's optimum; this is {:+.2%}"),
+        "members": shown("members", "{:,}, with {joints:,} joints and {crossings:,} crossings"),
+        "bracing": shown("bracing", "{} of the members; the column 'bracing' marks them"),
+        "utilisation": shown("utilisation", "{:.3f} at most"),
+        "deflection": case and f"{sags[case]:.4g} at most, in case {case}",
+        "stability": shown("buckling_factor", "the whole truss buckles at {:.3g} times its loads"),
+        "mechanism": "it can move under other loads; raymd size braces it"
+        if summary.get("mechanism")
+        else None,
+        "method": summary["method"],
+        "time": f"{summary['seconds']:.2f} s",
     }

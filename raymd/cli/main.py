@@ -72,6 +72,60 @@ def solve(
 
 
 @command(app)
+def simplify(
+    run: o.Run,
+    flags: o.SimplifyFlags,
+    address: o.Address = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+) -> int:
+    """Move, merge and remove joints and members; store the front of volume against members."""
+    with display.progress() as show:
+        result = raymd.simplify(run, out=out, address=address, callback=show, **flags.options())
+    return display.show_summary(result.summary, as_json, result.folder)
+
+
+@command(app)
+def size(
+    source: Annotated[str, typer.Argument(help="A run folder, or a truss file with a bar table.")],
+    flags: o.SizeFlags,
+    problem: Annotated[
+        str | None, typer.Option(help="A truss file to use in place of the run's own.")
+    ] = None,
+    address: o.Address = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+) -> int:
+    """Choose sections, by an elastic analysis with buckling and deflection; add bracing."""
+    with display.progress() as show:
+        result = raymd.size(
+            source, problem=problem, out=out, address=address, callback=show, **flags.options()
+        )
+    return display.show_summary(result.summary, as_json, result.folder)
+
+
+@command(app)
+def design(
+    file: Annotated[
+        str, typer.Argument(help="A truss file, example:NAME, or a run to begin with.")
+    ],
+    flags: o.SimplifyFlags,
+    tol: Annotated[
+        float | None, typer.Option(help="The gap of the optimum; by default 1e-4.")
+    ] = None,
+    address: o.Address = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+) -> int:
+    """Solve, simplify and size a truss, with the sections in the loop."""
+    with display.progress() as show:
+        result = raymd.design(
+            file, tol=tol, out=out, address=address, callback=show, **flags.options()
+        )
+    return display.show_summary(result.summary, as_json, result.folder)
+
+
+@command(app)
 def example(
     name: Annotated[str | None, typer.Argument(help="Leave out to list them.")] = None,
     out: Annotated[
@@ -145,6 +199,12 @@ def submit(
         str, typer.Option(help="A new folder or URI on storage that the cluster can write.")
     ],
     flags: o.SolveFlags,
+    task: Annotated[
+        str, typer.Option("--command", help="solve, simplify, size or design.")
+    ] = "solve",
+    members: Annotated[int | None, typer.Option(help="As for those commands.")] = None,
+    extra: Annotated[float | None, typer.Option(help="Likewise.")] = None,
+    effort: Annotated[float | None, typer.Option(help="Likewise.")] = None,
     token_file: o.TokenFile = None,
     detach: Annotated[
         bool, typer.Option("--detach", help="Print the job's id and return.")
@@ -152,9 +212,10 @@ def submit(
     as_json: o.Json = False,
 ) -> int:
     """Solve on a cluster through the Ray Jobs API. Ctrl-C stops the job."""
-    options = flags.options()
+    given = {"members": members, "extra": extra, "effort": effort}
+    options = flags.options() | {name: value for name, value in given.items() if value is not None}
     cluster = _cluster(address, token_file)
-    job = cluster.submit(file, out, options)
+    job = cluster.submit(file, out, options, task)
     if detach:
         print(json.dumps({"job": job}) if as_json else job)
         return 0

@@ -33,14 +33,12 @@ def _paper(help: str, *names: str) -> Any:
 
 
 @dataclass
-class RunFlags:
-    """What `resume` may change too. A parameter of this type stands for all its flags."""
+class MachineFlags:
+    """A parameter of this type, or of a subclass, stands for all its flags."""
 
-    tol: Annotated[
-        float | None, Option(help="Relative accuracy; by default 1e-4 for a truss, else 1e-6.")
-    ] = None
     workers: Annotated[
-        int | None, Option(help="Ray actors; by default none, or on a cluster one a free CPU.")
+        int | None,
+        Option(help="Ray actors or tasks; by default none, or on a cluster one a free CPU."),
     ] = None
     threads: Annotated[
         int | None, Option(help="Of each process; by default the cores it may use.")
@@ -48,18 +46,27 @@ class RunFlags:
     time_limit: Annotated[
         float | None, Option(help="Seconds of solving; start-up does not count.")
     ] = None
-    max_steps: Annotated[int | None, Option(help="Steps of the whole run.")] = None
-    no_polish: Annotated[
-        bool, Option("--no-polish", help="Never hand the working set to HiGHS or Clarabel.")
-    ] = False
 
     def options(self) -> dict[str, Any]:
-        """The flags that were given, as keyword arguments of `raymd.solve`."""
+        """The flags that were given, as keyword arguments."""
         given = {name: v for name, v in vars(self).items() if v is not None and v is not False}
         return {
             name.removeprefix("no_"): False if name.startswith("no_") else value
             for name, value in given.items()
         }
+
+
+@dataclass
+class RunFlags(MachineFlags):
+    """What `resume` may change too."""
+
+    tol: Annotated[
+        float | None, Option(help="Relative accuracy; by default 1e-4 for a truss, else 1e-6.")
+    ] = None
+    max_steps: Annotated[int | None, Option(help="Steps of the whole run.")] = None
+    no_polish: Annotated[
+        bool, Option("--no-polish", help="Never hand the working set to HiGHS or Clarabel.")
+    ] = False
 
 
 @dataclass
@@ -78,3 +85,21 @@ class SolveFlags(RunFlags):
     no_look_ahead: Annotated[bool, _paper("Ask the shards at every step.", "--no-look-ahead")] = (
         False
     )
+
+
+@dataclass
+class SizeFlags(MachineFlags):
+    members: Annotated[
+        int | None, Option(help="At most so many; for size, picks from a front.")
+    ] = None
+    effort: Annotated[
+        float | None, Option(help="A factor on the length of the search; by default 1.")
+    ] = None
+
+
+@dataclass
+class SimplifyFlags(SizeFlags):
+    extra: Annotated[
+        float | None,
+        Option(help="Else the simplest within this share of the optimum; by default 0.05."),
+    ] = None

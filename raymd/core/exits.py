@@ -9,7 +9,14 @@ from raymd.errors import RaymdError
 
 FAILED_VERIFICATION, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-_CODES = {"optimal": 0, "eps_solution": 0, "infeasible": 3, "unbounded": 3, "limit": 4}
+_CODES = {
+    "optimal": 0,
+    "eps_solution": 0,
+    "feasible": 0,
+    "infeasible": 3,
+    "unbounded": 3,
+    "limit": 4,
+}
 
 
 def exit_code(status: str) -> int:

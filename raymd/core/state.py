@@ -9,6 +9,7 @@ OPTIMAL = "optimal"
 EPS_SOLUTION = "eps_solution"
 INFEASIBLE = "infeasible"
 UNBOUNDED = "unbounded"
+FEASIBLE = "feasible"  # a design that passes its checks, and is not claimed to be the best
 LIMIT = "limit"
 INTERRUPTED = "interrupted"
 

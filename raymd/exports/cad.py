@@ -21,8 +21,9 @@ def member_rows(scene: Scene) -> tuple[list[str], list[list[Any]]]:
     places = scene.points[scene.ends].reshape(len(scene.ends), 2 * len(scene.axes))
     figures = np.column_stack([places, scene.lengths, scene.areas, scene.forces.T]).tolist()
     ends = scene.ends.tolist()
-    return header, [
-        [scene.ids[a], scene.ids[b], *row] for (a, b), row in zip(ends, figures, strict=True)
+    return header + list(scene.sections), [
+        [scene.ids[a], scene.ids[b], *row, *sized]
+        for (a, b), row, *sized in zip(ends, figures, *scene.sections.values(), strict=True)
     ]
 
 
@@ -40,6 +41,9 @@ def write_dxf(scene: Scene, path: Path) -> None:
         style = {"layer": list(_LAYERS)[scene.senses[bar]], "lineweight": int(weights[bar])}
         data: list[tuple[int, Any]] = [(1000, printable(scene.ids[end])[:255]) for end in ends]
         data += [(1040, float(value)) for value in (scene.areas[bar], *scene.forces[:, bar])]
+        if scene.sections:
+            data.append((1000, printable(scene.sections["section"][bar])[:255]))
+            data += [(1040, scene.sections[key][bar]) for key in ("inertia", "utilisation")]
         space.add_line(points[ends[0]], points[ends[1]], dxfattribs=style).set_xdata(
             _APPLICATION, data
         )
@@ -61,6 +65,11 @@ def write_vtu(scene: Scene, path: Path) -> None:
     ]
     by_bar = {"area": scene.areas, "length": scene.lengths}
     by_bar |= {f"force_{case}": forces for case, forces in zip(cases, scene.forces, strict=True)}
+    by_bar |= {
+        key: np.array(scene.sections[key], float)
+        for key in ("inertia", "utilisation", "bracing")
+        if scene.sections
+    }
     by_node = {"fixed": in_space(scene.fixed.astype(float))}
     for name, vectors in scene.vectors.items():
         by_node |= {f"{name}_{case}": in_space(v) for case, v in zip(cases, vectors, strict=True)}

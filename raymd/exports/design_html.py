@@ -68,6 +68,10 @@ def _members(scene: Scene) -> str:
         "length": scene.lengths[bars],
         "area": scene.areas[bars],
     }
+    for key in ("section", "utilisation", "governs", "bracing") if scene.sections else ():
+        columns[key] = [scene.sections[key][bar] for bar in bars]
+    if scene.sections:
+        columns["bracing"] = ["yes" * is_brace for is_brace in columns["bracing"]]
     if weight := scene.summary.get("weight"):
         columns["weight"] = (scene.lengths * scene.areas)[bars] * weight / scene.summary["volume"]
     columns["stress"] = forces[governing, np.arange(len(bars))] / scene.areas[bars]

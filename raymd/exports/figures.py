@@ -105,3 +105,15 @@ def convergence_figure(table: pa.Table) -> Figure:
         if axes.lines:
             axes.legend(frameon=False)
     return figure
+
+
+def front_figure(front: pa.Table) -> Figure:
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(front["members"], 100 * np.array(front["extra"]), ".-", drawstyle="steps-post")
+    axes.set_yscale("symlog", linthresh=1)
+    axes.yaxis.set_major_formatter("{x:g}%")
+    axes.axhline(0, color=SUPPORT_COLOUR, linewidth=0.8)
+    axes.set(xlabel="members", ylabel="above the reference")
+    axes.grid(alpha=0.3)
+    return figure

@@ -14,7 +14,14 @@ import pyarrow as pa
 from raymd.exports.names import printable, short
 
 MOST_ROWS = 5000
-_DIGITS = {"gap": 2, "seconds": 3, "elastic_utilisation": 3, "weight": 6}
+_DIGITS = {
+    "gap": 2,
+    "seconds": 3,
+    "elastic_utilisation": 3,
+    "weight": 6,
+    "utilisation": 3,
+    "buckling_factor": 3,
+}
 _SUMMARY = (
     "status message objective lower_bound upper_bound gap volume weight members mechanism "
     "elastic_utilisation guarantee method polished rows steps workers seconds"
@@ -32,21 +39,26 @@ def page(sections: list[str], script: str = "") -> str:
 def run_sections(summary: dict[str, Any], history: pa.Table) -> list[str]:
     from raymd.exports.figures import convergence_figure  # it loads matplotlib
 
-    figures = [[key.replace("_", " "), _worded(key, summary.get(key))] for key in _SUMMARY.split()]
+    plot = image(convergence_figure(history), "bounds by steps")
+    return [section("Result and bounds", facts(summary, _SUMMARY)), section("Convergence", plot)]
+
+
+def facts(summary: dict[str, Any], keys: str) -> str:
+    figures = [[key.replace("_", " "), _worded(key, summary.get(key))] for key in keys.split()]
+    return table([], [row for row in figures if row[1] is not None])
+
+
+def image(figure: Any, description: str) -> str:
     plot = io.BytesIO()
-    convergence_figure(history).savefig(plot, format="png", dpi=130)
-    return [
-        section("Result and bounds", table([], [row for row in figures if row[1] is not None])),
-        section(
-            "Convergence",
-            f'<img alt="bounds by steps" src="data:image/png;base64,{_encoded(plot.getvalue())}">',
-        ),
-    ]
+    figure.savefig(plot, format="png", dpi=130)
+    return f'<img alt="{description}" src="data:image/png;base64,{_encoded(plot.getvalue())}">'
 
 
 def _worded(key: str, value: Any) -> Any:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if key == "extra" and value is not None:
+        return f"{value:+.2%}"
     if isinstance(value, int):
         return f"{value:,}"
     return f"{value:.{_DIGITS[key]}g}" if key in _DIGITS and value is not None else value

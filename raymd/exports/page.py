@@ -71,7 +71,7 @@ class Page:
     def _supports(self, scene: Scene) -> list[Support]:
         """A roller's triangle points along the direction that it holds."""
         supports, found = scene.supports(), []
-        size = min(max(36 / np.sqrt(len(supports)), 3.0), 13.0)
+        size = min(max(36 / np.sqrt(len(supports) or 1), 3.0), 13.0)
         middle = self.place(scene.points).mean(axis=0)
         for point, held in supports:
             tip, away = self.place(point), np.array([0.0, 1.0])

@@ -22,6 +22,7 @@ SENSES = tuple(COLOURS)
 LOAD_COLOUR, SUPPORT_COLOUR, OUTLINE_COLOUR = "#12805a", "#333333", "#b8b8b8"
 AZIMUTH, ELEVATION = 0.55, 0.35  # the view of a 3D design, in radians
 
+_SIZED = "section", "inertia", "utilisation", "governs", "bracing"
 _DRAWN = 5e-4  # of the largest area: thinner bars would be under a hundredth of a pixel
 
 
@@ -56,6 +57,8 @@ class Scene:
         self.outlines += [edge for box in about["boxes"] for edge in _box_edges(np.array(box))]
 
         bars = tables.get("bars")
+        given = bars.column_names if bars is not None else ()
+        self.sections = {key: tables["bars"][key].to_pylist() for key in _SIZED if key in given}
         self.ends = np.zeros((0, 2), np.int64)
         self.lengths, self.areas = np.zeros(0), np.zeros(0)
         self.forces = np.zeros((len(self.cases), 0))
@@ -70,19 +73,28 @@ class Scene:
     def strokes(self, case: int | None = None) -> Strokes:
         ends, areas, forces = self._visible
         senses = _senses(forces)
+        if self.sections:  # braces
+            senses[np.abs(forces).max(axis=0) <= 1e-6 * np.abs(forces).max()] = SENSES.index("idle")
         if case is not None:
             is_idle = np.abs(forces[case]) <= 1e-3 * np.abs(forces).max(axis=0)
             senses = np.where(is_idle, SENSES.index("idle"), forces[case] < 0)
-        return Strokes(ends, _widths(areas), senses)
+        least = 0.12 if "command" in self.summary else 0.0  # each member of these is to be built
+        return Strokes(ends, np.maximum(_widths(areas), least), senses)
 
     def governing_cases(self) -> Array:
         """By case and bar: whether no other case needs more area."""
+        if self.sections:
+            governing = [text.partition(", ")[2] for text in self.sections["governs"]]
+            return np.array(self.cases)[:, None] == np.array(governing)
         tension, compression = (limit or np.inf for limit in self.limits or (1.0, 1.0))
         needed = np.maximum(self.forces / tension, -self.forces / compression)
         return needed >= (1 - 1e-9) * needed.max(axis=0)
 
     @cached_property
     def _visible(self) -> tuple[Ints, Floats, Floats]:
+        if "command" in self.summary:
+            order = np.argsort(self.areas, kind="stable")
+            return self.ends[order], self.areas[order], self.forces[:, order]
         thick = self.areas >= _DRAWN / 4 * self.areas.max(initial=0.0)
         ends, figures = self.ends[thick], np.vstack([self.areas[thick], self.forces[:, thick]])
         ends, figures, _ = stacks_of(self.points, ends, figures)
@@ -121,6 +133,13 @@ class Scene:
             return f"case {printable(self.cases[case])}"
         if summary["objective"] is None:
             return f"{summary['status']}: no design"
+        if "command" in summary:
+            extra = summary["extra"]
+            return (
+                f"{summary['status']}: {self.objective} {summary['objective']:.6g}, "
+                f"{len(self.areas):,} members"
+                + (f", {extra:+.1%} on the grid's optimum" if extra else "")
+            )
         costed = abs(summary["objective"] - summary["volume"]) > 1e-9 * summary["volume"]
         name = "volume with joint cost" if self.objective == "volume" and costed else self.objective
         return (

@@ -1,34 +1,74 @@
 """The picture of a design as SVG. Names enter it only as text nodes."""
 
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
 from raymd.core.arrays import Floats
 from raymd.exports.page import Page
-from raymd.exports.scene import COLOURS, LOAD_COLOUR, OUTLINE_COLOUR, SENSES, SUPPORT_COLOUR, Scene
+from raymd.exports.scene import (
+    COLOURS,
+    LOAD_COLOUR,
+    OUTLINE_COLOUR,
+    SENSES,
+    SUPPORT_COLOUR,
+    Scene,
+    on_paper,
+)
 
 _LEAST_WIDTH, _MARGIN, _FOOT = 960, 24, 56
 
 
-def design_svg(scene: Scene, case: int | None = None) -> str:
+class Paint(NamedTuple):
+    """Lines to draw in place of the members by their forces."""
+
+    lines: Floats  # (lines, 2 ends, axes), in the user's unit
+    colours: list[str]
+    widths: Floats
+    legend: dict[str, str]
+    caption: str
+
+
+def thumbnail(scene: Scene) -> str:
+    points, strokes = on_paper(scene.points) * (1, -1), scene.strokes()
+    points = points - points.min(axis=0)
+    points = 4 + points / max(points[:, 0].max() / 222, points[:, 1].max() / 150)
+    width, height = (points.max(axis=0) + 4).round().astype(int)
+    lines = _lines(
+        points[strokes.ends], [COLOURS[SENSES[k]] for k in strokes.senses], 0.4 + 3 * strokes.widths
+    )
+    return f'<svg width="{width}" height="{height}" stroke-linecap="round">{lines}</svg>'
+
+
+def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None) -> str:
     """Of all cases together, or of one; only the first has ids, so a page can hold them all."""
     page = Page(scene, case)
+    senses = [SENSES[sense] for sense in page.strokes.senses.tolist()]
+    lines, colours, widths = page.lines, [COLOURS[sense] for sense in senses], page.widths
+    legend, caption = {s: COLOURS[s] for s in SENSES if s in senses}, scene.caption(case)
+    if paint:
+        lines, (_, colours, widths, legend, caption) = page.place(paint.lines), paint
+        page.room.take(lines.reshape(-1, 2))
     low, high = page.room.low - _MARGIN, page.room.high + _MARGIN
     width, height = max(round(high[0] - low[0]), _LEAST_WIDTH), round(high[1] - low[1]) + _FOOT
     shift = np.array([(width - high[0] - low[0]) / 2, -low[1]])
     size = {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
     root = ElementTree.Element("svg", {"xmlns": "http://www.w3.org/2000/svg"} | size)
-    add(root, "title").text = scene.caption(case)
+    add(root, "title").text = caption
     add(root, "rect", width="100%", height="100%", fill="white")
 
     def group(name: str, **style: object) -> ElementTree.Element:
-        return add(root, "g", **{"id" if case is None else "class": name}, **style)
+        return add(root, "g", **{"id" if case is None and not paint else "class": name}, **style)
 
     outlines = group("domain", fill="none", stroke=OUTLINE_COLOUR, stroke_dasharray="5 4")
     for line in scene.outlines:
         add(outlines, "polyline", points=_listed(page.place(line) + shift))
     add(group("bars", stroke_linecap="round"), "line")
+    if "command" in scene.summary and not paint:
+        joints = group("joints", fill="white", stroke=SUPPORT_COLOUR, stroke_width=0.8)
+        for x, y in page.place(scene.points[np.unique(scene.ends)]) + shift:
+            add(joints, "circle", cx=x, cy=y, r=2.4)
     supports = group("supports", stroke=SUPPORT_COLOUR, stroke_width=1.2)
     for corners, is_pin in page.supports:
         add(
@@ -44,10 +84,13 @@ def design_svg(scene: Scene, case: int | None = None) -> str:
         page,
         shift,
     )
-    legend = group("legend", font_family="sans-serif", font_size=14, fill="#222222")
-    _draw_legend(legend, scene.caption(case), page, (width, height))
+    key = group("legend", font_family="sans-serif", font_size=14, fill="#222222")
+    _draw_legend(key, caption, legend, (width, height))
     text = ElementTree.tostring(root, encoding="unicode")
-    return text.replace("<line />", _bar_lines(page, shift)).replace("><", ">\n<") + "\n"
+    return (
+        text.replace("<line />", _lines(lines + shift, colours, widths)).replace("><", ">\n<")
+        + "\n"
+    )
 
 
 def add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:
@@ -62,13 +105,13 @@ def _listed(points: Floats) -> str:
     return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
 
 
-def _bar_lines(page: Page, shift: Floats) -> str:
+def _lines(lines: Floats, colours: list[str], widths: Floats) -> str:
     """As text, since a tree of so many elements is slow to build."""
-    numbers = np.column_stack([(page.lines + shift).reshape(-1, 4), page.widths]).tolist()
-    colours = [COLOURS[sense] for sense in SENSES]
+    numbers = np.column_stack([lines.reshape(-1, 4), widths]).tolist()
     line = '<line x1="%.2f" y1="%.2f" x2="%.2f" y2="%.2f" stroke="%s" stroke-width="%.2f" />'
-    rows = zip(numbers, page.strokes.senses.tolist(), strict=True)
-    return "".join(line % (*row[:4], colours[sense], row[4]) for row, sense in rows)
+    return "".join(
+        line % (*row[:4], colour, row[4]) for row, colour in zip(numbers, colours, strict=True)
+    )
 
 
 def _draw_loads(
@@ -95,14 +138,14 @@ def _draw_loads(
 
 
 def _draw_legend(
-    group: ElementTree.Element, caption: str, page: Page, size: tuple[int, int]
+    group: ElementTree.Element, caption: str, legend: dict[str, str], size: tuple[int, int]
 ) -> None:
     x, y = _MARGIN, size[1] - _FOOT + 18
     add(group, "text", x=x, y=y).text = caption
-    for sense in np.unique(page.strokes.senses):
-        add(group, "rect", x=x, y=y + 17, width=24, height=5, fill=COLOURS[SENSES[sense]])
-        add(group, "text", x=x + 31, y=y + 24).text = SENSES[sense]
-        x += 145
+    for name, colour in legend.items():
+        add(group, "rect", x=x, y=y + 17, width=24, height=5, fill=colour)
+        add(group, "text", x=x + 31, y=y + 24).text = name
+        x += 50 + round(7.5 * len(name))
     note = "width shows area; a filled support is a pin, an open one a roller"
     add(
         group,

@@ -22,6 +22,7 @@ Row = tuple[int, Sequence[Any]]  # the line in the file, and the cells
 
 _HEADER_WITHIN = 100  # rows
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
+_POWERS = "^*24²⁴"
 _UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 
 
@@ -32,7 +33,8 @@ class Shape(NamedTuple):
 
 
 NODES = Shape(("id", "x", "y"), ("z",), ("x", "y", "z"))
-BARS = Shape(("start", "end"))
+BARS = Shape(("start", "end"), ("group",))
+SECTIONS = Shape(("name", "area", "inertia"), (), ("area", "inertia"))
 
 
 def read_table(path: Path, shape: Shape) -> Columns:
@@ -188,6 +190,8 @@ def _places(header: Sequence[Any], shape: Shape, place: str) -> dict[str, int]:
     for name in places:
         if names.count(name) > 1:
             raise InputError(f"{place}: two columns are named '{name}'; remove or rename one")
-    if len({units[index] for name, index in places.items() if name in shape.numeric} - {""}) > 1:
-        raise InputError(f"{place}: the coordinates have different units; convert them to one")
+    lengths = {units[at].rstrip(_POWERS) for name, at in places.items() if name in shape.numeric}
+    if len(lengths - {""}) > 1:
+        columns = " and ".join(name for name in places if name in shape.numeric)
+        raise InputError(f"{place}: {columns} have different units; convert them to one")
     return places

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
+from raymd.building.settings import Settings
+from raymd.building.sources import Source
 from raymd.core import exits
 from raymd.core.environment import environment
 from raymd.core.options import Options
@@ -69,14 +71,20 @@ class Cluster:
                 raise ClusterError(f"{self.address} answers, but it is not Ray's dashboard")
             self._client = JobSubmissionClient(self.address, headers=headers)
 
-    def submit(self, file: str, out: str, options: dict[str, Any]) -> str:
+    def submit(self, file: str, out: str, options: dict[str, Any], command: str = "solve") -> str:
         """Check the problem here, ship it with raymd itself, and return the job's id."""
-        problem = load_problem(file)
-        plan = Plan(problem, Options.of(options))
-        plan.method.start(None)
-        origin = problem.origin
         # A relative path would land in the job's own folder, which Ray deletes.
-        request = {"out": out if is_uri(out) else os.path.abspath(out), "options": options}
+        request: dict[str, Any] = {"command": command, "out": _absolute(out)}
+        if command == "solve":
+            plan = Plan(problem := load_problem(file), Options.of(options))
+            plan.method.start(None)
+        else:
+            options = {name: v for name, v in options.items() if (name, v) != ("method", "auto")}
+            Settings.of(command, options)
+            problem, run = Source.of(file)
+            plan = Plan(problem, Options())
+            request |= {"run": _absolute(file)} if run else {}
+        origin, request["options"] = problem.origin, options
         with tempfile.TemporaryDirectory() as folder:
             shutil.copytree(
                 ray_session.PACKAGE,
@@ -159,6 +167,10 @@ class Cluster:
             raise ClusterError(
                 f"the Ray Jobs API at {self.address} failed: {answer[:400]}"
             ) from None
+
+
+def _absolute(location: str) -> str:
+    return location if is_uri(location) else os.path.abspath(location)
 
 
 def _token_in(path: Path) -> str:

@@ -2,7 +2,9 @@
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from raymd.core.collector import collect_rarely
 from raymd.core.exits import exit_code, guarded
@@ -14,6 +16,7 @@ SUMMARY_MARK = "raymd summary: "
 def run_request() -> int:
     try:
         from raymd.api import solve
+        from raymd.building.commands import design, simplify, size
         from raymd.runs.loading import load_problem
     except ImportError as error:
         print(f"error: the cluster's Python lacks '{error.name}'; see cluster/Dockerfile")
@@ -22,8 +25,9 @@ def run_request() -> int:
     problem = load_problem(request.get("problem", PROBLEM))
     if "problem" not in request:  # the shipped copy goes with the job, so the run needs its own
         problem.origin = None
-    result = solve(
-        problem,
+    commands: list[Callable[..., Any]] = [solve, simplify, size, design]
+    result = next(own for own in commands if own.__name__ == request["command"])(
+        request.get("run", problem),
         out=request["out"],
         address=None if request["options"].get("workers") == 0 else "auto",
         callback=lambda progress: print(progress, flush=True),

@@ -32,12 +32,16 @@ class ExactSolution(NamedTuple):
 
 
 def solve_conic(
-    quadratic: Matrix, cost: Floats, cones: ConicSet, check_time: Callable[[], None]
+    quadratic: Matrix,
+    cost: Floats,
+    cones: ConicSet,
+    check_time: Callable[[], None],
+    is_rough: bool = False,
 ) -> ExactSolution:
     """Minimise z'Pz / 2 + cost'z over a conic set, by Clarabel."""
 
     def solve(stop: threading.Event) -> ExactSolution:
-        solver = _clarabel(quadratic, cost, cones)
+        solver = _clarabel(quadratic, cost, cones, "qdldl" if is_rough else "auto", is_rough)
         factor = solver.get_info().linsolver
         if factor.name != "qdldl" and factor.nnzL < _THIN_FACTOR * (len(cost) + len(cones.offset)):
             solver = _clarabel(quadratic, cost, cones, "qdldl")
@@ -61,7 +65,9 @@ def factor_entries(quadratic: Matrix, cones: ConicSet) -> int:
     return int(_clarabel(quadratic, np.zeros(quadratic.shape[0]), cones).get_info().linsolver.nnzL)
 
 
-def _clarabel(quadratic: Matrix, cost: Floats, cones: ConicSet, method: str = "auto") -> Any:
+def _clarabel(
+    quadratic: Matrix, cost: Floats, cones: ConicSet, method: str = "auto", is_rough: bool = False
+) -> Any:
     import clarabel
 
     makers: dict[int, Callable[[int], Any]] = {
@@ -74,7 +80,8 @@ def _clarabel(quadratic: Matrix, cost: Floats, cones: ConicSet, method: str = "a
     settings.verbose = False
     settings.direct_solve_method = method
     settings.max_threads = 1  # the same rounding on every machine size
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9 if is_rough else 1e-11
+    settings.iterative_refinement_enable = not is_rough
     settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-11
     settings.chordal_decomposition_enable = False
     upper, matrix = sp.csc_matrix(sp.triu(quadratic)), sp.csc_matrix(-cones.matrix)
@@ -121,9 +128,7 @@ def solve_linear(
 
     def solve(stop: threading.Event) -> ExactSolution:
         solver = highs_with(cost, matrix, sides, bounds, _HIGHS | settings)
-        solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-        solver.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-        solver.run()
+        _run_until(stop, solver)
         solution, status = solver.getSolution(), solver.getModelStatus()
         primal, dual = np.array(solution.col_value), np.array(solution.row_dual)
         # Without crossover a point just short of the tolerances has the status "unknown".
@@ -140,6 +145,24 @@ def solve_linear(
         return ExactSolution(FAILED, primal, dual)
 
     return _watched(solve, check_time)
+
+
+def run_watched(solver: Any, check_time: Callable[[], None]) -> None:
+    """Run a HiGHS that holds an LP, so that signals and the time limit are seen."""
+
+    def solve(stop: threading.Event) -> ExactSolution:
+        _run_until(stop, solver)
+        return ExactSolution(SOLVED, np.zeros(0), np.zeros(0))
+
+    _watched(solve, check_time)
+
+
+def _run_until(stop: threading.Event, solver: Any) -> None:
+    for callback in (solver.cbIpmInterrupt, solver.cbSimplexInterrupt):
+        callback.subscribe(lambda event: event.interrupt(stop.is_set()))
+    solver.run()
+    solver.cbIpmInterrupt.clear()
+    solver.cbSimplexInterrupt.clear()
 
 
 def interior_point(vertex: bool) -> dict[str, Any]:

@@ -9,8 +9,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from raymd.core.state import INTERRUPTED, LIMIT, State
-from raymd.core.threads import cores
-from raymd.errors import ClusterError, InputError
+from raymd.errors import InputError
 from raymd.runs import report
 from raymd.runs.interrupts import Interrupts
 from raymd.runs.plan import Plan, Stage
@@ -118,6 +117,7 @@ class Run:
         if ending and not self.state.finished and (not answer.verdict or ending[0] == INTERRUPTED):
             answer = replace(answer, verdict=ending[0], message=ending[1])
         result = report.result_of(self.plan, replace(self.state, answer=answer), self.record, True)
+        result.problem = self.plan.problem
         view = self.plan.kind.view(result.summary, result.tables)
         picture = view.picture() if self.folder else None
         result.summary["finishing_seconds"] = time.perf_counter() - began
@@ -155,12 +155,6 @@ def _pool(plan: Plan, address: str | None) -> Iterator[Pool]:
         return
     from raymd.shards import ray_session
 
-    most = max(4 * cores(), 8)
-    if workers and workers > most and not address and not ray_session.is_running():
-        raise ClusterError(
-            f"cannot place {workers} workers on the {cores()} CPUs of this machine; "
-            f"use at most {most}, or a cluster by --address"
-        )
     with ray_session.session(address, workers or 0, plan.data_bytes(in_memory=True)):
         from raymd.shards.ray_pool import RayPool
 

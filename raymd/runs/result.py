@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from raymd.core.arrays import Floats
-from raymd.core.state import EPS_SOLUTION, OPTIMAL
+from raymd.core.state import EPS_SOLUTION, FEASIBLE, OPTIMAL
 from raymd.exports.by_extension import export
 from raymd.exports.view import View
+from raymd.problems.problem import Problem
 from raymd.runs.kinds import kind_named
 
 if TYPE_CHECKING:
@@ -22,12 +23,17 @@ class Result:
     def __init__(self, summary: dict[str, Any], tables: dict[str, pa.Table]) -> None:
         self.summary, self.tables = summary, tables
         self.folder: str | None = None
+        self.problem: Problem | None = None  # where it was solved in this process
 
     def __getattr__(self, name: str) -> Any:
         try:
             return vars(self)["summary"][name]
         except KeyError:
             raise AttributeError(f"this result has no '{name}'") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A problem may hold code, which cannot always be pickled."""
+        return vars(self) | {"problem": None}
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self, name) if name in ("x", "fun", "success") else self.summary[name]
@@ -37,7 +43,8 @@ class Result:
 
     def __repr__(self) -> str:
         shown = ("status", "method", "objective", "lower_bound", "upper_bound", "gap", "steps")
-        return f"Result({', '.join(f'{name}={self.summary[name]!r}' for name in shown)})"
+        figures = (f"{name}={self.summary[name]!r}" for name in shown if name in self.summary)
+        return f"Result({', '.join(figures)})"
 
     @property
     def x(self) -> Floats:
@@ -49,7 +56,7 @@ class Result:
 
     @property
     def success(self) -> bool:
-        return self.summary["status"] in (OPTIMAL, EPS_SOLUTION)
+        return self.summary["status"] in (OPTIMAL, EPS_SOLUTION, FEASIBLE)
 
     @property
     def names(self) -> list[str] | None:
@@ -79,6 +86,10 @@ class Result:
     @property
     def nodes(self) -> pa.Table | None:
         return self.tables.get("nodes")
+
+    @property
+    def front(self) -> pa.Table | None:
+        return self.tables.get("front")
 
     @property
     def history(self) -> pa.Table:

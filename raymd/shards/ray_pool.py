@@ -183,7 +183,7 @@ class RayPool(Pool):
                 [actor.warm_up.remote(warm_coordinator) for actor in self.crew().actors], math.inf
             )
         except RayError as error:  # the first stage then loads the kernels itself
-            logger.debug("the warm-up was lost (%s)", _own_cause(error))
+            logger.debug("the warm-up was lost (%s)", own_cause(error))
 
     def ask(self, query: Query[Reply]) -> Reply:
         replies = self._retried(
@@ -226,7 +226,7 @@ class RayPool(Pool):
             try:
                 return _gather(submit(), deadline)
             except RayError as error:
-                cause = _own_cause(error)
+                cause = own_cause(error)
                 if attempt == _ATTEMPTS:
                     raise ClusterError(
                         f"Ray failed {_ATTEMPTS} times in one stage: {cause}; "
@@ -257,7 +257,7 @@ class RayPool(Pool):
                     "use fewer workers"
                 ) from None
             except RayError as error:
-                cause = _own_cause(error)
+                cause = own_cause(error)
                 continue
             self.places = places
             logger.info("shards at %s", ", ".join(f"{node} (pid {pid})" for node, pid in places))
@@ -311,7 +311,7 @@ def _gather(references: list[Any], deadline: float) -> list[Any]:
             raise OutOfTime
 
 
-def _own_cause(error: RayError) -> str:
+def own_cause(error: RayError) -> str:
     """Raise what our own code raised; for a failure of the cluster, return its first line."""
     cause: BaseException = error
     while isinstance(cause, RayTaskError):

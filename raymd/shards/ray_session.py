@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from raymd.core.environment import environment
+from raymd.core.threads import cores
 from raymd.errors import ClusterError
 
 PACKAGE = Path(__file__).resolve().parent.parent
@@ -40,12 +41,22 @@ def is_running() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
+def free_cpus() -> int:
+    """At least one, which a cluster that scales up will bring."""
+    return max(int(sys.modules["ray"].available_resources().get("CPU", 0)), 1)
+
+
 @contextmanager
 def session(address: str | None, workers: int, data_bytes: int = 0) -> Iterator[None]:
     """A Ray that the caller has started is used, and left running."""
     if is_running():
         yield
     elif address is None:
+        if workers > (most := max(4 * cores(), 8)):
+            raise ClusterError(
+                f"cannot place {workers} workers on the {cores()} CPUs of this machine; "
+                f"use at most {most}, or a cluster by --address"
+            )
         with local_ray(workers, data_bytes):
             yield
     else:

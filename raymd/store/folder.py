@@ -28,6 +28,7 @@ def without_secrets(text: str) -> str:
 class Folder:
     def __init__(self, location: Location) -> None:
         text = os.fspath(location)
+        self._given = text
         self.label = without_secrets(text).split("?")[0].rstrip("/") or text
         if not text:
             raise InputError("the folder's name is empty")
@@ -54,6 +55,14 @@ class Folder:
         child.label, child.path = f"{self.label}/{name}", f"{self.path}/{name}"
         child.location = f"{base.rstrip('/')}/{name}{mark}{query}"
         return child
+
+    def with_secrets(self) -> str:
+        """Its location, with the credentials that it was given."""
+        if self.is_local:
+            return self.path
+        return self.location.replace(
+            without_secrets(start := self._given.split("?")[0].rstrip("/")), start, 1
+        )
 
     def size_of(self, name: str = "") -> int | None:
         """None if there is no such file or folder."""

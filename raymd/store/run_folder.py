@@ -23,7 +23,7 @@ OPTIONS, SUMMARY, STATE, PROBLEM, PICTURE = (
     "design.svg",
 )
 LOG_TABLES = ("stages", "history")
-ANSWER_TABLES = ("solution", "multipliers", "nodes", "bars")
+ANSWER_TABLES = ("solution", "multipliers", "nodes", "bars", "front", "front_nodes", "front_bars")
 
 
 def answer_digest(tables: dict[str, pa.Table]) -> str:

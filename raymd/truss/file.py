@@ -1,5 +1,7 @@
 """Reading a truss from its file, or from a saved problem."""
 
+from collections.abc import Iterator
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,12 @@ from raymd.problems.saved import MANIFEST
 from raymd.store.folder import Folder
 from raymd.truss.problem import Truss
 
-_FILES = {"nodes": tables.NODES, "bars": tables.BARS, "shape": None}
+_FILES = {
+    ("domain", "nodes"): tables.NODES,
+    ("domain", "bars"): tables.BARS,
+    ("domain", "shape"): None,
+    ("sizing", "sections"): tables.SECTIONS,
+}
 
 
 def read_truss(path: Path, suffix: str) -> Truss:
@@ -25,22 +32,28 @@ def read_truss(path: Path, suffix: str) -> Truss:
 
 
 def read_saved_truss(manifest: dict[str, Any], folder: Folder) -> Truss:
-    document = manifest["document"]
-    domain = document["domain"]
-    stored = {key: folder.read_table(domain[key]) for key in _FILES if key in domain}
+    document = deepcopy(manifest["document"])
+    for section, key, name in _named_files(document):
+        document[section][key] = folder.read_table(name)
     try:
-        return Truss.from_dict(document | {"domain": domain | stored})
+        return Truss.from_dict(document)
     except InputError as error:
         raise InputError(f"{folder.label}/{MANIFEST}: {error}") from None
 
 
 def _read_tables(document: Any, folder: Path) -> None:
-    domain = document.get("domain") if isinstance(document, dict) else None
-    for key, shape in _FILES.items():
-        if isinstance(domain, dict) and isinstance(name := domain.get(key), str):
-            if not name.isprintable():
-                raise InputError(f"domain.{key} is {name!r}; write the path with forward slashes")
-            path = folder / name
-            if not path.exists():
-                path = folder / name.replace("\\", "/")
-            domain[key] = tables.read_table(path, shape) if shape else path
+    for section, key, name in _named_files(document):
+        if not name.isprintable():
+            raise InputError(f"{section}.{key} is {name!r}; write the path with forward slashes")
+        path, shape = folder / name, _FILES[section, key]
+        if not path.exists():
+            path = folder / name.replace("\\", "/")
+        document[section][key] = tables.read_table(path, shape) if shape else path
+
+
+def _named_files(document: Any) -> Iterator[tuple[str, str, str]]:
+    for section, key in _FILES if isinstance(document, dict) else ():
+        own = document.get(section)
+        name = own.get(key) if isinstance(own, dict) else None
+        if isinstance(name, str) and (section == "domain" or "." in name):
+            yield section, key, name

@@ -41,7 +41,7 @@ class TrussKind(Kind):
     read_saved = staticmethod(read_saved_truss)
 
     def __init__(self, problem: Truss, options: Options) -> None:
-        self.structure, self.warnings = problem.structure, problem.warnings
+        self.truss, self.structure = problem, problem.structure
         self.model = model = TrussModel(self.structure, options)
         self.rows = model.problem()
 
@@ -64,7 +64,7 @@ class TrussKind(Kind):
     @staticmethod
     def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
         return {
-            "guarantee": summary["guarantee"],
+            "guarantee": summary.get("guarantee"),
             "volume": summary.get("volume"),
             "weight": summary.get("weight"),
             "members": f"{summary['members']:,}" if "members" in summary else None,
@@ -89,11 +89,16 @@ class TrussKind(Kind):
     def tables(self, answer: Answer) -> tuple[Answer, Tables]:
         corners = answer.proof.get("corners", self.structure.corners)
         answer, tables = truss_tables(self.structure.at_corners(corners), answer)
-        warnings = [*self.warnings, *answer.details.get("warnings", [])]
+        warnings = [*self.truss.warnings, *answer.details.get("warnings", [])]
         return replace(answer, details=answer.details | {"warnings": warnings}), tables
 
     def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None:
-        verify_truss(self.structure, summary, tables, ask, checks)
+        if "command" in summary:
+            from raymd.truss.built.verify import verify_built  # it loads the dense analysis
+
+            verify_built(self.truss, summary, tables, checks)
+        else:
+            verify_truss(self.structure, summary, tables, ask, checks)
 
     def reported_rows(self, total: int) -> int:
         """The candidate bars, without the load's own row."""

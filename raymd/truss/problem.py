@@ -9,7 +9,8 @@ import pyarrow as pa
 from raymd.problems.problem import Problem
 from raymd.problems.saved import SavedForm
 from raymd.truss.layout.family import dual_form
-from raymd.truss.statement.nodes import AXES, as_columns, read_bars
+from raymd.truss.statement.nodes import AXES, as_columns, read_bars, read_groups
+from raymd.truss.statement.sections import check_sizing
 from raymd.truss.statement.shape import shape_table
 from raymd.truss.statement.spec import validated
 from raymd.truss.statement.structure import structure_of
@@ -37,6 +38,7 @@ class Truss(Problem):
         weights: Mapping[str, float] | None = None,
         joint_cost: float = 0.0,
         combinations: Sequence[Mapping[str, Any]] = (),
+        sizing: Mapping[str, Any] | None = None,
     ) -> None:
         goal = {
             "objective": objective,
@@ -45,6 +47,7 @@ class Truss(Problem):
             "joint_cost": joint_cost,
         }
         sections = {"truss": goal, "material": material or {}, "domain": domain}
+        sections["sizing"] = sizing or {}
         self._build(sections | {"support": supports, "load": loads, "combination": combinations})
 
     @classmethod
@@ -64,12 +67,25 @@ class Truss(Problem):
             coordinates = dict(zip(AXES, nodes.coordinates.T, strict=False))
             tables["nodes.arrow"] = pa.table({"id": nodes.names} | coordinates)
         if nodes and given.bars is not None:
-            ids = read_bars(as_columns(given.bars, "domain.bars", ("start", "end")), nodes.names)
+            listed = as_columns(given.bars, "domain.bars", ("start", "end"))
+            ids = read_bars(listed, nodes.names)
             start, end = (pa.array(nodes.names).take(p) for p in np.divmod(ids, len(nodes.names)))
             tables["bars.arrow"] = pa.table({"start": start, "end": end})
+            if groups := read_groups(listed, nodes.names):
+                labels = pa.array([groups.get(bar, "") for bar in ids.tolist()])
+                tables["bars.arrow"] = tables["bars.arrow"].append_column("group", labels)
         files = {name.split(".")[0]: name for name in tables}
-        spec = self.spec.model_copy(update={"domain": given.model_copy(update=files)})
-        document = spec.model_dump(mode="json", exclude_defaults=True)
+        changes: dict[str, Any] = {"domain": given.model_copy(update=files)}
+        if not isinstance(self.spec.sizing.sections, str):
+            tables["sections.arrow"] = self.spec.sizing.sections
+            changes["sizing"] = self.spec.sizing.model_copy(update={"sections": "sections.arrow"})
+        document = self.spec.model_copy(update=changes).model_dump(
+            mode="json", exclude_defaults=True
+        )
+        if not document.get("sizing"):
+            document.pop("sizing", None)
+        elif "young" in self.spec.material.model_fields_set:  # sizing asks whether it was given
+            document.setdefault("material", {})["young"] = self.spec.material.young
         return SavedForm({"kind": self.kind, "document": document}, tables, {})
 
     def _build(self, document: Any) -> None:
@@ -77,5 +93,6 @@ class Truss(Problem):
         if self.spec.domain.shape is not None:
             self.spec.domain.shape = shape_table(self.spec.domain.shape)
         self.structure = structure_of(self.spec)
+        check_sizing(self.spec.sizing, self.structure.loading.names)
         self.warnings = input_warnings(self.spec, self.structure)
         super().__init__(*dual_form(self.structure))

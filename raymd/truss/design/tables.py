@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from raymd.core.arrays import Array, Floats
+from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.state import Answer
 from raymd.truss.design.appraisal import appraisal, is_small
 from raymd.truss.ground.grid import Grid
@@ -148,3 +148,12 @@ def _scene(structure: Structure) -> dict[str, Any]:
         "sliders": freedom.sliders.tolist(),
         "held": (np.eye(len(space.origin)) - freedom.projectors).tolist(),
     }
+
+
+def stored_corners(tables: dict[str, pa.Table], structure: Structure) -> Ints:
+    if not structure.has_further_corners:
+        return structure.corners
+    corners = np.array(json.loads(tables["nodes"].schema.metadata[b"truss"])["corners"], np.int64)
+    if not ((corners >= 0) & (corners < structure.loading.corner_count)).all():
+        raise ValueError("unknown corners of the load ranges")
+    return corners

@@ -1,6 +1,5 @@
 """The checks of a stored truss answer: the design in the user's units, the bound on all bars."""
 
-import json
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ from raymd.core.arrays import Floats, Ints
 from raymd.core.checks import ROUNDING, Checks
 from raymd.core.state import INFEASIBLE, INTERRUPTED, LIMIT, OPTIMAL
 from raymd.problems.kind import Ask
-from raymd.truss.design.tables import displacement_unit
+from raymd.truss.design.tables import displacement_unit, stored_corners
 from raymd.truss.ground.law import Design, bar_ids
 from raymd.truss.layout.certificate import RAY_FLOOR, is_ray
 from raymd.truss.layout.errands import BarScan
@@ -20,7 +19,7 @@ from raymd.truss.statement.nodes import AXES
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.corners import carrying_forces, lots_of
 
-_BALANCED = 1e-8  # of a case's largest load
+BALANCED = 1e-8  # of a case's largest load
 
 
 def verify_truss(
@@ -31,11 +30,7 @@ def verify_truss(
     checks: Checks,
 ) -> None:
     nodes, space = tables["nodes"], structure.space
-    if structure.has_further_corners:
-        corners = np.array(json.loads(nodes.schema.metadata[b"truss"])["corners"], np.int64)
-        if not ((corners >= 0) & (corners < structure.loading.corner_count)).all():
-            raise ValueError("unknown corners of the load ranges")
-        structure = structure.at_corners(corners)
+    structure = structure.at_corners(stored_corners(tables, structure))
     stored = np.column_stack([nodes[axis] for axis in AXES[: structure.free.shape[1]]])
     same = list(map(str, nodes["id"].to_pylist())) == space.names and np.array_equal(
         stored, space.coordinates
@@ -107,7 +102,7 @@ def _check_design(
     design = Design(
         ids, areas * structure.stress_unit / structure.force_unit, forces / structure.force_unit
     )
-    checks.at_most("unbalanced load, relative", _imbalance(structure, design), _BALANCED)
+    checks.at_most("unbalanced load, relative", imbalance(structure, design), BALANCED)
     if not len(ids):
         return 0.0
     if law.elastic:
@@ -120,16 +115,16 @@ def _check_design(
         )
     if structure.has_further_corners:
         lots = lots_of(count := structure.loading.corner_count)
-        worst = max(threads.each(partial(_worst_corner, structure, design), lots))
+        worst = max(threads.each(partial(worst_corner, structure, design), lots))
         checks.at_most(
-            f"load or volume lacking at any of {count:,} corners, relative", worst, _BALANCED
+            f"load or volume lacking at any of {count:,} corners, relative", worst, BALANCED
         )
     return structure.in_user_units(structure.design_value(design))
 
 
-def _imbalance(structure: Structure, design: Design) -> float:
+def imbalance(structure: Structure, design: Design) -> float:
     scales = np.abs(structure.loads).max(axis=(1, 2))
-    scales += (1e-3 + structure.space.blur / _BALANCED) * np.abs(design.forces).max(
+    scales += (1e-3 + structure.space.blur / BALANCED) * np.abs(design.forces).max(
         axis=1, initial=0.0
     )
     if structure.has_further_corners:  # the loads of a corner may cancel
@@ -139,7 +134,7 @@ def _imbalance(structure: Structure, design: Design) -> float:
     )
 
 
-def _worst_corner(structure: Structure, design: Design, lot: Ints) -> float:
+def worst_corner(structure: Structure, design: Design, lot: Ints) -> float:
     """The LP only proposes forces: their imbalance and the volume that they lack are measured."""
     found = list(carrying_forces(structure, design.ids, design.areas, lot))
     if any(forces is None for forces in found):
@@ -147,5 +142,5 @@ def _worst_corner(structure: Structure, design: Design, lot: Ints) -> float:
     proposed, length = design._replace(forces=np.array(found)), structure.bars(design.ids).length
     lack = np.maximum(structure.law.areas(proposed.forces) - design.areas, 0.0)
     return max(
-        _imbalance(structure.at_corners(lot), proposed), lack @ length / (design.areas @ length)
+        imbalance(structure.at_corners(lot), proposed), lack @ length / (design.areas @ length)
     )

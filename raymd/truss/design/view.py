@@ -4,6 +4,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from raymd.exports import cad, html
+from raymd.exports.built_html import built_sections
 from raymd.exports.design_html import design_sections
 from raymd.exports.scene import Scene
 from raymd.exports.spreadsheet import write_csv
@@ -25,6 +26,8 @@ class DesignView(View):
 
     def report(self) -> str:
         (design, *details), script = design_sections(self._scene)
+        if "command" in self.summary:
+            return html.page([design, *built_sections(self._scene, self.tables), *details], script)
         about_the_run = html.run_sections(self.summary, self.tables["history"])
         return html.page([design, about_the_run[0], *details, about_the_run[1]], script)
 

@@ -34,6 +34,12 @@ class Freedom(NamedTuple):
         part[sliding] = np.einsum("nij,nj->ni", own, part[sliding])
         return part
 
+    def projectors_at(self, nodes: Ints) -> Floats:
+        """Onto the motions that each of these nodes has."""
+        axes = self.mask.shape[1]
+        units = np.tile(np.eye(axes), (len(nodes), 1))
+        return self.allowed_at(nodes.repeat(axes), units).reshape(-1, axes, axes)
+
     def without_sliders(self) -> Floats:
         mask = self.mask.copy()
         mask[self.sliders] = 0.0

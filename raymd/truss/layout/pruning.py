@@ -10,6 +10,7 @@ import numpy as np
 
 from raymd.core.arrays import Ints, sorted_union
 from raymd.truss.ground.law import Design, bar_ids
+from raymd.truss.ground.triangulation import neighbouring_pairs
 from raymd.truss.layout import exact
 from raymd.truss.layout.certificate import Certifier
 from raymd.truss.layout.held_bars import HeldBars
@@ -60,15 +61,10 @@ def pruned_design(certifier: Certifier, start: HeldBars) -> Design | None:
 def _braced_vertex(certifier: Certifier, ids: Ints) -> Design | None:
     """The bars of one case are a mechanism, which steps never quite balance. An LP does, given
     a triangulation of their joints too."""
-    from scipy.spatial import Delaunay
-
     structure = certifier.structure
     ground, joints = structure.space.ground, np.unique(np.divmod(ids, len(structure.points)))
-    if len(joints) <= structure.points.shape[1] + 1:
-        return None
-    cells = joints[Delaunay(structure.points[joints], qhull_options="QJ").simplices]
-    first, second = (cells[:, k].ravel() for k in np.triu_indices(cells.shape[1], 1))
-    bracing = sorted_union(bar_ids(first, second, len(structure.points)))
+    first, second = joints[neighbouring_pairs(structure.points[joints])].T
+    bracing = bar_ids(first, second, len(structure.points))
     bars = structure.bars(sorted_union(ids, bracing[ground.permits(bracing)]))
     found = exact.optimum(structure, bars, exact.Terms(vertex=True), certifier.shards.check_time)
     return found and found.design

@@ -1,14 +1,25 @@
 """The keys of a truss file, and messages for the ways they go wrong."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+)
 
 from raymd.core import limits
 from raymd.errors import InputError, suggestion
+
+_UNION = "\0"  # marks the steps of an error's path that are not keys
 
 Objective = Literal["volume", "compliance", "worst-compliance"]
 
@@ -32,6 +43,10 @@ Name = Annotated[str, BeforeValidator(plain_name), Field(min_length=1)]
 Count = Annotated[int, BeforeValidator(_whole), Field(gt=0)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Corners = Annotated[list[Point], Field(min_length=2, max_length=2)]
+Deflection = Annotated[
+    Annotated[Positive, Tag(_UNION)] | Annotated[dict[Name, Positive], Tag(_UNION * 2)],
+    Discriminator(lambda value: _UNION * (1 + isinstance(value, dict))),
+]
 Polygon = Annotated[list[Point], Field(min_length=3)]
 
 
@@ -96,6 +111,16 @@ class Combination(Section):
     self_weight: NotNegative = 1.0
 
 
+class Sizing(Section):
+    sections: Any = "rod"
+    diameter_to_wall: Positive | None = None
+    length_unit: Literal["m", "cm", "mm", "in", "ft"] | None = None
+    buckling: Literal["none", "euler", "en1993"] = "euler"
+    curve: Literal["a0", "a", "b", "c", "d"] = "a"
+    min_area: NotNegative = 0.0
+    deflection: Deflection | None = None
+
+
 class Spec(Section):
     truss: Goal = Goal()
     material: Material = Material()
@@ -103,6 +128,7 @@ class Spec(Section):
     support: list[Support] = []
     load: list[Load] = []
     combination: list[Combination] = []
+    sizing: Sizing = Field(default_factory=Sizing)
 
 
 _SECTIONS: dict[str, type[Section]] = {
@@ -112,6 +138,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "support": Support,
     "load": Load,
     "combination": Combination,
+    "sizing": Sizing,
 }
 
 
@@ -136,7 +163,7 @@ def _plain(value: Any, depth: int) -> Any:
     if isinstance(value, Mapping):
         return {
             key: item
-            if depth == 1 and key in ("nodes", "bars", "shape")
+            if depth == 1 and key in ("nodes", "bars", "shape", "sections")
             else _plain(item, depth + 1)
             for key, item in value.items()
         }
@@ -148,7 +175,7 @@ def _plain(value: Any, depth: int) -> Any:
 
 
 def _described(fault: Any) -> str:
-    path, kind = fault["loc"], fault["type"]
+    path, kind = tuple(p for p in fault["loc"] if _UNION not in str(p)), fault["type"]
     place = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
     if kind == "extra_forbidden":
         return f"{place}: unknown key '{path[-1]}'; {_hint(path)}"
@@ -157,7 +184,8 @@ def _described(fault: Any) -> str:
     given = repr(fault["input"])
     given = given if len(given) <= 60 else given[:57] + "..."
     if kind == "literal_error":
-        return f"{place} is {given}; {suggestion(str(fault['input']), get_args(Objective))}"
+        choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+        return f"{place} is {given}; {suggestion(str(fault['input']), choices)}"
     if isinstance(fault["input"], float) and not np.isfinite(fault["input"]):
         return f"{place} is {'NaN' if given == 'nan' else given}; it must be a finite number"
     if kind == "greater_than_equal" and path[-1] in ("tension", "compression"):

@@ -1,0 +1,1 @@
+"""The commands that take a truss from its optimum to sections: simplify, size and design."""

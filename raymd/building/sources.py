@@ -1,0 +1,89 @@
+"""What a command starts from: a stored run, a result, or a truss file."""
+
+from typing import Any, NamedTuple
+
+from raymd.errors import InputError
+from raymd.exports.front import design_tables
+from raymd.problems.problem import Problem
+from raymd.runs.loading import load_problem
+from raymd.runs.result import Result
+from raymd.runs.stored import load_run
+from raymd.store.folder import Folder, Location
+from raymd.store.run_folder import OPTIONS
+from raymd.truss.built.tables import stored_framework
+from raymd.truss.design.tables import stored_corners
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.site import Site
+from raymd.truss.problem import Truss
+
+Given = Result | Problem | Location
+
+
+class Source(NamedTuple):
+    truss: Truss
+    run: Result | None
+
+    @staticmethod
+    def of(given: Given, problem: Problem | Location | None = None) -> "Source":
+        """`problem` stands in for a run's own."""
+        run = given if isinstance(given, Result) else None
+        if not isinstance(given, Result | Problem) and _holds_a_run(given):
+            run = load_run(given)
+        own: Any = problem or (given if run is None else run.problem or run.folder)
+        own = own if isinstance(own, Problem) else load_problem(own)
+        if not isinstance(own, Truss):
+            raise InputError(f"{_label(given)} is no truss; only a truss has members and sections")
+        return Source(own, run)
+
+    def design(self, signs_matter: bool, members: int | None = None) -> tuple[Site, Framework]:
+        """The run's; or of its front, the lightest within `members`."""
+        if self.run is None:
+            raise InputError("this is a problem, not a run; solve it first, or use raymd design")
+        tables, label = self.run.tables, _label(self.run)
+        if "bars" not in tables or not len(tables["bars"]):
+            raise InputError(f"{label} has no members; {self.run.status}: {self.run.message}")
+        if members:
+            counts = tables["front"]["members"].to_pylist() if "front" in tables else []
+            if not (within := [count for count in counts if count <= members]):
+                raise InputError(
+                    f"{label} holds no front with a design of at most {members} members"
+                )
+            tables = design_tables(tables, max(within))
+        site = Site(self.truss, signs_matter)
+        try:
+            site = site.with_corners(stored_corners(tables, site.structure))
+            frame = stored_framework(site, tables)[0]
+        except (LookupError, ValueError):
+            raise InputError(f"{label}: its tables do not fit the problem") from None
+        if site.is_loaded[frame.homes].sum() < site.is_loaded.sum():
+            raise InputError(f"{label}: the problem loads nodes that its design does not have")
+        return site, frame
+
+    def history(self) -> dict[str, Any]:
+        """The summary's `reference`, and the `progression` of designs so far."""
+        summary = self.run.summary if self.run else {"command": None}
+        if "command" in summary:
+            return {key: summary.get(key) for key in ("reference", "progression")}
+        is_volume = self.truss.structure.objective == "volume"
+        name = (
+            "certified optimum"
+            if summary["status"] == "optimal"
+            else f"layout ({summary['status']})"
+        )
+        reference = summary.get("volume") if is_volume else summary["objective"]
+        return {"reference": reference, "progression": [step_of(name, summary)]}
+
+
+def step_of(name: str, keys: dict[str, Any]) -> dict[str, Any]:
+    return {"step": name} | {key: keys.get(key) for key in ("members", "volume", "weight")}
+
+
+def _holds_a_run(location: Location) -> bool:
+    folder = Folder(location)
+    return not str(location).startswith("example:") and folder.has() and folder.has(OPTIONS)
+
+
+def _label(given: Given) -> str:
+    if isinstance(given, Result):
+        return given.folder or "the run"
+    return "the problem" if isinstance(given, Problem) else Folder(given).label

@@ -1,0 +1,114 @@
+"""The sections of the HTML report that show a simplified or sized truss."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from raymd.exports.front import design_tables
+from raymd.exports.html import facts, image, section, table
+from raymd.exports.names import printable, short
+from raymd.exports.scene import Scene
+from raymd.exports.svg import Paint, design_svg, thumbnail
+
+_UTILISATIONS = {  # by the upper end; darker is fuller, also in grey
+    0.25: "#bcd7e8",
+    0.5: "#5fb0b7",
+    0.75: "#d9a521",
+    0.9: "#d95f1e",
+    1.0: "#8c1a3c",
+    np.inf: "#ff00d4",
+}
+_SAG = 0.05  # of the truss's size, as drawn
+_MOST_DEFLECTED = 8
+_FACTS = (
+    "status message volume weight reference extra members joints crossings bracing utilisation "
+    "buckling_factor mechanism elastic_utilisation method seconds"
+)
+_UNCHECKED = "Not checked: connections, bending, fatigue, and the rest of a design code."
+
+
+def built_sections(scene: Scene, tables: dict[str, pa.Table]) -> list[str]:
+    summary = scene.summary
+    sections = [section("Result", facts(summary, _FACTS) + f"<p>{_UNCHECKED}</p>")]
+    if summary.get("progression"):
+        sections.append(section("From the optimum to this design", _progression(summary)))
+    if "front" in tables:
+        sections.append(section("Volume against members", _front(summary, tables)))
+    if scene.sections:
+        sections += [
+            section("Utilisation", design_svg(scene, paint=_by_utilisation(scene))),
+            section("Deflected shape", _deflected(scene)),
+            section("Bill of sections", _bill(scene)),
+        ]
+    return sections
+
+
+def _progression(summary: dict[str, Any]) -> str:
+    steps = [step for step in summary["progression"] if step["volume"]]
+    keys = [key for key in ("step", "members", "volume", "weight") if steps and steps[0][key]]
+    rows = [
+        [*(step[key] for key in keys), f"{step['volume'] / steps[0]['volume'] - 1:+.1%}"]
+        for step in steps
+    ]
+    return table([*keys, "against the first"], rows, 4)
+
+
+def _front(summary: dict[str, Any], tables: dict[str, pa.Table]) -> str:
+    from raymd.exports.figures import front_figure  # it loads matplotlib
+
+    cards = [
+        f"<figure>{thumbnail(Scene(summary, design_tables(tables, row['members'])))}<figcaption>"
+        f"{row['members']} members, {row['crossings']} crossings: {row['extra']:+.2%}"
+        "</figcaption></figure>"
+        for row in tables["front"].to_pylist()
+    ]
+    plot = image(front_figure(tables["front"]), "extra material by members")
+    return f'{plot}<div class="cards">{"".join(cards)}</div>'
+
+
+def _by_utilisation(scene: Scene) -> Paint:
+    bands = np.searchsorted(list(_UTILISATIONS), scene.sections["utilisation"])
+    colours, ends = list(_UTILISATIONS.values()), list(_UTILISATIONS)
+    legend = {
+        f"to {ends[k]:g}" if ends[k] < np.inf else "fails": colours[k] for k in np.unique(bands)
+    }
+    lines, widths = scene.points[scene.ends], np.maximum(scene.widths(9.0), 2.0)
+    return Paint(
+        lines, [colours[k] for k in bands], widths, legend, "the worst check of each member"
+    )
+
+
+def _deflected(scene: Scene) -> str:
+    moved, members = scene.vectors["displacement"], len(scene.ends)
+    largest, views = np.abs(moved).max(axis=(1, 2)), list[str]()
+    factor = float(f"{_SAG * np.ptp(scene.points, axis=0).max() / (largest.max() or 1):.1g}")
+    for case in np.argsort(-largest, kind="stable")[:_MOST_DEFLECTED].tolist():
+        lines = np.vstack(
+            [scene.points[scene.ends], (scene.points + factor * moved[case])[scene.ends]]
+        )
+        legend = {"unloaded": "#c4c4c4", "deflected": "#1f63b5"}
+        colours = [colour for colour in legend.values() for _ in range(members)]
+        caption = f"displacements drawn {factor:g} times as large"
+        paint = Paint(lines, colours, np.repeat([1.0, 1.8], members), legend, caption)
+        views.append(
+            f"<details{' open' * (not views)}><summary>{escape(printable(scene.cases[case]))}: "
+            f"up to {short(largest[case], 3)} along an axis</summary>"
+            f"{design_svg(scene, case, paint)}</details>"
+        )
+    return "\n".join(views)
+
+
+def _bill(scene: Scene) -> str:
+    names, volumes = np.array(scene.sections["section"]), scene.lengths * scene.areas
+    key = "weight" if scene.summary.get("weight") else "volume"
+    shares = volumes * scene.summary[key] / scene.summary["volume"]
+    rows: list[list[Any]] = []
+    for name in dict.fromkeys(names[np.argsort(-scene.areas, kind="stable")]):
+        own = names == name
+        rows.append(
+            [name, scene.areas[own][0], own.sum(), scene.lengths[own].sum(), shares[own].sum()]
+        )
+    rows.append(["all", "", len(names), scene.lengths.sum(), shares.sum()])
+    return table(["section", "area", "members", "length", key], rows, 4)

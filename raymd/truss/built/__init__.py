@@ -1,0 +1,1 @@
+"""The results of simplifying and sizing: their tables and checks."""

@@ -1,0 +1,174 @@
+"""What a problem fixes for a framework: loads, supports, symmetry and the room to move in."""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from raymd.core.arrays import Array, Floats, Ints, frozen_fields, in_space
+from raymd.truss.framework.boundary import Boundary
+from raymd.truss.framework.contacts import joints_on_members
+from raymd.truss.framework.framework import FREE, Framework
+from raymd.truss.framework.symmetry import mirrors_of
+from raymd.truss.ground.candidates import AllPairs
+from raymd.truss.ground.freedom import Freedom
+from raymd.truss.ground.region_kernels import mark_candidates
+from raymd.truss.problem import Truss
+from raymd.truss.statement.space import DesignSpace
+from raymd.truss.statement.structure import Structure
+
+_AT = 1e-8  # node spacings
+INSIDE = 1e-7  # node spacings by which a joint or member may miss the domain
+_CLEARANCE, _CLEAR_ANGLE = 3e-3, 0.03  # of the size; a joint nearer to a member lies on it
+
+
+class Site:
+    """Arrays by node have one more row at their end, which serves the joints that are FREE."""
+
+    def __init__(self, truss: Truss, signs_matter: bool) -> None:
+        self.structure = structure = truss.structure
+        space, points, loading = structure.space, structure.points, structure.loading
+        self.region = copy(space.ground.region)
+        self.region.tolerance = max(self.region.tolerance, INSIDE)
+        self.rules = space.ground.limits._replace(overlapping=True, joins_chains=False)
+        self.boundary, self.mirrors = Boundary(self.region), mirrors_of(structure, signs_matter)
+        self.size = float(np.ptp(points, axis=0).max())
+        self.is_loaded = np.append(loading.fixed.any(axis=(0, 2)), False)
+        self.is_loaded[:-1] |= loading.ranged.any(axis=(0, 2))
+        self.is_supported = np.zeros(len(points) + 1, bool)
+        self.low, self.high = (
+            np.tile(f(points, axis=0), (len(points) + 1, 1)) for f in (np.min, np.max)
+        )
+        if not space.table:
+            self.low[:], self.high[:] = 0.0, self.region.extent
+        elif self.region.rings or len(self.region.triangles):
+            corners = np.vstack([*self.region.rings] or [*self.region.triangles])
+            self.low[:], self.high[:] = corners.min(axis=0), corners.max(axis=0)
+        self.kinds = np.zeros(len(points) + 1, np.int64)  # alike where the supports are the same
+        for support in truss.spec.support:
+            nodes = space.nodes_at(support, "support")
+            self.is_supported[nodes] = True
+            self.kinds[nodes] += self.kinds.max() + 1
+            self.low[nodes] = np.maximum(self.low[nodes], points[nodes].min(axis=0))
+            self.high[nodes] = np.minimum(self.high[nodes], points[nodes].max(axis=0))
+        self.low[self.is_loaded] = self.high[self.is_loaded] = points[self.is_loaded[:-1]]
+        plain = np.flatnonzero(self.is_supported & ~self.is_loaded)
+        plain = plain[np.unique(self.kinds[plain], return_index=True)[1]]
+        self._supports = plain[np.argsort((self.low - self.high)[plain].sum(axis=1), kind="stable")]
+        self._ground_rules = AllPairs(points[:2], self.region, self.rules).rules()
+
+    def with_corners(self, corners: Ints) -> "Site":
+        other = copy(self)
+        other.structure = self.structure.at_corners(corners)
+        return other
+
+    def without_symmetry(self) -> "Site":
+        other = copy(self)
+        other.mirrors = self.mirrors.none()
+        return other
+
+    def homes_of(self, nodes: Ints) -> Ints:
+        return np.where(self.is_loaded[nodes] | self.is_supported[nodes], nodes, FREE)
+
+    def homes_at(self, points: Floats) -> Ints:
+        """The loaded node at each point; or else an unloaded one with the supports there."""
+        homes = np.full(len(points), FREE)
+        for node in self._supports:
+            is_within = (points >= self.low[node] - _AT) & (points <= self.high[node] + _AT)
+            homes[is_within.all(axis=1)] = node
+        loaded = np.flatnonzero(self.is_loaded)
+        gaps, nearest = KDTree(self.structure.points[loaded]).query(points)
+        homes[gaps <= _AT] = loaded[nearest[gaps <= _AT]]
+        return homes
+
+    def is_pinned(self, homes: Ints) -> Array:
+        return (self.low[homes] == self.high[homes]).all(axis=1) & (homes != FREE)
+
+    def loads(self, homes: Ints) -> Floats:
+        return self.structure.loads[:, homes] * (homes != FREE)[:, None]
+
+    def motions(self, homes: Ints) -> tuple[Floats, Array]:
+        """By joint, orthonormal directions as rows, and which of them no support holds."""
+        freedom, axes = self.structure.freedom, self.low.shape[1]
+        directions = np.tile(np.eye(axes), (len(homes), 1, 1))
+        is_free = (freedom.mask[homes] > 0) | (homes == FREE)[:, None]
+        if len(freedom.sliders) and (sliding := np.isin(homes, freedom.sliders)).any():
+            values, vectors = np.linalg.eigh(freedom.projectors_at(homes[sliding]))
+            directions[sliding], is_free[sliding] = vectors.swapaxes(1, 2), values > 0.5
+        return directions, is_free
+
+    def permits(self, points: Floats, ends: Ints, any_length: bool = False) -> Array:
+        """By member: whether it lies within the domain, and has a length that is allowed."""
+        rules = self._ground_rules._replace(points=in_space(points))
+        rules = rules._replace(
+            min_length=0.0 if any_length else max(rules.min_length - INSIDE, 0.0),
+            max_length=np.inf if any_length else rules.max_length + INSIDE,
+        )
+        marks = np.zeros(len(ends), bool)
+        mark_candidates(frozen_fields(rules), ends[:, 0].copy(), ends[:, 1].copy(), marks)
+        return marks & self.contains(points)[ends].all(axis=1)
+
+    def contains(self, points: Floats) -> Array:
+        in_box = (points >= self.low[FREE] - INSIDE) & (points <= self.high[FREE] + INSIDE)
+        return in_box.all(axis=1) & self.region.contains(points)
+
+    def joints_on(self, points: Floats, ends: Ints) -> tuple[Ints, Ints]:
+        return joints_on_members(points, ends, _CLEARANCE * self.size, _CLEAR_ANGLE)
+
+    def may_add(self, frame: Framework, ends: Ints) -> Array:
+        fits = self.permits(frame.points, ends) & (ends[:, 0] != ends[:, 1])
+        fits[self.joints_on(frame.points, ends)[0]] = False
+        return fits & ~np.isin(ends.min(axis=1) * len(frame.points) + ends.max(axis=1), frame.ids)
+
+    def is_sound(self, frame: Framework) -> bool:
+        is_clear = not len(self.joints_on(frame.points, frame.ends)[0])
+        is_clear &= np.array_equal(self.kinds[frame.homes], self.kinds[self.homes_at(frame.points)])
+        return is_clear and bool(self.permits(frame.points, frame.ends).all())
+
+    def trimmed(self, frame: Framework) -> Framework:
+        return frame.in_order().without_bare_joints(self.is_loaded[frame.homes])
+
+    def as_structure(self, frame: Framework) -> Structure:
+        """The same problem with the joints as its nodes, for the tables and checks of a run."""
+        whole, homes = self.structure, frame.homes
+        is_home = (homes != FREE)[:, None]
+        names, coordinates = _placed(whole.space, frame)
+        ground = AllPairs(frame.points, self.region, self.rules)
+        space = DesignSpace(names, coordinates, whole.space.unit, 1.0, ground, whole.space.origin)
+        sliding = np.flatnonzero(np.isin(homes, whole.freedom.sliders))
+        freedom = Freedom(
+            np.where(is_home, whole.free[homes], 1.0),
+            sliding,
+            whole.freedom.projectors_at(homes[sliding]),
+        )
+        has_load = self.is_loaded[homes][:, None]
+        loading = replace(
+            whole.loading,
+            fixed=whole.loading.fixed[:, homes] * has_load,
+            ranged=whole.loading.ranged[:, homes] * has_load,
+        )
+        applied, loads = whole.applied[:, homes] * has_load + 0.0, self.loads(homes)
+        return replace(
+            whole,
+            space=space,
+            law=whole.law._replace(joint_cost=0.0),
+            freedom=freedom,
+            loading=loading,
+            applied=applied,
+            loads=loads,
+        )
+
+
+def _placed(space: DesignSpace, frame: Framework) -> tuple[list[str], Floats]:
+    """Ids and the user's coordinates. A joint at a node keeps that node's; the others count on."""
+    gaps, nodes = KDTree(space.ground.points).query(frame.points)
+    coordinates = space.origin + frame.points * space.unit
+    is_node = gaps <= 1e-12
+    coordinates[is_node] = space.coordinates[nodes[is_node]]
+    numbers = (int(name) for name in space.names if name.isascii() and name.isdigit())
+    new = max(numbers, default=0) + np.cumsum(~is_node).astype(object)
+    names = [
+        space.names[n] if own else str(k) for n, own, k in zip(nodes, is_node, new, strict=True)
+    ]
+    return names, coordinates

@@ -1,0 +1,1 @@
+"""Fewer members for a little more material."""

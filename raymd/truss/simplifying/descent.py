@@ -1,0 +1,107 @@
+"""Moving the joints until the volume stops falling, and tidying the members on the way."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from raymd.core.arrays import Floats
+from raymd.truss.framework.edits import tidied
+from raymd.truss.framework.effort import Effort
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.moves import Strides
+from raymd.truss.framework.site import Site
+from raymd.truss.simplifying.step import Step, Stepper
+
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 5e-4, 0.06  # of the site's size
+_BRAKING = 0.5, 0.2, 0.02, 3e-4
+_FIRST_SHARE = 0.25  # of the move that the members' lengths allow
+_TIDY_EVERY, _OVERTIME = 4, 24  # steps
+
+
+class Layout(NamedTuple):
+    frame: Framework
+    value: float  # the volume, or the root of compliance times volume
+    stride: float  # with which to go on
+
+
+class Pace(NamedTuple):
+    stride: float = 0.03
+    steps: int = 40
+    settled: float = 3e-5  # the relative gain of a step at which to stop
+    member_cost: float = 0.0  # as a share of the volume
+
+
+def descended(
+    site: Site,
+    frame: Framework,
+    effort: Effort,
+    pace: Pace,
+    to_beat: Callable[[int], float] | None = None,
+) -> Layout | None:
+    """None if the members cannot carry the loads, or will hardly get below `to_beat`.
+
+    Under a member cost, the layout is only a stage on the way, and not quite in equilibrium.
+    """
+    stepper, values, stride = None, list[float](), pace.stride
+    for number in range(pace.steps + _OVERTIME):
+        if not frame.members:
+            return None
+        if stepper is None:
+            stepper, values = Stepper(site, frame, effort), []
+            room = stepper.moves.allowed(frame, np.full(stepper.moves.count, np.inf))
+            strides = Strides(np.minimum(stride, _FIRST_SHARE * room), _LONGEST_STRIDE)
+        allowed = stepper.moves.allowed(frame, strides.sizes)
+        step = stepper.step(frame, allowed, _surcharge(site, frame, pace.member_cost))
+        if step is None:
+            return None
+        strides.follow(step.moves, allowed)
+        frame, values, is_late = step.frame, [*values, step.value], number >= pace.steps
+        if is_late:
+            strides.sizes /= 2
+        has_settled = _has_settled(values, pace.settled)
+        if has_settled or len(values) % (2 if is_late else _TIDY_EVERY) == 0:
+            tidy = tidied(site, frame)
+            usual = max(float(np.quantile(np.append(strides.sizes, 0.0), 0.8)), _SHORTEST_STRIDE)
+            if not tidy.is_like(frame, site.kinds):
+                frame, stepper, stride = tidy, None, min(stride, usual)
+            elif step.is_balanced and (has_settled or is_late):
+                if pace.member_cost:
+                    return Layout(frame, step.value, usual)
+                if to_beat and step.value > to_beat(frame.members):
+                    return None
+                return _at_rest(stepper, frame, strides.sizes, usual)
+            elif has_settled or _is_hopeless(step, values, to_beat):
+                return None
+    return None
+
+
+def _at_rest(stepper: Stepper, frame: Framework, strides: Floats, usual: float) -> Layout | None:
+    """Ever shorter steps, whose error is the square of their stride."""
+    for share in _BRAKING:
+        stepper.is_exact = share == _BRAKING[-1]
+        if (found := stepper.step(frame, stepper.moves.allowed(frame, share * strides))) is None:
+            return None
+        step, frame = found, found.frame
+    frame = stepper.site.trimmed(frame.select(frame.areas > 1e-9 * frame.areas.max()))
+    is_sound = step.is_balanced and stepper.site.is_sound(frame)
+    return Layout(frame, step.value, usual) if is_sound else None
+
+
+def _surcharge(site: Site, frame: Framework, member_cost: float) -> Floats | float:
+    """The slope of a cost that grows with the logarithm of the area."""
+    if not member_cost:
+        return 0.0
+    volume = frame.areas @ frame.lengths() / site.size
+    return member_cost * volume / (frame.areas + 0.5 * np.median(frame.areas[frame.areas > 0]))
+
+
+def _has_settled(values: list[float], gain: float) -> bool:
+    return len(values) >= 3 and np.ptp(values[-3:]) <= 2 * gain * values[-1]
+
+
+def _is_hopeless(step: Step, values: list[float], to_beat: Callable[[int], float] | None) -> bool:
+    if to_beat is None or len(values) < 3:
+        return False
+    hope = 4 * float(np.ptp(values[-3:]))
+    return step.value - hope > to_beat(step.frame.members)

@@ -1,0 +1,74 @@
+"""The task that makes a layout exact, in every case and at every corner of the load ranges."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from raymd.core.arrays import Ints
+from raymd.shards.shard import OutOfTime
+from raymd.truss.framework.effort import Effort
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.site import Site
+from raymd.truss.simplifying.descent import Layout, Pace, descended
+from raymd.truss.simplifying.settling import balanced
+from raymd.truss.statics.corners import carrying_forces, lots_of
+
+_NEW_CASES, _MOST_CASES = 4, 64
+
+
+@dataclass
+class Finishing:
+    layout: Layout
+    held: Ints  # the corners that it was found for
+    polishes: bool
+
+    def __call__(self, site: Site, seconds: float) -> list[Layout]:
+        with suppress(OutOfTime):
+            if found := self._finished(site, Effort(seconds=seconds)):
+                return [found]
+        return []
+
+    def _finished(self, whole: Site, effort: Effort) -> Layout | None:
+        held, layout = self.held, self.layout
+        site = whole.with_corners(held)
+        if self.polishes:
+            pace = Pace(4 * layout.stride, 60, 2e-6)
+            better = descended(site, layout.frame, effort, pace, lambda _: layout.value)
+            layout = better if better and better.frame.members <= layout.frame.members else layout
+        while (frame := balanced(site, layout.frame)) is not None and site.is_sound(frame):
+            if len(held) == whole.structure.loading.corner_count:
+                return layout._replace(frame=frame)
+            frame, lacking = _at_all_corners(whole, frame, effort)
+            if not len(lacking):
+                return layout._replace(frame=frame)
+            new = lacking[~np.isin(lacking, held)][:_NEW_CASES]
+            if not len(new) or len(held) > _MOST_CASES:
+                break
+            site = whole.with_corners(held := np.append(held, new))
+            frame = layout.frame._replace(
+                forces=np.pad(layout.frame.forces, ((0, len(new)), (0, 0)))
+            )
+            if not (found := descended(site, frame, effort, Pace(layout.stride, 3, 1e-3))):
+                break
+            layout = found
+        return None
+
+
+def _at_all_corners(site: Site, frame: Framework, effort: Effort) -> tuple[Framework, Ints]:
+    """With the forces of the site's cases; and the corners that lack material, the worst first."""
+    structure, lengths = site.as_structure(frame), frame.lengths()
+    count = structure.loading.corner_count
+    by_corner, lacks, needed = {}, np.full(count, np.inf), frame.areas
+    for lot in lots_of(count):
+        found = carrying_forces(structure, frame.ids, frame.areas, lot, effort.seconds_left())
+        for corner, forces in zip(lot.tolist(), found, strict=True):
+            if forces is not None:
+                own = np.maximum(structure.law.areas(forces[None]), frame.areas)
+                lacks[corner], needed = (own - frame.areas) @ lengths, np.maximum(needed, own)
+                by_corner[corner] = forces
+    order = np.argsort(-lacks, kind="stable")
+    if len(lacking := order[lacks[order] > 1e-10 * frame.areas @ lengths]):
+        return frame, lacking
+    forces = np.array([by_corner[corner] for corner in structure.corners.tolist()])
+    return frame._replace(areas=needed, forces=forces), lacking

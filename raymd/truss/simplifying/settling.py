@@ -1,0 +1,49 @@
+"""From a layout that is nearly in equilibrium to one that is, to the last digits."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from raymd.truss.framework.effort import Effort
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.linear_steps import assembled
+from raymd.truss.framework.site import Site
+from raymd.truss.simplifying.step import Stepper
+
+_BALANCED = 1e-12
+
+
+def balanced(site: Site, frame: Framework) -> Framework | None:
+    """Newton steps of least size, on the forces and, for a mechanism, the joints."""
+    stepper, law = Stepper(site, frame, Effort()), site.structure.law
+    moves, rows = stepper.moves, len(stepper.loads)
+    frame = frame._replace(forces=law.admissible(frame.forces))
+    for _ in range(60):
+        if not law.elastic:
+            needed = np.maximum(law.areas(frame.forces), frame.areas * (1 - 1e-6))
+            frame = frame._replace(areas=needed)
+        by_forces, by_areas, by_moves = stepper.balance(frame)
+        carry = assembled([by_forces], (rows, frame.forces.size))
+        by_areas = by_areas._replace(columns=np.arange(frame.members))
+        rest = stepper.loads - carry @ frame.forces.ravel()
+        rest -= assembled([by_areas], (rows, frame.members)) @ frame.areas
+        if np.abs(rest).max() <= _BALANCED * max(np.abs(frame.forces).max(), 1.0):
+            return frame
+        back, forth = moves.bounds(frame, np.ones(moves.count))
+        ease = np.abs(frame.forces) if law.is_one_sided else frame.areas + 0 * frame.forces
+        ease = np.append(np.sqrt(ease * ease.max()), 1e-3 * (np.minimum(-back, forth) > 1e-9))
+        slopes = sp.hstack([carry, assembled([by_moves], (rows, moves.count))]) @ sp.diags_array(
+            ease
+        )
+        normal = sp.csc_array(slopes @ slopes.T)
+        normal += sp.eye_array(rows, format="csc") * 1e-15 * normal.diagonal().max()
+        try:
+            change = ease * (slopes.T @ splu(normal).solve(rest))
+        except RuntimeError:
+            return None
+        if not np.abs(change[frame.forces.size :]).max(initial=0.0) < 1e-3:
+            return None
+        forces = frame.forces + change[: frame.forces.size].reshape(frame.forces.shape)
+        frame = moves.applied(frame, change[frame.forces.size :])
+        frame = frame._replace(forces=law.admissible(forces))
+    return None

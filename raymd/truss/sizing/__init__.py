@@ -1,0 +1,1 @@
+"""Sections that pass an elastic analysis."""

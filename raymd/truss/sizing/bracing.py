@@ -1,0 +1,85 @@
+"""Members that take away the motions of a mechanism."""
+
+import numpy as np
+import scipy.linalg
+from scipy.spatial import KDTree
+
+from raymd.core.arrays import Floats, Ints
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.site import Site
+from raymd.truss.sizing.analysis import Kinematics
+
+_NEIGHBOURS, _FURTHER_SUPPORTS = 40, 16
+_HOLDS = 1e-3  # the least stretch of a brace in a motion of size 1
+
+
+def braced(
+    site: Site, frame: Framework, rng: np.random.Generator, soft: float = 1e-8
+) -> Framework | None:
+    """Short braces that stretch much, until no motion is as `soft` as this. They have no area."""
+    for with_rollers in (False, True):
+        if (found := _braced(site, frame, rng, soft, with_rollers)) is not None:
+            return site.trimmed(found)
+    return None
+
+
+def possible_members(site: Site, frame: Framework) -> Ints:
+    near = KDTree(frame.points).query(frame.points, k=min(len(frame.points), _NEIGHBOURS))[1]
+    pairs = np.column_stack([np.arange(len(near)).repeat(near.shape[1]), near.ravel()])
+    pairs = site.mirrors.images(frame).joints[:, pairs].reshape(-1, 2)
+    ids = np.unique(pairs.min(axis=1) * len(near) + pairs.max(axis=1))
+    pairs = np.column_stack(np.divmod(ids, len(near)))
+    return pairs[site.may_add(frame, pairs)]
+
+
+def _braced(
+    site: Site, frame: Framework, rng: np.random.Generator, soft: float, with_rollers: bool
+) -> Framework | None:
+    joints, frame = len(frame.points), _with_supports(site, frame, with_rollers)
+    is_needed = (np.arange(len(frame.points)) >= joints) | site.loads(frame.homes).any(axis=(0, 2))
+    kinematics = Kinematics(site, frame, also=is_needed)
+    stretch = kinematics.stretch(frame.geometry()[0])
+    values, vectors = scipy.linalg.eigh(stretch.T @ stretch)
+    if not (loose := vectors[:, values < soft]).size:
+        return frame
+    pairs = possible_members(site, frame)
+    others = frame.select(np.zeros(0, int)).with_members(pairs)
+    directions, lengths = others.geometry()
+    moved = kinematics.motions @ loose
+    holds = (directions.T[:, :, None] * (moved[:, pairs[:, 1]] - moved[:, pairs[:, 0]])).sum(axis=0)
+    orbits = site.mirrors.images(others).orbits() if len(pairs) else pairs[:, 0]
+    costs = lengths ** rng.uniform(1.0, 2.5) * np.exp(rng.normal(0, 0.15, len(pairs)))[orbits]
+    costs *= np.bincount(orbits)[orbits] ** 0.5
+    chosen, left = list[int](), loose.shape[1]
+    while left:
+        sizes = np.linalg.norm(holds, axis=1)
+        if not (sizes > _HOLDS).any():
+            return None
+        best = (sizes * (sizes > _HOLDS) / costs).argmax()
+        for brace in np.flatnonzero(orbits == orbits[best]).tolist():
+            chosen.append(brace)
+            left -= _take_away(holds, brace)
+    return frame.with_members(pairs[chosen])
+
+
+def _take_away(holds: Floats, brace: int) -> bool:
+    """The motion that this brace holds, if any is left for it."""
+    if (size := np.linalg.norm(holds[brace])) <= _HOLDS:
+        return False
+    motion = holds[brace] / size
+    holds -= np.outer(holds @ motion, motion)
+    return True
+
+
+def _with_supports(site: Site, frame: Framework, with_rollers: bool) -> Framework:
+    """The nearest of those that it does not use yet."""
+    structure = site.structure
+    nodes = np.flatnonzero(site.is_supported[:-1] & (with_rollers | ~structure.free.any(axis=1)))
+    if not len(nodes):
+        return frame
+    gaps = KDTree(frame.points).query(structure.points[nodes])[0].round(6)
+    is_apart = gaps > 0.05 * site.size
+    if is_apart.sum() > _FURTHER_SUPPORTS:
+        is_apart &= gaps <= np.sort(gaps[is_apart])[_FURTHER_SUPPORTS]
+    nodes = nodes[is_apart & ~np.isin(nodes, frame.homes)]
+    return frame.with_joints(structure.points[nodes], nodes)

@@ -1,0 +1,35 @@
+"""The bars of a bar table, as a framework."""
+
+import numpy as np
+
+from raymd.core.arrays import Ints
+from raymd.errors import InputError
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.site import Site
+from raymd.truss.ground.listed import Listed
+from raymd.truss.problem import Truss
+from raymd.truss.statement.nodes import as_columns, read_groups
+
+
+def given_bars(truss: Truss, site: Site) -> tuple[Framework, Ints]:
+    """Also, by member, the number of its group."""
+    space, count = site.structure.space, len(site.structure.points)
+    if not (isinstance(space.ground, Listed) and space.table):
+        raise InputError(
+            "domain.bars is missing, so there is nothing to size; give a bar table or a run "
+            "folder, or let raymd design find the members"
+        )
+    ids, table, labels = space.ground.ids, space.table, {}
+    listed = as_columns(truss.spec.domain.bars, "domain.bars", ("start", "end"))
+    for bar, label in read_groups(listed, table.names).items():
+        low, high = sorted(table.nodes[list(divmod(bar, len(table.names)))])
+        labels[low * count + high] = f"group {label}"
+    groups = np.unique([labels.get(bar, str(bar)) for bar in ids.tolist()], return_inverse=True)[1]
+    ends, forces = (
+        np.column_stack(np.divmod(ids, count)),
+        np.zeros((len(site.structure.cases), len(ids))),
+    )
+    frame = Framework(
+        space.ground.points, site.homes_of(np.arange(count)), ends, np.ones(len(ids)), forces
+    )
+    return site.trimmed(frame), groups
