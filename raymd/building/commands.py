@@ -75,6 +75,7 @@ def size(
         freedoms = Freedoms(groups=groups)
     else:
         site, frame = source.design(True, settings.members)
+        site = site.with_joints_fixed()
         _require_few(frame := site.trimmed(frame.select(frame.areas > _HAIR * frame.areas.max())))
         freedoms = Freedoms(layout=(frame := tidied(site, frame)))
     _require_few(frame)

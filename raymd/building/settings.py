@@ -19,6 +19,7 @@ class Settings:
     run: Options
     members: int | None
     extra: float
+    extra_is_given: bool
     effort: float
 
     @staticmethod
@@ -35,6 +36,7 @@ class Settings:
                 raise InputError(f"{command} has no option '{name}'; {suggestion(name, known)}")
         if "members" in options and "extra" in options:
             raise InputError("give members or extra, not both")
+        is_given = "extra" in options
         members, extra = options.pop("members", None), options.pop("extra", _USUAL_EXTRA)
         effort = options.pop("effort", 1.0)
         if members is not None and not (isinstance(members, Integral) and int(members) >= 1):
@@ -44,5 +46,9 @@ class Settings:
         if not (isinstance(effort, Real) and 0 < float(effort) <= _MOST_EFFORT):
             raise InputError(f"effort is {effort!r}; it must be above 0 and at most {_MOST_EFFORT}")
         return Settings(
-            Options.of(options), int(members) if members else None, float(extra), float(effort)
+            Options.of(options),
+            int(members) if members else None,
+            float(extra),
+            is_given,
+            float(effort),
         )

@@ -84,6 +84,8 @@ def simplified(
     keys["progression"] = [*history["progression"], step_of("simplified", keys)]
     tables = built.tables | front_tables([row for _, row in rows], reference)
     failure = None if fits else _unmet(settings.members, built, reference)
+    if failure and not (settings.members or settings.extra_is_given):
+        keys["warnings"], failure = [*keys["warnings"], failure], None
     return Simplified(Built(keys, tables), failure, frame, simplifier.front)
 
 
@@ -104,4 +106,4 @@ def _unmet(members: int | None, nearest: Built, reference: float) -> str:
             f"the fewest that do are {nearest.keys['members']}"
         )
     extra = nearest.keys["objective"] / reference - 1
-    return f"extra: the lightest truss found is {extra:.2%} above the reference; allow that much"
+    return f"extra: the lightest truss found is {extra:.2%} above the reference"

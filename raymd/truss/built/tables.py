@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from scipy.spatial import KDTree
 
 from raymd.core.arrays import Ints
 from raymd.core.state import Answer
@@ -72,10 +71,7 @@ def stored_framework(site: Site, tables: Tables) -> tuple[Framework, Ints]:
     structure, nodes, bars = site.structure, tables["nodes"], tables["bars"]
     space = structure.space
     coordinates = np.column_stack([nodes[axis] for axis in AXES[: len(space.origin)]])
-    gaps, nearest = KDTree(space.coordinates).query(coordinates)
-    points = np.where(
-        gaps[:, None] == 0, structure.points[nearest], (coordinates - space.origin) / space.unit
-    )
+    points = site.points_at(coordinates)
     number = {name: index for index, name in enumerate(nodes["id"].to_pylist())}
     ends = np.array(
         [[number[name] for name in bars[c].to_pylist()] for c in ("start", "end")], np.int64

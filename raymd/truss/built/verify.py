@@ -31,6 +31,7 @@ def verify_built(truss: Truss, summary: dict[str, Any], tables: Tables, checks: 
         checks.add("status", summary["status"] != FEASIBLE, f"{summary['status']}, with no design")
         return
     site = Site(truss, True)
+    site = site.with_joints_fixed() if summary["command"] == "size" else site
     own = site.with_corners(stored_corners(tables, site.structure))
     frame = _check_geometry(own, summary, tables, checks)
     if "section" in tables["bars"].column_names:

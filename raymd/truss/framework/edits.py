@@ -7,7 +7,7 @@ from raymd.core.arrays import Floats, Ints
 from raymd.truss.framework.framework import FREE, Framework
 from raymd.truss.framework.site import Site
 
-_NEAR = 6e-3  # of the site's size: joints this close are one
+_NEAR = 2  # clearances: joints this close are one
 _STRAIGHT = -0.7  # the cosine between two members that one may replace
 
 
@@ -19,7 +19,9 @@ def tidied(site: Site, frame: Framework, idle: float = 1e-6) -> Framework:
     frame = site.trimmed(frame.select(frame.areas >= idle * frame.areas.max(initial=0.0)))
     for _ in range(6):
         before = frame
-        near = KDTree(frame.points).query_pairs(_NEAR * site.size, output_type="ndarray")
+        near = KDTree(frame.points).query_pairs(
+            _NEAR * site.clearance * site.size, output_type="ndarray"
+        )
         if len(near) and _is_legal(site, joined := merged(site, frame, near), frame):
             frame = joined
         frame = straightened(site, split_at_joints(site, frame))

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -18,7 +19,7 @@ from raymd.truss.problem import Truss
 from raymd.truss.statement.space import DesignSpace
 from raymd.truss.statement.structure import Structure
 
-_AT = 1e-8  # node spacings
+_AT, _SAME = 1e-8, 1e-12  # node spacings
 INSIDE = 1e-7  # node spacings by which a joint or member may miss the domain
 _CLEARANCE, _CLEAR_ANGLE = 3e-3, 0.03  # of the size; a joint nearer to a member lies on it
 
@@ -32,8 +33,9 @@ class Site:
         self.region = copy(space.ground.region)
         self.region.tolerance = max(self.region.tolerance, INSIDE)
         self.rules = space.ground.limits._replace(overlapping=True, joins_chains=False)
-        self.boundary, self.mirrors = Boundary(self.region), mirrors_of(structure, signs_matter)
-        self.size = float(np.ptp(points, axis=0).max())
+        self.size, self.clearance = float(np.ptp(points, axis=0).max()), _CLEARANCE
+        self.nodes, self.boundary = KDTree(points), Boundary(self.region)
+        self.mirrors = mirrors_of(structure, self.nodes, signs_matter)
         self.is_loaded = np.append(loading.fixed.any(axis=(0, 2)), False)
         self.is_loaded[:-1] |= loading.ranged.any(axis=(0, 2))
         self.is_supported = np.zeros(len(points) + 1, bool)
@@ -61,6 +63,12 @@ class Site:
     def with_corners(self, corners: Ints) -> "Site":
         other = copy(self)
         other.structure = self.structure.at_corners(corners)
+        return other
+
+    def with_joints_fixed(self) -> "Site":
+        """For a layout that is kept: joints meet only where they truly do, at any length."""
+        other = copy(self)
+        other.clearance, other.rules = 1e-7, self.rules._replace(min_length=0.0)
         return other
 
     def without_symmetry(self) -> "Site":
@@ -102,7 +110,7 @@ class Site:
         """By member: whether it lies within the domain, and has a length that is allowed."""
         rules = self._ground_rules._replace(points=in_space(points))
         rules = rules._replace(
-            min_length=0.0 if any_length else max(rules.min_length - INSIDE, 0.0),
+            min_length=0.0 if any_length else max(self.rules.min_length * (1 - 1e-9) - INSIDE, 0.0),
             max_length=np.inf if any_length else rules.max_length + INSIDE,
         )
         marks = np.zeros(len(ends), bool)
@@ -114,7 +122,7 @@ class Site:
         return in_box.all(axis=1) & self.region.contains(points)
 
     def joints_on(self, points: Floats, ends: Ints) -> tuple[Ints, Ints]:
-        return joints_on_members(points, ends, _CLEARANCE * self.size, _CLEAR_ANGLE)
+        return joints_on_members(points, ends, self.clearance * self.size, _CLEAR_ANGLE)
 
     def may_add(self, frame: Framework, ends: Ints) -> Array:
         fits = self.permits(frame.points, ends) & (ends[:, 0] != ends[:, 1])
@@ -133,7 +141,7 @@ class Site:
         """The same problem with the joints as its nodes, for the tables and checks of a run."""
         whole, homes = self.structure, frame.homes
         is_home = (homes != FREE)[:, None]
-        names, coordinates = _placed(whole.space, frame)
+        names, coordinates = self._names(frame), self.coordinates(frame.points)
         ground = AllPairs(frame.points, self.region, self.rules)
         space = DesignSpace(names, coordinates, whole.space.unit, 1.0, ground, whole.space.origin)
         sliding = np.flatnonzero(np.isin(homes, whole.freedom.sliders))
@@ -159,16 +167,30 @@ class Site:
             loads=loads,
         )
 
+    def coordinates(self, points: Floats) -> Floats:
+        """In the user's unit. A point at a node has exactly that node's."""
+        space, (gaps, nodes) = self.structure.space, self.nodes.query(points)
+        return np.where(
+            gaps[:, None] <= _SAME, space.coordinates[nodes], space.origin + points * space.unit
+        )
 
-def _placed(space: DesignSpace, frame: Framework) -> tuple[list[str], Floats]:
-    """Ids and the user's coordinates. A joint at a node keeps that node's; the others count on."""
-    gaps, nodes = KDTree(space.ground.points).query(frame.points)
-    coordinates = space.origin + frame.points * space.unit
-    is_node = gaps <= 1e-12
-    coordinates[is_node] = space.coordinates[nodes[is_node]]
-    numbers = (int(name) for name in space.names if name.isascii() and name.isdigit())
-    new = max(numbers, default=0) + np.cumsum(~is_node).astype(object)
-    names = [
-        space.names[n] if own else str(k) for n, own, k in zip(nodes, is_node, new, strict=True)
-    ]
-    return names, coordinates
+    def points_at(self, coordinates: Floats) -> Floats:
+        space = self.structure.space
+        points = (coordinates - space.origin) / space.unit
+        nodes = self.nodes.query(points)[1]
+        is_node = (space.coordinates[nodes] == coordinates).all(axis=1, keepdims=True)
+        return np.where(is_node, self.structure.points[nodes], points)
+
+    def as_stored(self, frame: Framework) -> Framework:
+        """Far from the origin, the user's coordinates have fewer digits to spare."""
+        return frame._replace(points=self.points_at(self.coordinates(frame.points)))
+
+    def _names(self, frame: Framework) -> list[str]:
+        """A joint at a node keeps that node's id; the others count on from the largest."""
+        names, (gaps, nodes) = self.structure.space.names, self.nodes.query(frame.points)
+        numbers = (int(name) for name in names if name.isascii() and name.isdigit())
+        new = count(max(numbers, default=0) + 1)
+        return [
+            names[node] if gap <= _SAME else str(next(new))
+            for gap, node in zip(gaps, nodes, strict=True)
+        ]

@@ -51,11 +51,11 @@ class Mirrors(NamedTuple):
         return Images(self.signs, joints, members) if is_kept else alone
 
 
-def mirrors_of(structure: Structure, signs_matter: bool) -> Mirrors:
+def mirrors_of(structure: Structure, tree: KDTree, signs_matter: bool) -> Mirrors:
     """Unless `signs_matter`, a load may be the negative of its image, as on a cantilever."""
     points = structure.points
     axes, centre = points.shape[1], (points.min(axis=0) + points.max(axis=0)) / 2
-    tree, choices = KDTree(points), []
+    choices = []
     for axis, sign in enumerate(1 - 2 * np.eye(axes)):
         gaps, images = tree.query(centre + (points - centre) * sign)
         is_mirror = (

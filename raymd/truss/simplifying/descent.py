@@ -53,7 +53,7 @@ def descended(
             strides = Strides(np.minimum(stride, _FIRST_SHARE * room), _LONGEST_STRIDE)
         allowed = stepper.moves.allowed(frame, strides.sizes)
         step = stepper.step(frame, allowed, _surcharge(site, frame, pace.member_cost))
-        if step is None:
+        if step is None or step.frame.areas.max() <= 0:
             return None
         strides.follow(step.moves, allowed)
         frame, values, is_late = step.frame, [*values, step.value], number >= pace.steps

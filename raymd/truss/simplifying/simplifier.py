@@ -9,6 +9,7 @@ import numpy as np
 from raymd.shards.tasks import Tasks
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
+from raymd.truss.ground.law import Design
 from raymd.truss.simplifying.descent import Layout
 from raymd.truss.simplifying.finishing import Finishing
 from raymd.truss.simplifying.front import Front, Wish
@@ -40,6 +41,9 @@ class Simplifier:
             start = Start(joints, 0.02, False, False)
             if not self.front.best and (joints or self.optimum.members <= _OWN_MEMBERS_UP_TO):
                 self._run([Descent(self.optimum, start, 0, 0.0)], Tasks(0, 1))
+        if not self.front.best and self.site.is_sound(own := self.optimum):
+            design = Design(own.ids, own.areas, own.forces)  # near a mechanism, no step may help
+            self.front.offer(Layout(own, self.site.as_structure(own).design_value(design), 0.0))
 
     def search(self, report: Callable[[Layout], None]) -> None:
         self._search(report)

@@ -121,7 +121,7 @@ def _with_images(site: Site, points: Floats, homes: Ints) -> tuple[Floats, Ints]
     if len(placed):
         nodes = site.structure.points
         images_of_homes = site.mirrors.reflected(nodes[homes[: len(points)]]).reshape(images.shape)
-        homes[placed] = site.homes_of(KDTree(nodes).query(images_of_homes[placed])[1])
+        homes[placed] = site.homes_of(site.nodes.query(images_of_homes[placed])[1])
     firsts = np.unique([min(own) for own in KDTree(images).query_ball_point(images, 1e-5)])
     return images[firsts], homes[firsts]
 

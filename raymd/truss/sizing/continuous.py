@@ -104,6 +104,7 @@ class Sizer:
                 break
             strides.follow(step, allowed)
             frame = moves.applied(own.frame, step[count:]) if pace.moves_joints else own.frame
+            frame = self.site.as_stored(frame) if pace.moves_joints else frame
             try:
                 if keeps_sections:
                     own = self.analysed(frame, own.inertias)

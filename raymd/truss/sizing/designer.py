@@ -15,7 +15,7 @@ from raymd.truss.sizing.search import Finishing, Freedoms, Sized, Sizing
 from raymd.truss.statics.corners import lots_of
 
 _TASKS, _FINISHED = 4, 4
-_ROUNDS_AND_UNITS = {False: (1, 0.7), True: (5, 1.8)}  # by whether the joints move
+_ROUNDS_AND_UNITS = {False: (1, 0.7), True: (5, 1.4)}  # by whether the joints move
 _MOST_CASES, _NEW_CASES, _MOST_PASSES = 8, 4, 30
 
 

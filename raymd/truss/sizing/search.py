@@ -124,7 +124,7 @@ class Sizing:
         if best and best.worst <= 1 and groups is None:
             pace = pace._replace(to_beat=best.volume, stride=0.015)
         try:
-            own = sizer.first_guess(frame, 2 if best else 4)
+            own = sizer.first_guess(site.as_stored(frame), 2 if best else 4)
             own = sizer.scaled_to_pass(sizer.optimised(own, pace))
         except np.linalg.LinAlgError:
             return None
