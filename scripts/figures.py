@@ -17,6 +17,12 @@ def draw_gallery(folder: Path) -> None:
         raymd.solve(raymd.load_problem(f"example:{name}")).export(folder / f"{name}.svg")
 
 
+def draw_footbridge(folder: Path) -> None:
+    run = raymd.solve(raymd.load_problem("example:footbridge"))
+    raymd.simplify(run, members=50).export(folder / "footbridge-simplified.svg")
+    raymd.design(run, members=70).export(folder / "footbridge-sized.svg")
+
+
 def draw_steps_against_eps(folder: Path) -> None:
     """Twenty pieces and twenty constraints in five variables, all 1-strongly convex."""
     rng = np.random.default_rng(0)
@@ -42,4 +48,5 @@ def draw_steps_against_eps(folder: Path) -> None:
 
 if __name__ == "__main__":
     draw_gallery(Path(sys.argv[1]))
+    draw_footbridge(Path(sys.argv[1]))
     draw_steps_against_eps(Path(sys.argv[1]))

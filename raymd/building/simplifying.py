@@ -1,6 +1,6 @@
 """The step from a run to its front."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,7 @@ def simplified(
         )
     ]
     frame, built = rows[(fits or [0])[-1] if settings.members else (fits or [-1])[0]]
-    keys = built.keys | history | {"most_members": settings.members}
+    keys: dict[str, Any] = built.keys | history | {"most_members": settings.members}
     keys["progression"] = [*history["progression"], step_of("simplified", keys)]
     tables = built.tables | front_tables([row for _, row in rows], reference)
     failure = None if fits else _unmet(settings.members, built, reference)

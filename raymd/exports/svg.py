@@ -50,6 +50,8 @@ def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None
     if paint:
         lines, (_, colours, widths, legend, caption) = page.place(paint.lines), paint
         page.room.take(lines.reshape(-1, 2))
+        if case is not None:  # they were placed clear of the truss at rest
+            page.arrows, page.labels = [], []
     low, high = page.room.low - _MARGIN, page.room.high + _MARGIN
     width, height = max(round(high[0] - low[0]), _LEAST_WIDTH), round(high[1] - low[1]) + _FOOT
     shift = np.array([(width - high[0] - low[0]) / 2, -low[1]])

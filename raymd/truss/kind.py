@@ -25,7 +25,7 @@ from raymd.truss.problem import Truss
 
 _COUNT_CUT_GRIDS_UP_TO = 20_000_000  # bars; counting them takes a scan
 _MECHANISM = (
-    "under other loads this design can move, as optimal trusses often can; brace it before use"
+    "under other loads this design can move, as optimal trusses often can; raymd size braces it"
 )
 
 

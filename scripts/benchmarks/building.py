@@ -43,7 +43,11 @@ def building() -> dict[str, Any]:
             "simplify": _command(folder, "simplify", "solve"),
             "design": _command(folder, "design", "example:footbridge", "--members", "70"),
         }
-    return runs | {"Pratt": lightest_usual(False), "bowstring": lightest_usual(True)}
+    return runs | {
+        "kind": "building",
+        "Pratt": lightest_usual(False),
+        "bowstring": lightest_usual(True),
+    }
 
 
 def _command(folder: str, *words: str) -> dict[str, Any]:

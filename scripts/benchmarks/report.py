@@ -17,6 +17,7 @@ def markdown(results: dict[str, Any]) -> str:
 
     sections = {
         "Whole commands": [_commands(of("commands"))] if of("commands") else [],
+        "Building": [*map(_building, of("building"))],
         "More cores": [
             table for suite in of("cores") for table in (_cores(suite), _projection(suite))
         ],
@@ -213,6 +214,36 @@ def _parts(suite: Any) -> str:
             ]
         )
     return _table("what | measured | ratio", rows)
+
+
+def _building(suite: Any) -> str:
+    names = {"simplify": "simplify of example:cantilever", "design": "design of example:footbridge"}
+    rows = [
+        [
+            name,
+            run["status"],
+            run["members"],
+            f"{run['extra']:+.1%}",
+            _seconds(run["wall"]),
+            _gigabytes(run["largest"]),
+        ]
+        for name, run in ((name, suite[key]) for key, name in names.items())
+    ]
+    usual = [
+        [
+            name,
+            f"{own['depth']:g} m",
+            f"{own['weight'] / 1e3:.1f} kN",
+            f"{1 - suite['design']['weight'] / own['weight']:.0%}",
+        ]
+        for name, own in ((name, suite[name]) for name in ("Pratt", "bowstring"))
+    ]
+    return "\n".join(
+        [
+            _table("command | status | members | against the optimum | time | memory", rows),
+            _table("12 panels | best depth | weight | the design is lighter by", usual),
+        ]
+    )
 
 
 def _projection(suite: Any) -> str:

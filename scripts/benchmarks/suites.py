@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks import commands
+from benchmarks.building import building
 from benchmarks.measure import measure
 
 Suite = Callable[[], dict[str, Any]]
@@ -126,6 +127,7 @@ SUITES: dict[str, Suite] = {
     "commands": commands.against_the_release,
     "largest": commands.largest,
     "cores": _cores,
+    "building": building,
     "cantilever": _contest("cantilever-80x40", [1e-3, 1e-4], EVERY_PEER, 75),
     "fine": _contest("cantilever-160x80", [1e-3], ADDING, 120, repeats=1),
     "solid": _contest("block-20x8x8", [1e-3], ADDING, 40),

@@ -164,3 +164,9 @@ def test_corners_of_ranges_are_checked_on_actors():
     loads = [{"at": [x, 0], "force": [0, -1], "range": [-0.5, 1]} for x in range(3, 9)]
     alone, result = (raymd.solve(cantilever(load=loads), workers=n, tol=1e-3) for n in (0, 2))
     assert result.success and result.bars.equals(alone.bars)
+
+
+def test_ray_tasks_design_the_same_truss():
+    run = raymd.solve(cantilever(material={"young": 1e4}))
+    here, there = (raymd.design(run, workers=workers, effort=0.02) for workers in (0, 2))
+    assert there.workers == 2 and there.success and there.digest == here.digest

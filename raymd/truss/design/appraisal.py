@@ -126,6 +126,6 @@ def _plastic(structure: Structure, ratio: float | None) -> str | None:
                 f" ({short(ratio * structure.stress_unit, 3)} for {short(structure.stress_unit)})"
             )
     return (
-        f"a design for several cases is plastic, and counts on members yielding: {found}; check "
-        'it elastically, or use truss.objective = "worst-compliance" for an elastic design'
+        f"a design for several cases is plastic, and counts on members yielding: {found}; size "
+        'it elastically with raymd size, or use truss.objective = "worst-compliance"'
     )

@@ -12,7 +12,6 @@ import pyarrow as pa
 from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.state import Answer
 from raymd.truss.design.appraisal import appraisal, is_small
-from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.law import Design
 from raymd.truss.ground.mesh import creases
 from raymd.truss.layout.certificate import design_of
@@ -136,7 +135,7 @@ def _scene(structure: Structure) -> dict[str, Any]:
         return [(space.origin + line * space.unit).tolist() for line in lines]
 
     whole = np.array([0 * region.extent, region.extent])
-    is_box = isinstance(space.ground, Grid) and not (region.rings or len(region.triangles))
+    is_box = not space.table and not (region.rings or len(region.triangles))
     limits = law.tension * structure.stress_unit, law.compression * structure.stress_unit
     return {
         "objective": structure.objective,
