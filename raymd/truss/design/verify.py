@@ -136,7 +136,15 @@ def imbalance(structure: Structure, design: Design) -> float:
 
 def worst_corner(structure: Structure, design: Design, lot: Ints) -> float:
     """The LP only proposes forces: their imbalance and the volume that they lack are measured."""
-    found = list(carrying_forces(structure, design.ids, design.areas, lot))
+    exact = _lacking(structure, design, lot, 0.0)
+    # In a plane that rounding has bent, the last digits of equilibrium can cost much material.
+    return (
+        exact if exact <= BALANCED else min(exact, _lacking(structure, design, lot, BALANCED / 4))
+    )
+
+
+def _lacking(structure: Structure, design: Design, lot: Ints, leeway: float) -> float:
+    found = list(carrying_forces(structure, design.ids, design.areas, lot, leeway=leeway))
     if any(forces is None for forces in found):
         return np.inf
     proposed, length = design._replace(forces=np.array(found)), structure.bars(design.ids).length

@@ -39,9 +39,17 @@ def lots_of(count: int) -> list[Ints]:
 
 
 def carrying_forces(
-    structure: Structure, ids: Ints, areas: Floats, corners: Ints, seconds: float = math.inf
+    structure: Structure,
+    ids: Ints,
+    areas: Floats,
+    corners: Ints,
+    seconds: float = math.inf,
+    leeway: float = 0.0,
 ) -> Iterator[Floats | None]:
-    """By corner, the forces that need the least volume beyond these areas, or None."""
+    """By corner, the forces that need the least volume beyond these areas, or None.
+
+    They may leave the share `leeway` of its largest load unbalanced.
+    """
     deadline = time.monotonic() + seconds
     bars, loading = structure.bars(ids), structure.loading
     law, nodes = structure.law, len(structure.points)
@@ -66,8 +74,9 @@ def carrying_forces(
         threads.check_wanted()
         load = loading.applied_at(corner).ravel() / structure.force_unit
         load = basis @ (load + loading.self_weights[case] * weight) * scale
-        for row in np.flatnonzero(load != before).tolist():
-            solver.changeRowBounds(row, load[row], load[row])
+        slack = leeway * np.abs(load).max(initial=0.0)
+        for row in np.flatnonzero((load != before) | (leeway > 0)).tolist():
+            solver.changeRowBounds(row, load[row] - slack, load[row] + slack)
         before = load
         is_solved = any(_solves(solver, changes) for changes in _ATTEMPTS)
         if time.monotonic() > deadline:
