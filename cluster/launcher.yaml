@@ -27,15 +27,22 @@ available_node_types:
     min_workers: 2
     max_workers: 2
     resources: {}
-    node_config: {InstanceType: c7a.2xlarge}
+    node_config:
+      InstanceType: c7a.2xlarge
+      # Workers read and write S3 too, and the launcher gives only the head a role. Create this
+      # profile with access to your bucket, and let the head's role pass it (iam:PassRole).
+      IamInstanceProfile: {Name: raymd-worker}
 
 setup_commands: []
-head_setup_commands: [pip install --user boto3]
+head_setup_commands: []
 worker_setup_commands: []
 
+# A second `ray up` finds Ray running. Only this cluster's processes are in the container.
 head_start_ray_commands:
+  - ray stop
   - >-
     ray start --head --port=6379 --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
+  - ray stop
   - ray start --address=$RAY_HEAD_IP:6379

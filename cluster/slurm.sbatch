@@ -23,7 +23,9 @@ ray start --head --node-ip-address "$head" --port "$port" --include-dashboard=fa
     --num-cpus $((SLURM_CPUS_PER_TASK - 1)) --temp-dir "/tmp/ray-$SLURM_JOB_ID"
 if ((SLURM_JOB_NUM_NODES > 1)); then
     others=$((SLURM_JOB_NUM_NODES - 1))
+    # srun does not inherit the job's CPUs a task.
     srun --nodes "$others" --ntasks "$others" --exclude "$SLURMD_NODENAME" \
+        --cpus-per-task "$SLURM_CPUS_PER_TASK" \
         ray start --address "$head:$port" --num-cpus "$SLURM_CPUS_PER_TASK" --block &
 fi
 

@@ -5,7 +5,7 @@ import logging
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from raymd.api import resume, solve
+    from raymd.api import solve
     from raymd.building.commands import design, simplify, size
     from raymd.core.options import Options
     from raymd.cvxpy_solver import RayMD as RayMD
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from raymd.runs.result import Result
     from raymd.runs.stored import load_run
     from raymd.runs.verification import Verification, verify
+    from raymd.studies.resuming import resume
+    from raymd.studies.sweep import sweep
     from raymd.truss.problem import Truss
 
 __version__ = "0.1.0"
@@ -33,12 +35,12 @@ __all__ = [
     "L1Ball", "Linear", "MissingExtraError", "Norms", "NuclearBall", "Options", "Problem",
     "Progress", "Quadratics", "RaymdError", "Result", "Simplex", "Spectahedron", "StorageError",
     "Truss", "Verification", "design", "load_problem", "load_run", "resume", "simplify", "size",
-    "solve", "verify",
+    "solve", "sweep", "verify",
 ]  # fmt: skip
 
 # Each name is imported on first use, so that `import raymd` and `raymd --help` are instant.
 _MODULES = {
-    "api": "resume solve",
+    "api": "solve",
     "building.commands": "design simplify size",
     "core.options": "Options",
     "cvxpy_solver": "RayMD",
@@ -57,6 +59,8 @@ _MODULES = {
     "runs.result": "Result",
     "runs.stored": "load_run",
     "runs.verification": "Verification verify",
+    "studies.resuming": "resume",
+    "studies.sweep": "sweep",
     "truss.problem": "Truss",
 }
 

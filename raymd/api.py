@@ -73,13 +73,8 @@ def resume(
     callback: ProgressCallback | None = None,
     **options: Any,
 ) -> Result:
-    """Go on from the last stored stage. `problem` is needed only where it could not be stored.
-
-    A run that reached a limit drops it; `max_steps` counts all steps of the run.
-    """
-    for name in options:
-        if name not in _ON_RESUME:
-            raise InputError(f"resume cannot change '{name}'; {suggestion(name, _ON_RESUME)}")
+    """Go on from the last stored stage of a run of `solve`."""
+    require_resumable(options)
     folder = RunFolder(run)
     folder.reopen()
     try:
@@ -101,3 +96,9 @@ def resume(
         return again.carry_out(address, callback)
     finally:
         folder.close()
+
+
+def require_resumable(options: dict[str, Any]) -> None:
+    for name in options:
+        if name not in _ON_RESUME:
+            raise InputError(f"resume cannot change '{name}'; {suggestion(name, _ON_RESUME)}")

@@ -22,6 +22,10 @@ class ClusterError(RaymdError, RuntimeError):
     """Ray cannot be reached, or cannot run the job."""
 
 
+class ContactLost(ClusterError):
+    """The cluster has stopped answering about a job, which may still be running."""
+
+
 class MissingExtraError(RaymdError, ImportError):
     """An optional dependency is not installed."""
 

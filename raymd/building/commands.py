@@ -15,6 +15,7 @@ from raymd.core.state import INTERRUPTED
 from raymd.problems.problem import Problem
 from raymd.runs.result import Result
 from raymd.store.folder import Location
+from raymd.store.run_folder import OPTIMUM
 from raymd.truss.built.tables import Built
 from raymd.truss.framework.edits import tidied
 from raymd.truss.framework.framework import Framework
@@ -23,8 +24,6 @@ from raymd.truss.simplifying.front import Front
 from raymd.truss.sizing.given import given_bars
 from raymd.truss.sizing.rules import Rules
 from raymd.truss.sizing.search import Freedoms
-
-OPTIMUM = "optimum"  # the run of `design`, within its folder
 
 _CARRIES = "it carries every case within the limits; it is not claimed to be the best"
 _PASSES = "it passes every check; it is not claimed to be the best"

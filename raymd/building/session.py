@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 from raymd.building.settings import Settings
 from raymd.core.state import FEASIBLE, INTERRUPTED, LIMIT
-from raymd.errors import InputError
 from raymd.runs.interrupts import Interrupts
 from raymd.runs.result import Result
-from raymd.shards.tasks import Tasks
+from raymd.shards.tasks import Tasks, started_workers
 from raymd.store.folder import FORMAT_VERSION, Location
 from raymd.store.run_folder import OPTIONS, PROBLEM, RunFolder, answer_digest
 from raymd.truss.built.tables import Built
@@ -52,8 +51,6 @@ class Session(ExitStack):
         super().__init__()
         self.command, self.truss, self.settings, self._callback = command, truss, settings, callback
         (out, self.address), self.was_stopped = places, False
-        if self.address and settings.run.workers == 0:
-            raise InputError("workers = 0 runs in this process; it cannot go with an address")
         self.folder = None if out is None else RunFolder(out)
         if self.folder:
             self.folder.require_unused()
@@ -61,16 +58,12 @@ class Session(ExitStack):
 
     def __enter__(self) -> "Session":
         options, began = self.settings.run, time.monotonic()
-        self._interrupts, workers = self.enter_context(Interrupts()), options.workers or 0
-        if workers or self.address:
-            from raymd.shards import ray_session
-
-            try:
-                self.enter_context(ray_session.session(self.address, workers))
-            except BaseException:
-                self.close()
-                raise
-            workers = workers or ray_session.free_cpus()
+        self._interrupts = self.enter_context(Interrupts())
+        try:
+            workers = started_workers(self, self.address, options.workers, self._interrupts.allowed)
+        except BaseException:
+            self.close()
+            raise
         self._began, self._startup = time.monotonic(), time.monotonic() - began
         limit = float("inf") if options.time_limit is None else options.time_limit
         self.tasks = Tasks(workers, options.threads, self._began + limit)

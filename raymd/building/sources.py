@@ -9,7 +9,7 @@ from raymd.runs.loading import load_problem
 from raymd.runs.result import Result
 from raymd.runs.stored import load_run
 from raymd.store.folder import Folder, Location
-from raymd.store.run_folder import OPTIONS
+from raymd.store.run_folder import RunFolder
 from raymd.truss.built.tables import stored_framework
 from raymd.truss.design.tables import stored_corners
 from raymd.truss.framework.framework import Framework
@@ -27,8 +27,10 @@ class Source(NamedTuple):
     def of(given: Given, problem: Problem | Location | None = None) -> "Source":
         """`problem` stands in for a run's own."""
         run = given if isinstance(given, Result) else None
-        if not isinstance(given, Result | Problem) and _holds_a_run(given):
+        if not isinstance(given, Result | Problem) and RunFolder(given).holds_a_run():
             run = load_run(given)
+        if run and run.study is not None:
+            raise InputError(f"{_label(given)} is a study; name the folder of one of its variants")
         own: Any = problem or (given if run is None else run.problem or run.folder)
         own = own if isinstance(own, Problem) else load_problem(own)
         if not isinstance(own, Truss):
@@ -76,11 +78,6 @@ class Source(NamedTuple):
 
 def step_of(name: str, keys: dict[str, Any]) -> dict[str, Any]:
     return {"step": name} | {key: keys.get(key) for key in ("members", "volume", "weight")}
-
-
-def _holds_a_run(location: Location) -> bool:
-    folder = Folder(location)
-    return not str(location).startswith("example:") and folder.has() and folder.has(OPTIONS)
 
 
 def _label(given: Given) -> str:

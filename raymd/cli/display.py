@@ -25,6 +25,26 @@ def progress() -> Iterator[Callable[[object], None]]:
 _TIMES = {"seconds": "solving", "startup_seconds": "starting", "finishing_seconds": "finishing"}
 
 
+def show_result(result: Any, as_json: bool) -> int:
+    if result.study is not None and not as_json:
+        _show_study(result.study.select([*result.varied, "status", "objective", "members"]))
+    return show_summary(result.summary, as_json, result.folder)
+
+
+def _show_study(table: Any) -> None:
+    columns = [
+        [
+            name,
+            *("" if v is None else f"{v:.7g}" if isinstance(v, float) else str(v) for v in values),
+        ]
+        for name, values in table.to_pydict().items()
+    ]
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        print(_plain("  ".join(map(str.ljust, row, widths)).rstrip()))
+    print()
+
+
 def show_summary(summary: dict[str, Any], as_json: bool, folder: str | None) -> int:
     """Returns the exit code."""
     if as_json:
@@ -94,6 +114,6 @@ def _built_lines(summary: dict[str, Any]) -> dict[str, Any]:
         "mechanism": "it can move under other loads; raymd size braces it"
         if summary.get("mechanism")
         else None,
-        "method": summary["method"],
+        "method": summary.get("method"),
         "time": f"{summary['seconds']:.2f} s",
     }

@@ -68,7 +68,7 @@ def solve(
         result = raymd.solve(
             problem, out=out, address=address, x0=_numbers(x0), callback=show, **options
         )
-    return display.show_summary(result.summary, as_json, result.folder)
+    return display.show_result(result, as_json)
 
 
 @command(app)
@@ -82,7 +82,7 @@ def simplify(
     """Move, merge and remove joints and members; store the front of volume against members."""
     with display.progress() as show:
         result = raymd.simplify(run, out=out, address=address, callback=show, **flags.options())
-    return display.show_summary(result.summary, as_json, result.folder)
+    return display.show_result(result, as_json)
 
 
 @command(app)
@@ -101,7 +101,7 @@ def size(
         result = raymd.size(
             source, problem=problem, out=out, address=address, callback=show, **flags.options()
         )
-    return display.show_summary(result.summary, as_json, result.folder)
+    return display.show_result(result, as_json)
 
 
 @command(app)
@@ -122,7 +122,31 @@ def design(
         result = raymd.design(
             file, tol=tol, out=out, address=address, callback=show, **flags.options()
         )
-    return display.show_summary(result.summary, as_json, result.folder)
+    return display.show_result(result, as_json)
+
+
+@command(app)
+def sweep(
+    file: Annotated[str, typer.Argument(help="A truss file, or example:NAME.")],
+    flags: o.TaskFlags,
+    vary: o.Vary = None,
+    task: Annotated[str, typer.Option("--command", help="solve or design.")] = "solve",
+    address: o.Address = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+) -> int:
+    """Solve or design a truss for every combination of some keys' values."""
+    with display.progress() as show:
+        result = raymd.sweep(
+            file,
+            _varied(vary),
+            command=task,
+            out=out,
+            address=address,
+            callback=show,
+            **flags.options(),
+        )
+    return display.show_result(result, as_json)
 
 
 @command(app)
@@ -151,7 +175,7 @@ def example(
 def show(run: o.Run, as_json: o.Json = False) -> int:
     """Print the summary of a stored run."""
     result = raymd.load_run(run)
-    display.show_summary(result.summary, as_json, result.folder)
+    display.show_result(result, as_json)
     return 0
 
 
@@ -174,11 +198,11 @@ def resume(
     address: o.Address = None,
     as_json: o.Json = False,
 ) -> int:
-    """Go on from the last stored stage of a run."""
+    """Go on from the last stored stage of a run, or with what a study lacks."""
     options = flags.options()
     with display.progress() as show_progress:
         result = raymd.resume(run, address=address, callback=show_progress, **options)
-    return display.show_summary(result.summary, as_json, result.folder)
+    return display.show_result(result, as_json)
 
 
 @command(app)
@@ -198,24 +222,21 @@ def submit(
     out: Annotated[
         str, typer.Option(help="A new folder or URI on storage that the cluster can write.")
     ],
-    flags: o.SolveFlags,
+    flags: o.TaskFlags,
     task: Annotated[
         str, typer.Option("--command", help="solve, simplify, size or design.")
     ] = "solve",
-    members: Annotated[int | None, typer.Option(help="As for those commands.")] = None,
-    extra: Annotated[float | None, typer.Option(help="Likewise.")] = None,
-    effort: Annotated[float | None, typer.Option(help="Likewise.")] = None,
+    vary: o.Vary = None,
     token_file: o.TokenFile = None,
     detach: Annotated[
         bool, typer.Option("--detach", help="Print the job's id and return.")
     ] = False,
     as_json: o.Json = False,
 ) -> int:
-    """Solve on a cluster through the Ray Jobs API. Ctrl-C stops the job."""
-    given = {"members": members, "extra": extra, "effort": effort}
-    options = flags.options() | {name: value for name, value in given.items() if value is not None}
+    """Run a command or a study on a cluster, through the Ray Jobs API. Ctrl-C stops the job."""
+    varied = _varied(vary)
     cluster = _cluster(address, token_file)
-    job = cluster.submit(file, out, options, task)
+    job = cluster.submit(file, out, flags.options(), task, varied)
     if detach:
         print(json.dumps({"job": job}) if as_json else job)
         return 0
@@ -281,6 +302,16 @@ def _follow(cluster: Any, job: str, as_json: bool, out: str) -> int:
     if state.message:
         print(state.message, file=sys.stderr)
     return int(state.exit_code)
+
+
+def _varied(flags: list[str] | None) -> dict[str, list[Any]]:
+    from raymd.studies.keys import parsed_flag
+
+    varied: dict[str, list[Any]] = {}
+    for key, values in map(parsed_flag, flags or ()):
+        if varied.setdefault(key, values) is not values:
+            raise InputError(f"--vary {key} stands twice; keep one")
+    return varied
 
 
 def _numbers(text: str | None) -> list[float] | None:

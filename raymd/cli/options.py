@@ -22,6 +22,17 @@ Json = Annotated[
     bool, Option("--json", help="Print the summary as JSON, and nothing else, on stdout.")
 ]
 
+Members = Annotated[int | None, Option(help="At most so many; for size, picks from a front.")]
+Extra = Annotated[
+    float | None,
+    Option(help="Else the simplest within this share of the optimum; by default 0.05."),
+]
+Effort = Annotated[float | None, Option(help="A factor on the length of the search; by default 1.")]
+Vary = Annotated[
+    list[str] | None,
+    Option(help="A key and its values, as in 'material.tension=[1, 2]'; may be repeated."),
+]
+
 Dashboard = Annotated[str, Option(help="The cluster's dashboard, such as http://HOST:8265.")]
 TokenFile = Annotated[
     Path | None, Option(help="Holds the cluster's token; by default Ray's own sources.")
@@ -89,17 +100,19 @@ class SolveFlags(RunFlags):
 
 @dataclass
 class SizeFlags(MachineFlags):
-    members: Annotated[
-        int | None, Option(help="At most so many; for size, picks from a front.")
-    ] = None
-    effort: Annotated[
-        float | None, Option(help="A factor on the length of the search; by default 1.")
-    ] = None
+    members: Members = None
+    effort: Effort = None
 
 
 @dataclass
 class SimplifyFlags(SizeFlags):
-    extra: Annotated[
-        float | None,
-        Option(help="Else the simplest within this share of the optimum; by default 0.05."),
-    ] = None
+    extra: Extra = None
+
+
+@dataclass
+class TaskFlags(SolveFlags):
+    """For commands that run `solve` or another command."""
+
+    members: Members = None
+    extra: Extra = None
+    effort: Effort = None

@@ -5,14 +5,15 @@ import signal
 import sys
 from collections.abc import Callable
 
-from raymd.errors import RaymdError
+from raymd.errors import ContactLost, RaymdError
 
-FAILED_VERIFICATION, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED_VERIFICATION, BAD_INPUT, NO_CONTACT, INTERRUPTED = 1, 2, 5, 130
 
 _CODES = {
     "optimal": 0,
     "eps_solution": 0,
     "feasible": 0,
+    "complete": 0,
     "infeasible": 3,
     "unbounded": 3,
     "limit": 4,
@@ -33,7 +34,7 @@ def guarded(command: Callable[[], int]) -> int:
         code = command()
     except RaymdError as error:
         print(f"error: {error}", file=sys.stderr)
-        code = BAD_INPUT
+        code = NO_CONTACT if isinstance(error, ContactLost) else BAD_INPUT
     except MemoryError:
         print("error: out of memory; --dry-run shows what a problem needs", file=sys.stderr)
         code = BAD_INPUT

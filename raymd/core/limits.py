@@ -15,6 +15,7 @@ ELASTIC_RANGE_CORNERS = 64  # each is a case of the worst compliance
 SECTIONS = 2_000  # of a list
 SIZED_MEMBERS = 1_000  # the analysis is dense
 LOADED_JOINTS = 500  # of a truss to simplify
+VARIANTS = 1_000  # of a study
 SHAPE_FILE_BYTES = 256 << 20
 NESTING = 32
 PROBLEM_FILE_BYTES = 64 << 20  # TOML and JSON

@@ -10,6 +10,7 @@ EPS_SOLUTION = "eps_solution"
 INFEASIBLE = "infeasible"
 UNBOUNDED = "unbounded"
 FEASIBLE = "feasible"  # a design that passes its checks, and is not claimed to be the best
+COMPLETE = "complete"  # a study in which every variant has ended, however it did
 LIMIT = "limit"
 INTERRUPTED = "interrupted"
 

@@ -14,9 +14,11 @@ from raymd.exports.scene import (
     SENSES,
     SUPPORT_COLOUR,
     Scene,
+    Strokes,
     on_paper,
 )
 
+_NAMESPACE, _THUMBNAIL_LINES = "http://www.w3.org/2000/svg", 600
 _LEAST_WIDTH, _MARGIN, _FOOT = 960, 24, 56
 
 
@@ -32,13 +34,15 @@ class Paint(NamedTuple):
 
 def thumbnail(scene: Scene) -> str:
     points, strokes = on_paper(scene.points) * (1, -1), scene.strokes()
+    strokes = Strokes(*(own[-_THUMBNAIL_LINES:] for own in strokes))
     points = points - points.min(axis=0)
     points = 4 + points / max(points[:, 0].max() / 222, points[:, 1].max() / 150)
     width, height = (points.max(axis=0) + 4).round().astype(int)
     lines = _lines(
         points[strokes.ends], [COLOURS[SENSES[k]] for k in strokes.senses], 0.4 + 3 * strokes.widths
     )
-    return f'<svg width="{width}" height="{height}" stroke-linecap="round">{lines}</svg>'
+    size = f'width="{width}" height="{height}"'
+    return f'<svg xmlns="{_NAMESPACE}" {size} stroke-linecap="round">{lines}</svg>'
 
 
 def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None) -> str:
@@ -56,7 +60,7 @@ def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None
     width, height = max(round(high[0] - low[0]), _LEAST_WIDTH), round(high[1] - low[1]) + _FOOT
     shift = np.array([(width - high[0] - low[0]) / 2, -low[1]])
     size = {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
-    root = ElementTree.Element("svg", {"xmlns": "http://www.w3.org/2000/svg"} | size)
+    root = ElementTree.Element("svg", {"xmlns": _NAMESPACE} | size)
     add(root, "title").text = caption
     add(root, "rect", width="100%", height="100%", fill="white")
 

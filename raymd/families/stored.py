@@ -39,7 +39,7 @@ class StoredFamily(Family):
         self.size, self.dimension = sum(blocks), dimension
         with folder.reading(file):
             self.nbytes = folder.size_of(file) or 0
-            reader = self._reader()
+            reader = folder.fetch(file, self._reader)
             found = reader.num_row_groups if self._is_parquet else reader.num_record_batches
             if found != len(blocks) or min(blocks, default=1) < 1:
                 raise ValueError(f"it has {found} blocks where problem.json lists {len(blocks)}")
@@ -71,9 +71,12 @@ class StoredFamily(Family):
         return table
 
     def _load(self, block: int, first: int) -> MatrixRows:
-        with self.folder.reading(self.file):
+        def read() -> Any:
             reader = self._reader()
-            batch = reader.read_row_group(block) if self._is_parquet else reader.get_batch(block)
+            return reader.read_row_group(block) if self._is_parquet else reader.get_batch(block)
+
+        with self.folder.reading(self.file):
+            batch = self.folder.fetch(self.file, read)
             batch.validate(full=True)
             if batch.num_rows != self.blocks[block]:
                 raise ValueError(

@@ -3,32 +3,31 @@
 import json
 import logging
 import os
-import shutil
+import re
 import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
-from raymd.building.settings import Settings
-from raymd.building.sources import Source
 from raymd.core import exits
 from raymd.core.environment import environment
-from raymd.core.options import Options
-from raymd.errors import ClusterError, InputError, RaymdError, import_extra
+from raymd.errors import ClusterError, ContactLost, InputError, RaymdError, import_extra
 from raymd.formats import text
-from raymd.jobs.entry import PROBLEM, REQUEST, SUMMARY_MARK
-from raymd.runs.loading import load_problem
-from raymd.runs.plan import Plan
+from raymd.jobs.entry import SUMMARY_MARK
+from raymd.jobs.request import write_request
 from raymd.shards import ray_session
-from raymd.store.folder import is_uri, without_secrets
+from raymd.store.folder import without_secrets
 
 # The only shell text of a job. Everything else reaches it in the request file.
 _ENTRYPOINT = "python -m raymd.jobs.entry"
-_SHIP_UP_TO = 90 << 20  # Ray takes a working folder of up to 100 MiB
+_PASSED_ON = "RAYMD_WAIT_FOR_CPUS", "RAYMD_ROUND_SECONDS"
+_ANSWER_SECONDS, _UPLOAD_SECONDS, _PATIENCE_SECONDS = 15.0, 300.0, 120.0
+
+Value = TypeVar("Value")
 
 
 class JobState(NamedTuple):
@@ -49,6 +48,7 @@ class Cluster:
             raise InputError(
                 f"address '{address}' must be the URL of Ray's dashboard, such as http://HOST:8265"
             )
+        self._is_connected = False
         self.address = address.rstrip("/")
         # Ray lets its address variables override the address that it is given.
         self._settings = ray_session.QUIET | dict.fromkeys(
@@ -66,47 +66,34 @@ class Cluster:
                 "ray._private.runtime_env.packaging",
             ):
                 logging.getLogger(name).setLevel(logging.ERROR)
-            # Ray's client would wait for ever on a silent server.
-            if requests.get(f"{self.address}/api/version", timeout=15).status_code == 404:
+            if (
+                requests.get(f"{self.address}/api/version", timeout=_ANSWER_SECONDS).status_code
+                == 404
+            ):
                 raise ClusterError(f"{self.address} answers, but it is not Ray's dashboard")
-            self._client = JobSubmissionClient(self.address, headers=headers)
+            self._client = _with_time_limits(JobSubmissionClient)(self.address, headers=headers)
+        self._is_connected = True
 
-    def submit(self, file: str, out: str, options: dict[str, Any], command: str = "solve") -> str:
-        """Check the problem here, ship it with raymd itself, and return the job's id."""
-        # A relative path would land in the job's own folder, which Ray deletes.
-        request: dict[str, Any] = {"command": command, "out": _absolute(out)}
-        if command == "solve":
-            plan = Plan(problem := load_problem(file), Options.of(options))
-            plan.method.start(None)
-        else:
-            options = {name: v for name, v in options.items() if (name, v) != ("method", "auto")}
-            Settings.of(command, options)
-            problem, run = Source.of(file)
-            plan = Plan(problem, Options())
-            request |= {"run": _absolute(file)} if run else {}
-        origin, request["options"] = problem.origin, options
+    def submit(
+        self,
+        file: str,
+        out: str,
+        options: dict[str, Any],
+        command: str = "solve",
+        vary: dict[str, list[Any]] | None = None,
+    ) -> str:
+        """Check the request here, ship it, and return the job's id."""
+        variables = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
+        variables |= {ray_session.SHIPPED: "1", "RAY_JOB_STOP_WAIT_TIME_S": "30"}
         with tempfile.TemporaryDirectory() as folder:
-            shutil.copytree(
-                ray_session.PACKAGE,
-                Path(folder, "raymd"),
-                ignore=shutil.ignore_patterns("__pycache__"),
-            )
-            if origin and (is_uri(origin) or plan.data_bytes() > _SHIP_UP_TO):
-                request["problem"] = file if is_uri(file) else origin
-            elif plan.data_bytes() > _SHIP_UP_TO:
-                raise InputError(
-                    f"{file} holds over {_SHIP_UP_TO >> 20} MiB, more than Ray ships with a job; "
-                    "write it to shared storage with Problem.save, and submit that folder"
-                )
-            else:
-                problem.save(Path(folder, PROBLEM))
-            Path(folder, REQUEST).write_text(json.dumps(request))
-            variables = {ray_session.SHIPPED: "1", "RAY_JOB_STOP_WAIT_TIME_S": "30"}
+            write_request(Path(folder), file, out, command, dict(options), vary or {})
+            # Shipped apart, raymd is uploaded and unpacked once for all jobs.
+            own = {"working_dir": folder, "env_vars": variables} | ray_session.code_to_ship()
             with self._talking():
                 return self._client.submit_job(
                     entrypoint=_ENTRYPOINT,
                     submission_id=f"raymd-{uuid.uuid4().hex[:12]}",
-                    runtime_env={"working_dir": folder, "env_vars": variables},
+                    runtime_env=own,
                 )
 
     def state(self, job: str) -> JobState:
@@ -127,14 +114,27 @@ class Cluster:
         """Show each line of the log until the job ends. Returns how it ended, and the summary."""
         shown = 0
         while True:
-            state = self.state(job)
-            lines, summary = self.log(job)
+            state, (lines, summary) = self._patiently(job, lambda: (self.state(job), self.log(job)))
             for line in lines[shown:]:
                 show(line)
             shown = max(shown, len(lines))
             if state.exit_code is not None:
                 return state, summary
             time.sleep(0.5)
+
+    def _patiently(self, job: str, poll: Callable[[], Value]) -> Value:
+        deadline, wait = time.monotonic() + _PATIENCE_SECONDS, 0.25
+        while True:
+            try:
+                return poll()
+            except ContactLost as error:
+                if time.monotonic() + wait > deadline:
+                    raise ContactLost(
+                        f"{error}; the job may still be running: "
+                        f"raymd job follow {job} --address {self.address}"
+                    ) from None
+            time.sleep(wait)
+            wait = min(2 * wait, 5.0)
 
     def log(self, job: str) -> tuple[list[str], dict[str, Any] | None]:
         """The complete lines so far, and the summary once there is one."""
@@ -159,18 +159,26 @@ class Cluster:
             raise
         except Exception as error:  # Ray's client raises plain RuntimeErrors for most answers
             answer = " ".join(without_secrets(str(error)).split())
-            if type(error).__name__ == "AuthenticationError":
+            if type(error).__name__ == "AuthenticationError" or "status code 401" in answer:
                 raise ClusterError(
-                    f"{self.address} refused the request: the authentication token is missing or "
-                    "wrong; pass the cluster's token by --token-file or RAY_AUTH_TOKEN"
+                    f"{self.address} refused the request: either the token is missing or wrong, so "
+                    "pass it by --token-file or RAY_AUTH_TOKEN; or the cluster uses none, so send "
+                    f"none and set RAY_AUTH_MODE=disabled. Ray says: {answer[:600]}"
                 ) from None
-            raise ClusterError(
+            is_passing = self._is_connected and not re.search(r"status code 4(?!08|29)", answer)
+            raise (ContactLost if is_passing else ClusterError)(
                 f"the Ray Jobs API at {self.address} failed: {answer[:400]}"
             ) from None
 
 
-def _absolute(location: str) -> str:
-    return location if is_uri(location) else os.path.abspath(location)
+def _with_time_limits(client: type) -> Any:
+    """Ray's client would wait for ever on a silent server."""
+
+    def request(self: Any, method: str, endpoint: str, **settings: Any) -> Any:
+        seconds = _ANSWER_SECONDS if method == "GET" else _UPLOAD_SECONDS
+        return client._do_request(self, method, endpoint, **({"timeout": seconds} | settings))  # type: ignore[attr-defined]
+
+    return type(client.__name__, (client,), {"_do_request": request})
 
 
 def _token_in(path: Path) -> str:

@@ -1,40 +1,63 @@
 """What a submitted job runs on the cluster, in the folder that was shipped with it."""
 
+import hashlib
 import json
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import raymd
 from raymd.core.collector import collect_rarely
 from raymd.core.exits import exit_code, guarded
+from raymd.errors import ClusterError
 
 REQUEST, PROBLEM = "request.json", "problem"
 SUMMARY_MARK = "raymd summary: "
 
 
+def code_digest() -> str:
+    """The same for every copy of this code, on any system."""
+    package, digest = Path(raymd.__file__).parent, hashlib.sha256()
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
+        digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
 def run_request() -> int:
-    try:
-        from raymd.api import solve
-        from raymd.building.commands import design, simplify, size
-        from raymd.runs.loading import load_problem
-    except ImportError as error:
-        print(f"error: the cluster's Python lacks '{error.name}'; see cluster/Dockerfile")
-        return 2
     request = json.loads(Path(REQUEST).read_text())
-    problem = load_problem(request.get("problem", PROBLEM))
-    if "problem" not in request:  # the shipped copy goes with the job, so the run needs its own
-        problem.origin = None
-    commands: list[Callable[..., Any]] = [solve, simplify, size, design]
-    result = next(own for own in commands if own.__name__ == request["command"])(
-        request.get("run", problem),
-        out=request["out"],
-        address=None if request["options"].get("workers") == 0 else "auto",
-        callback=lambda progress: print(progress, flush=True),
-        **request["options"],
-    )
+    if request["code"] != code_digest():
+        raise ClusterError(
+            "the raymd installed on the cluster is not the one that submitted; "
+            "unset RAYMD_SHIPPED, so that it is shipped"
+        )
+    try:
+        result = _carried_out(request)
+    except ModuleNotFoundError as error:
+        raise ClusterError(
+            f"the cluster's Python lacks '{error.name}'; see cluster/Dockerfile"
+        ) from None
     print(SUMMARY_MARK + json.dumps(result.summary), flush=True)
     return exit_code(result.status)
+
+
+def _carried_out(request: dict[str, Any]) -> Any:
+    command, options, out = request["command"], request["options"], request["out"]
+    shared: dict[str, Any] = {
+        "address": None if options.get("workers") == 0 else "auto",
+        "callback": lambda progress: print(progress, flush=True),
+    }
+    if command == "resume":
+        return raymd.resume(out, **shared, **options)
+    if command == "sweep":
+        from raymd.store.folder import Folder
+        from raymd.studies.study import Study
+        from raymd.studies.sweep import begin
+
+        return begin(Study.read(Folder(PROBLEM)), raymd.Options(**options), out, **shared)
+    given = request.get("run") or raymd.load_problem(request.get("problem", PROBLEM))
+    if isinstance(given, raymd.Problem) and "problem" not in request:
+        given.origin = None  # the shipped copy goes with the job, so the run needs its own
+    return getattr(raymd, command)(given, out=out, **shared, **options)
 
 
 if __name__ == "__main__":

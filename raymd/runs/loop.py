@@ -32,6 +32,7 @@ class Run:
     def __init__(self, plan: Plan, state: State, record: Record, source: dict[str, Any]) -> None:
         self.plan, self.state, self.record, self.source = plan, state, record, source
         self.folder: RunFolder | None = None
+        self._is_stored, self._stored_at = True, -math.inf
 
     def store_beginning(self, folder: RunFolder) -> None:
         self.folder = folder
@@ -91,12 +92,16 @@ class Run:
                 record.seconds = earlier + time.perf_counter() - began
                 record.nodes = sorted({node for node, _ in pool.places})
                 progress = record.add_stage(plan, self.state)
-                self._store_stage()
+                self._is_stored = False
+                # A store that is slow to take a file twice gets only some of the stages.
+                if self.folder and time.monotonic() >= self._stored_at + self.folder.folder.pause:
+                    self._store_stage()
                 logger.info("%s", progress)
                 with interrupts.allowed():
                     if callback and callback(progress) and not self.state.finished:
                         return INTERRUPTED, "stopped by the callback"
         except OutOfTime as late:
+            self._store_if_due()
             self.state = late.reached or self.state
             return LIMIT, f"the time limit of {limit:g} s was reached"
         finally:
@@ -113,6 +118,7 @@ class Run:
             raise changed_problem(self.folder)
 
     def _finish(self, ending: tuple[str, str] | None) -> Result:
+        self._store_if_due()
         answer, began = self.state.answer, time.perf_counter()
         if ending and not self.state.finished and (not answer.verdict or ending[0] == INTERRUPTED):
             answer = replace(answer, verdict=ending[0], message=ending[1])
@@ -133,6 +139,11 @@ class Run:
                 self.plan, report.as_unfinished(self.state), self.record, False
             )
             self.folder.store_stage(self.state, self.record.tables(), summary)
+            self._is_stored, self._stored_at = True, time.monotonic()
+
+    def _store_if_due(self) -> None:
+        if not self._is_stored:
+            self._store_stage()
 
     def _store_options(self) -> None:
         if self.folder:

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from raymd.core.arrays import Floats
-from raymd.core.state import EPS_SOLUTION, FEASIBLE, OPTIMAL
+from raymd.core.state import COMPLETE, EPS_SOLUTION, FEASIBLE, OPTIMAL
 from raymd.exports.by_extension import export
+from raymd.exports.study_view import StudyView
 from raymd.exports.view import View
 from raymd.problems.problem import Problem
 from raymd.runs.kinds import kind_named
@@ -56,7 +57,7 @@ class Result:
 
     @property
     def success(self) -> bool:
-        return self.summary["status"] in (OPTIMAL, EPS_SOLUTION, FEASIBLE)
+        return self.summary["status"] in (OPTIMAL, EPS_SOLUTION, FEASIBLE, COMPLETE)
 
     @property
     def names(self) -> list[str] | None:
@@ -92,6 +93,10 @@ class Result:
         return self.tables.get("front")
 
     @property
+    def study(self) -> pa.Table | None:
+        return self.tables.get("study")
+
+    @property
     def history(self) -> pa.Table:
         return self.tables["history"]
 
@@ -104,6 +109,8 @@ class Result:
         export(self._view(), path)
 
     def _view(self) -> View:
+        if "study" in self.tables:
+            return StudyView(self.summary, self.tables)
         return kind_named(self.summary["kind"]).view(self.summary, self.tables)
 
     def _by_row(self, side: str, rows: int, lower_sign: float) -> Floats | None:

@@ -10,11 +10,14 @@ from raymd.core.state import relative_gap
 from raymd.errors import InputError
 from raymd.problems.problem import Problem
 from raymd.runs.plan import Plan
+from raymd.runs.result import Result
 from raymd.runs.stored import load_run, stored_plan
 from raymd.shards.pool import LocalPool, reproducible
 from raymd.shards.queries import Census
 from raymd.store.folder import Location
-from raymd.store.run_folder import RunFolder, answer_digest
+from raymd.store.run_folder import OPTIMUM, OPTIONS, RunFolder, answer_digest
+
+_IN_A_ROW = "status", "objective", "digest"
 
 
 @dataclass
@@ -35,7 +38,9 @@ class Verification:
 def verify(run: Location, *, problem: Problem | None = None) -> Verification:
     """`problem` is needed only where it could not be stored."""
     folder = RunFolder(run)
-    result, plan = load_run(run), stored_plan(folder, problem, {})
+    if (result := load_run(run)).study is not None:
+        return _of_a_study(folder, result)
+    plan = stored_plan(folder, problem, {})
     pool = LocalPool(plan.placements())
     pool.start(lambda: None, None)
     checks = Checks()
@@ -58,6 +63,24 @@ def verify(run: Location, *, problem: Problem | None = None) -> Verification:
         checks.add(
             "stored files", False, f"they do not fit the problem ({type(error).__name__}: {error})"
         )
+    return Verification(checks.made)
+
+
+def _of_a_study(folder: RunFolder, study: Result) -> Verification:
+    checks, same = Checks(), study.digest == answer_digest(study.tables)
+    checks.add("tables", same, "as they were written" if same else "they were altered")
+    for row in study.tables["study"].to_pylist():
+        if row.get("digest"):
+            own = folder.folder.child(row["folder"])
+            location = (own if own.has(OPTIONS) else own.child(OPTIMUM)).with_secrets()
+            summary, inner = load_run(location).summary, verify(location).checks
+            faults = [f"{check.name}: {check.detail}" for check in inner if not check.passed]
+            faults += [
+                f"its {key} is not the table's" for key in _IN_A_ROW if summary[key] != row[key]
+            ]
+            checks.add(
+                row["folder"], not faults, "; ".join(faults) or f"all {len(inner)} checks pass"
+            )
     return Verification(checks.made)
 
 

@@ -13,18 +13,19 @@ from typing import Any, NamedTuple
 
 import ray
 from ray.exceptions import RayError, RayTaskError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raymd.core import threads
 from raymd.core.collector import collect_rarely
 from raymd.core.threads import Job
 from raymd.errors import ClusterError, InputError, RaymdError
+from raymd.shards import capacity
 from raymd.shards.pool import Pool, Task, Value, reproducible
 from raymd.shards.shard import Errand, OutOfTime, Placement, Query, Reply, Shard, Shards
 
 logger = logging.getLogger(__name__)
 
 _ATTEMPTS = 6
-_WAIT_FOR_CPUS = "RAYMD_WAIT_FOR_CPUS"  # seconds; for clusters that scale up on demand
 _ROUND_SECONDS = "RAYMD_ROUND_SECONDS"
 _BYTES_LIKE_A_ROUND = 400_000  # so many take as long again
 _ACTOR_START_SECONDS = 120.0
@@ -129,6 +130,13 @@ class RayShards(Shards):
         return replies
 
 
+class Anchor(NamedTuple):
+    """Keeps the stage worker and its kernels: Ray ends idle workers, but no object's owner."""
+
+    node: str
+    owned: Any
+
+
 _last_task: dict[str, Any] = {}  # in a stage worker: keeps what the task has cached
 
 
@@ -138,11 +146,16 @@ def raymd_stage(key: str, task: list[Any], value: Any, crew: Crew, seconds: floa
         _last_task.clear()
         _last_task[key] = ray.get(task[0])
     with reproducible(crew.threads):
-        return _last_task[key](value, RayShards(crew, seconds))
+        return _last_task[key](value, RayShards(crew, seconds)), _anchor()
 
 
-def raymd_warm_up(warm: Callable[[], None]) -> None:
+def raymd_warm_up(warm: Callable[[], None]) -> Anchor:
     warm()
+    return _anchor()
+
+
+def _anchor() -> Anchor:
+    return Anchor(ray.get_runtime_context().get_node_id(), ray.put(None))
 
 
 class RayPool(Pool):
@@ -155,7 +168,7 @@ class RayPool(Pool):
     ) -> None:
         """By default a worker for each free CPU. `scan_seconds` is that of one core."""
         if workers is None:
-            workers = max(1, min(int(ray.available_resources().get("CPU", 0)), len(placements)))
+            workers = min(capacity.free_cpus(), len(placements))
         self.workers = workers
         # A round asks every actor that holds blocks, so few rows go to few actors.
         paying = math.sqrt(scan_seconds / (_round_seconds() or 1e-300))
@@ -163,22 +176,25 @@ class RayPool(Pool):
         self.actors: list[Any] = []
         self._placements, self._threads = placements, thread_count
         self._task: tuple[Any, str, Any] = (None, "", None)
+        self._anchor: Anchor | None = None
         # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.
-        self._stage = ray.remote(num_cpus=0, max_retries=0)(raymd_stage)
+        self._stage: Any = ray.remote(num_cpus=0, max_retries=0)(raymd_stage)
 
     def start(self, warm_coordinator: Callable[[], None], warm_shards: Query[Any] | None) -> None:
-        patience = self._require_cpus()
+        if (patience := capacity.patience()) is None:
+            capacity.require_cpus(self.workers)
         self.actors = [_new_actor(cpus=1) for _ in range(self.workers)]
         warming = ray.remote(num_cpus=0)(raymd_warm_up).remote(warm_coordinator)
         # One object an actor, so that what its blocks share is sent and held once.
         shares = [list(self._placements[index :: self._in_use]) for index in range(self._in_use)]
         shares += [[]] * (self.workers - self._in_use)
         self._shares = [ray.put(share) for share in shares]
-        self._load(patience)
+        self._load(patience or _ACTOR_START_SECONDS)
         if warm_shards is not None:
             self.ask(warm_shards)
         try:
-            _gather([warming], math.inf)  # first, so that one process compiles and the others load
+            # First, so that one process compiles and the others load.
+            [self._anchor] = _gather([warming], math.inf)
             _gather(
                 [actor.warm_up.remote(warm_coordinator) for actor in self.crew().actors], math.inf
             )
@@ -199,9 +215,14 @@ class RayPool(Pool):
 
         def submit() -> list[Any]:
             left = deadline - time.monotonic()
-            return [self._stage.remote(key, [stored], value, self.crew(), left)]
+            stage = self._stage
+            if self._anchor:
+                there = NodeAffinitySchedulingStrategy(self._anchor.node, soft=True)
+                stage = stage.options(scheduling_strategy=there)
+            return [stage.remote(key, [stored], value, self.crew(), left)]
 
-        return self._retried(submit, deadline + _GRACE_SECONDS)[0]
+        [(after, self._anchor)] = self._retried(submit, deadline + _GRACE_SECONDS)
+        return after
 
     def crew(self) -> Crew:
         actors = self.actors[: self._in_use]
@@ -218,7 +239,7 @@ class RayPool(Pool):
                 ray.kill(actor)
         except RayError:
             logger.debug("the cluster is gone, and the actors with it", exc_info=True)
-        self.actors = []
+        self.actors, self._anchor = [], None
 
     def _retried(self, submit: Callable[[], list[Any]], deadline: float) -> list[Any]:
         """Stages and queries are pure, so after any death they are simply run again."""
@@ -272,21 +293,6 @@ class RayPool(Pool):
             # It reserves no CPU, so it fits on the nodes that are left.
             self.actors[index] = _new_actor(cpus=0)
             return _gather([self.actors[index].locate.remote()], deadline)[0]
-
-    def _require_cpus(self) -> float:
-        """Actors that cannot be placed wait in silence, so look first. Returns how long to wait."""
-        if os.environ.get(_WAIT_FOR_CPUS, "").isdigit():
-            return float(os.environ[_WAIT_FOR_CPUS])
-        total, deadline = ray.cluster_resources().get("CPU", 0), time.monotonic() + 10
-        while (free := ray.available_resources().get("CPU", 0)) < self.workers:
-            if total < self.workers or time.monotonic() > deadline:
-                raise ClusterError(
-                    f"cannot place {self.workers} workers: the Ray cluster has {total:g} CPUs, "
-                    f"{free:g} of them free; use fewer workers, or set {_WAIT_FOR_CPUS} to "
-                    "a number of seconds if the cluster scales up"
-                )
-            time.sleep(0.1)
-        return _ACTOR_START_SECONDS
 
 
 def _round_seconds() -> float:

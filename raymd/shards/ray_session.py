@@ -16,6 +16,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +25,14 @@ from raymd.core.threads import cores
 from raymd.errors import ClusterError
 
 PACKAGE = Path(__file__).resolve().parent.parent
-SHIPPED = "RAYMD_SHIPPED"  # set in a submitted job, whose environment holds raymd already
+SHIPPED = "RAYMD_SHIPPED"  # where the nodes have this raymd already, as in a submitted job
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-_LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
+_TRACED_VERSION = "2.61"  # the one whose network calls a test follows
 _HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 _OBJECT_STORE_AT_LEAST = 1 << 30
 _SHARED_MEMORY = "/dev/shm"
@@ -39,11 +41,6 @@ _LONGEST_TEMP_PATH = 36  # Ray adds about 70 bytes, and socket paths end at 107
 
 def is_running() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
-
-
-def free_cpus() -> int:
-    """At least one, which a cluster that scales up will bring."""
-    return max(int(sys.modules["ray"].available_resources().get("CPU", 0)), 1)
 
 
 @contextmanager
@@ -66,6 +63,7 @@ def session(address: str | None, workers: int, data_bytes: int = 0) -> Iterator[
 
 @contextmanager
 def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
+    _require_traced_version()
     store = _store_size(data_bytes)
     short = len(tempfile.gettempdir()) + len("/raymd-12345678") <= _LONGEST_TEMP_PATH
     home = Path(tempfile.mkdtemp(prefix="raymd-", dir=None if short else "/tmp"))
@@ -97,6 +95,15 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
         yield
 
 
+def _require_traced_version() -> None:
+    if not (found := version("ray")).startswith(f"{_TRACED_VERSION}."):
+        raise ClusterError(
+            f"a private Ray needs version {_TRACED_VERSION}, and {found} is installed, which may "
+            "listen on the network or contact outside addresses; leave out workers to use threads, "
+            f"join a cluster by --address, or run pip install 'ray=={_TRACED_VERSION}.*'"
+        )
+
+
 def _store_size(data_bytes: int) -> int:
     """The size of the object store, which must fit into shared memory."""
     free = shutil.disk_usage(_SHARED_MEMORY).free if os.path.isdir(_SHARED_MEMORY) else math.inf
@@ -109,6 +116,13 @@ def _store_size(data_bytes: int) -> int:
             "(docker run --shm-size)"
         )
     return int(min(_OBJECT_STORE_AT_LEAST + data_bytes * 5 // 4, max(0.95 * free, needed)))
+
+
+def code_to_ship() -> dict[str, Any]:
+    """Keys of a runtime environment."""
+    if os.environ.get(SHIPPED):
+        return {}
+    return {"py_modules": [str(PACKAGE)], "excludes": ["__pycache__"]}
 
 
 def require_listener(host: str, port: int, what: str, grpc: bool = False) -> None:
@@ -137,17 +151,16 @@ def _joined(address: str) -> Iterator[None]:
         require_listener(
             host.strip("[]"), int(port), "a Ray cluster", grpc=not os.environ.get("RAY_USE_TLS")
         )
-    code = (
-        {}
-        if os.environ.get(SHIPPED)
-        else {"py_modules": [str(PACKAGE)], "excludes": ["__pycache__"]}
-    )
     with ExitStack() as cleanup:
         with environment(QUIET):
             import ray
 
             cleanup.callback(ray.shutdown)
-            _init(f"cannot join the Ray cluster at {address}", address=address, runtime_env=code)
+            _init(
+                f"cannot join the Ray cluster at {address}",
+                address=address,
+                runtime_env=code_to_ship(),
+            )
         yield
 
 
@@ -159,7 +172,7 @@ def _init(failure: str, **settings: Any) -> None:
             warnings.simplefilter("ignore")
             ray.init(log_to_driver=False, logging_level=logging.ERROR, **settings)
     except Exception as error:
-        raise ClusterError(f"{failure}: {' '.join(str(error).split())[:600]}") from error
+        raise ClusterError(f"{failure}: {' '.join(str(error).split())[:900]}") from error
 
 
 def _private_home(home: Path) -> dict[str, str]:
@@ -171,6 +184,9 @@ def _private_home(home: Path) -> dict[str, str]:
         "AWS_CONFIG_FILE": str(old / ".aws" / "config"),
         "AWS_SHARED_CREDENTIALS_FILE": str(old / ".aws" / "credentials"),
     }
+    google = Path(os.environ.get("CLOUDSDK_CONFIG", old / ".config" / "gcloud"))
+    if (login := google / "application_default_credentials.json").is_file():
+        kept["GOOGLE_APPLICATION_CREDENTIALS"] = str(login)
     settings = {name: os.environ.get(name, value) for name, value in kept.items()}
     return settings | {
         "HOME": str(home),

@@ -1,11 +1,15 @@
 """A folder on any pyarrow filesystem, in which every file appears whole or not at all."""
 
 import json
+import math
+import mmap
 import os
 import re
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.fs
@@ -14,6 +18,12 @@ from raymd.errors import InputError, StorageError
 
 FORMAT_VERSION = 2
 
+_SLASHED_SECRET = re.compile(r"s3://[^/:@]*:[^@?]*/[^@?]*@")
+_STORE_FAULT = re.compile(r"AWS Error|google::cloud|HTTP status|curlCode")
+_WAITS = (0.2, 1.0, 3.0)  # seconds, before each further attempt
+_PAUSES = {"gcs": 1.1}  # seconds between two writes to one object
+
+Value = TypeVar("Value")
 Location = str | os.PathLike[str]
 
 
@@ -32,6 +42,9 @@ class Folder:
         self.label = without_secrets(text).split("?")[0].rstrip("/") or text
         if not text:
             raise InputError("the folder's name is empty")
+        if _SLASHED_SECRET.match(text):
+            raise InputError(f"{self.label}: the secret in this URI holds a '/'; write each as %2F")
+        self._written: dict[str, float] = {}
         if is_uri(text):
             try:
                 self.filesystem, path = pyarrow.fs.FileSystem.from_uri(text)
@@ -44,6 +57,7 @@ class Folder:
             )
         self.path = path.rstrip("/")
         self.is_local = isinstance(self.filesystem, pyarrow.fs.LocalFileSystem)
+        self.pause = _PAUSES.get(self.filesystem.type_name, 0.0)
         self.location = self.path if self.is_local else without_secrets(text)
 
     def child(self, name: str) -> "Folder":
@@ -67,7 +81,9 @@ class Folder:
     def size_of(self, name: str = "") -> int | None:
         """None if there is no such file or folder."""
         try:
-            info = self.filesystem.get_file_info(f"{self.path}/{name}".rstrip("/"))
+            info = _retried(
+                lambda: self.filesystem.get_file_info(f"{self.path}/{name}".rstrip("/"))
+            )
         except (OSError, pa.ArrowException) as error:
             raise StorageError(f"cannot read {self.label}: {_reason(error)}") from None
         return None if info.type == pyarrow.fs.FileType.NotFound else info.size or 0
@@ -100,18 +116,40 @@ class Folder:
                             os.fsync(stream.fileno())
                     os.replace(partial, target)
                     return
-                # An object store shows an upload only once it is complete.
-                uploads = self.filesystem.type_name in ("s3", "gcs")
-                with self.filesystem.open_output_stream(
-                    target if uploads else partial, None
-                ) as stream:
-                    fill(stream)
-                if not uploads:
-                    self.filesystem.move(partial, target)
+                self._upload(name, fill)
             except BaseException:
                 if self.is_local:
                     self.remove(f".{name}.partial")
                 raise
+
+    def _upload(self, name: str, fill: Callable[[Any], Any]) -> None:
+        """Closing a stream commits it, also after an error; so the content is made first."""
+        target, is_atomic = f"{self.path}/{name}", self.filesystem.type_name in ("s3", "gcs")
+        first = target if is_atomic else f"{self.path}/.{name}.partial"
+
+        def send(content: pa.Buffer) -> None:
+            time.sleep(max(self._written.get(target, -math.inf) + self.pause - time.monotonic(), 0))
+            try:
+                with self.filesystem.open_output_stream(first, None) as stream:
+                    stream.write(content)
+            finally:
+                self._written[target] = time.monotonic()
+
+        with tempfile.TemporaryFile() as spool:
+            fill(spool)
+            spool.flush()
+            size = spool.tell()
+            content = pa.py_buffer(
+                mmap.mmap(spool.fileno(), size, access=mmap.ACCESS_READ) if size else b""
+            )
+            _retried(lambda: send(content))
+        if not is_atomic:
+            self.filesystem.move(first, target)
+
+    def fetch(self, name: str, action: Callable[[], Value]) -> Value:
+        """`action` reads the file; it runs again where the store has failed."""
+        with self.reading(name):
+            return _retried(action)
 
     def write_bytes(self, name: str, content: Any, *, durable: bool = True) -> None:
         self.write(name, lambda stream: stream.write(content), durable=durable)
@@ -131,8 +169,11 @@ class Folder:
         return pa.memory_map(path) if self.is_local else self.filesystem.open_input_file(path)
 
     def read_bytes(self, name: str) -> bytes:
-        with self.reading(name), self.filesystem.open_input_file(f"{self.path}/{name}") as stream:
-            return stream.read()
+        def read() -> bytes:
+            with self.filesystem.open_input_file(f"{self.path}/{name}") as stream:
+                return stream.read()
+
+        return self.fetch(name, read)
 
     def read_json(self, name: str) -> dict[str, Any]:
         with self.reading(name):
@@ -156,7 +197,7 @@ class Folder:
         """Turn whatever a missing or damaged file causes into one message."""
         try:
             yield
-        except InputError:
+        except (InputError, StorageError):
             raise
         except FileNotFoundError:
             raise InputError(f"{self.label}/{name} is missing") from None
@@ -169,6 +210,11 @@ class Folder:
             RecursionError,
             pa.ArrowException,
         ) as error:
+            if _STORE_FAULT.search(str(error)):
+                raise StorageError(
+                    f"cannot read {self.label}/{name}: {_reason(error)}; the store refused or "
+                    "failed, so check its credentials, or try again"
+                ) from None
             cause = f"it lacks {error}" if isinstance(error, KeyError) else _reason(error)
             raise InputError(
                 f"{self.label}/{name} cannot be read; it is truncated or damaged ({cause}); "
@@ -184,6 +230,18 @@ class Folder:
                 f"cannot write {f'{self.label}/{name}'.rstrip('/')}: {_reason(error)}; "
                 "whatever was stored before is intact"
             ) from None
+
+
+def _retried(action: Callable[[], Value]) -> Value:
+    """An object store fails now and then; even a refusal may pass, as new credentials spread."""
+    for wait in _WAITS:
+        try:
+            return action()
+        except (OSError, pa.ArrowException) as error:
+            if isinstance(error, FileNotFoundError) or not _STORE_FAULT.search(str(error)):
+                raise
+        time.sleep(wait)
+    return action()
 
 
 def _reason(error: BaseException) -> str:

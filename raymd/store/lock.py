@@ -1,6 +1,5 @@
 """One writer a run: a file lock on a local or network disk, a renewed lease elsewhere."""
 
-import fcntl
 import json
 import logging
 import os
@@ -9,6 +8,7 @@ import threading
 import time
 import uuid
 from contextlib import suppress
+from importlib.util import find_spec
 
 import psutil
 
@@ -19,7 +19,11 @@ logger = logging.getLogger(__name__)
 
 NAME = ".lock"
 _RENEW_SECONDS = 10.0
-_EXPIRE_SECONDS = 45.0
+EXPIRE_SECONDS = 45.0
+
+
+class Taken(InputError):
+    """Another process is writing the run."""
 
 
 class Lock:
@@ -27,7 +31,7 @@ class Lock:
         self._folder = folder
         self._released = threading.Event()
         self._descriptor: int | None = None
-        if folder.is_local:
+        if folder.is_local and find_spec("fcntl"):  # Windows has none
             self._lock_file()
         else:
             self._take_lease()
@@ -43,6 +47,8 @@ class Lock:
             self._folder.remove(NAME)
 
     def _lock_file(self) -> None:
+        import fcntl
+
         try:
             descriptor = os.open(f"{self._folder.path}/{NAME}", os.O_RDWR | os.O_CREAT, 0o666)
         except OSError as error:
@@ -73,12 +79,12 @@ class Lock:
             return ""
         with self._folder.reading(NAME):
             lease = json.loads(self._folder.read_bytes(NAME))
-            if lease["token"] == self._token or time.time() > lease["renewed"] + _EXPIRE_SECONDS:
+            if lease["token"] == self._token or time.time() > lease["renewed"] + EXPIRE_SECONDS:
                 return ""
             if lease["host"] == socket.gethostname() and not _is_running(lease["pid"]):
                 return ""
             holder = f"pid {lease['pid']} on {lease['host']}"
-            return f" ({holder}; its lease ends {_EXPIRE_SECONDS:.0f} s after it does)"
+            return f" ({holder}; its lease ends {EXPIRE_SECONDS:.0f} s after it does)"
 
     def _write_lease(self) -> None:
         lease = {"token": self._token, "host": socket.gethostname(), "pid": os.getpid()}
@@ -91,8 +97,8 @@ class Lock:
             except RaymdError as error:
                 logger.warning("the lease on the run was not renewed: %s", error)
 
-    def _taken(self, holder: str) -> InputError:
-        return InputError(
+    def _taken(self, holder: str) -> Taken:
+        return Taken(
             f"{self._folder.label}: another live process is writing this run{holder}; "
             "wait for it, or stop it first"
         )

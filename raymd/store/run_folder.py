@@ -22,8 +22,19 @@ OPTIONS, SUMMARY, STATE, PROBLEM, PICTURE = (
     "problem",
     "design.svg",
 )
+OPTIMUM = "optimum"  # the run of `design`, within its folder
 LOG_TABLES = ("stages", "history")
-ANSWER_TABLES = ("solution", "multipliers", "nodes", "bars", "front", "front_nodes", "front_bars")
+ANSWER_TABLES = (
+    "solution",
+    "multipliers",
+    "nodes",
+    "bars",
+    "front",
+    "front_nodes",
+    "front_bars",
+    "study",
+    "pictures",
+)
 
 
 def answer_digest(tables: dict[str, pa.Table]) -> str:
@@ -44,6 +55,9 @@ class RunFolder:
         self.folder = Folder(location)
         self._lock: lock.Lock | None = None
         self._made_folder = False
+
+    def holds_a_run(self) -> bool:
+        return self.folder.has() and self.folder.has(OPTIONS)
 
     def require_unused(self) -> None:
         folder = self.folder

@@ -5,13 +5,18 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from raymd.core import limits
 from raymd.errors import InputError
 from raymd.formats import tables, text
+from raymd.formats.columns import Columns
 from raymd.formats.documents import parse_document
 from raymd.problems.saved import MANIFEST
 from raymd.store.folder import Folder
 from raymd.truss.problem import Truss
+from raymd.truss.statement.nodes import node_name
+from raymd.truss.statement.shape import shape_table
 
 _FILES = {
     ("domain", "nodes"): tables.NODES,
@@ -25,7 +30,8 @@ def read_truss(path: Path, suffix: str) -> Truss:
     content = text.decoded(text.read_bytes(path, limits.PROBLEM_FILE_BYTES), path)
     try:
         document = parse_document(content, is_json=suffix == ".json")
-        _read_tables(document, path.parent)
+        for section, key, name in named_files(document):
+            document[section][key] = _content(path.parent, section, key, name)
         return Truss.from_dict(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -33,7 +39,7 @@ def read_truss(path: Path, suffix: str) -> Truss:
 
 def read_saved_truss(manifest: dict[str, Any], folder: Folder) -> Truss:
     document = deepcopy(manifest["document"])
-    for section, key, name in _named_files(document):
+    for section, key, name in named_files(document):
         document[section][key] = folder.read_table(name)
     try:
         return Truss.from_dict(document)
@@ -41,17 +47,31 @@ def read_saved_truss(manifest: dict[str, Any], folder: Folder) -> Truss:
         raise InputError(f"{folder.label}/{MANIFEST}: {error}") from None
 
 
-def _read_tables(document: Any, folder: Path) -> None:
-    for section, key, name in _named_files(document):
-        if not name.isprintable():
-            raise InputError(f"{section}.{key} is {name!r}; write the path with forward slashes")
-        path, shape = folder / name, _FILES[section, key]
-        if not path.exists():
-            path = folder / name.replace("\\", "/")
-        document[section][key] = tables.read_table(path, shape) if shape else path
+def table_in(folder: Path, section: str, key: str, name: str) -> pa.Table:
+    """The file that a key names, in a form that can be stored."""
+    content = _content(folder, section, key, name)
+    if isinstance(content, Path):
+        return shape_table(content)
+    shape = _FILES[section, key]
+    assert shape
+    return pa.table(
+        {
+            column: list(values if column in shape.numeric else map(node_name, values))
+            for column, values in content.values.items()
+        }
+    )
 
 
-def _named_files(document: Any) -> Iterator[tuple[str, str, str]]:
+def _content(folder: Path, section: str, key: str, name: str) -> Columns | Path:
+    if not name.isprintable():
+        raise InputError(f"{section}.{key} is {name!r}; write the path with forward slashes")
+    path, shape = folder / name, _FILES[section, key]
+    if not path.exists():
+        path = folder / name.replace("\\", "/")
+    return tables.read_table(path, shape) if shape else path
+
+
+def named_files(document: Any) -> Iterator[tuple[str, str, str]]:
     for section, key in _FILES if isinstance(document, dict) else ():
         own = document.get(section)
         name = own.get(key) if isinstance(own, dict) else None

@@ -1,4 +1,4 @@
-"""Run by test_cluster.py inside scripts/namespace-cluster. The last test destroys a node."""
+"""Run by test_cluster.py inside scripts/namespace-cluster. The last tests destroy the nodes."""
 
 import json
 import os
@@ -108,17 +108,98 @@ def test_sigkill_of_the_driver_at_twenty_moments(tmp_path):
     assert_all_resume_to_the_same_x(tmp_path)
 
 
+def test_a_study_is_submitted_and_soon_starts(tmp_path):
+    flags = *CLUSTER, "--out", tmp_path / "study", "--json"
+    run = cli("submit", cantilever_file(tmp_path), "--vary", "load[1].force[2]=[-1, -2]", *flags)
+    assert run.exit_code == 0 and json.loads(run.stdout)["workers"] == 2, run.output
+    assert raymd.load_run(tmp_path / "study").study["objective"].to_pylist() == pytest.approx(
+        [28.8, 57.6]
+    )
+    # All jobs so far ran one unpacked copy of raymd.
+    assert len(list(Path(os.environ["SHARED"]).glob("worker1/*/py_modules_files/*/raymd"))) == 1
+
+
+SLOW_STORE = """
+import os, time
+from raymd.shards import ray_session
+from raymd.shards.ray_pool import RayPool
+from raymd.runs.plan import Plan
+import raymd
+with ray_session.session(os.environ["GCS"], 0):
+    pool = RayPool(Plan(raymd.load_problem("example:tower"), raymd.Options()).placements(), 2)
+    pool.start(lambda: None, None)
+    for _ in range(3):
+        print(pool.run(lambda *_: os.getpid(), None))
+        time.sleep(2)
+"""
+
+
+def test_the_stage_worker_outlasts_a_slow_store():
+    environment = os.environ | {"RAY_AUTH_TOKEN_PATH": os.environ["TOKEN_FILE"]}
+    command = ["ip", "netns", "exec", "head", sys.executable, "-c", SLOW_STORE]
+    pids = subprocess.check_output(command, env=environment, text=True).split()
+    assert len(pids) == 3 and len(set(pids)) == 1
+
+
+def end_node(name):
+    for pid in subprocess.check_output(["ip", "netns", "pids", name]).split():
+        with suppress(ProcessLookupError):
+            os.kill(int(pid), signal.SIGKILL)
+
+
 def test_losing_a_node_while_the_actors_take_the_steps(tmp_path, monkeypatch):
     monkeypatch.setenv("RAYMD_ROUND_SECONDS", "0")
     flags = "--workers", 2, "--tol", 2e-3, "--no-polish", "--out", tmp_path / "run"
     driver = on_the_head("solve", cantilever_file(tmp_path, 80), *flags)
     next(line for line in driver.stderr if line.startswith("stage 2"))
     time.sleep(0.2)  # into the next stage's steps
-    for pid in subprocess.check_output(["ip", "netns", "pids", "worker2"]).split():
-        with suppress(ProcessLookupError):
-            os.kill(int(pid), signal.SIGKILL)
+    end_node("worker2")
     _, errors = driver.communicate(timeout=150)
     assert driver.returncode == 0 and "a worker was lost" in errors, errors
     result = raymd.load_run(tmp_path / "run")
     assert WORKERS[1] not in result.worker_nodes
     assert np.array_equal(result.x, raymd.solve(cantilever(80), tol=2e-3, polish=False).x)
+
+
+def test_a_study_on_a_cluster_that_grows_from_nothing_and_loses_a_node(tmp_path, monkeypatch):
+    end_node("worker1")
+    nodes = "import ray; ray.init('auto'); print(ray.cluster_resources().get('CPU', 0))"
+    environment = os.environ | {
+        "RAY_AUTH_TOKEN_PATH": os.environ["TOKEN_FILE"],
+        "RAY_ADDRESS": os.environ["GCS"],
+    }
+    for _ in range(30):  # until Ray has noticed
+        if (
+            subprocess.check_output(
+                ["ip", "netns", "exec", "head", sys.executable, "-c", nodes],
+                env=environment,
+                text=True,
+            ).split()[-1]
+            == "0"
+        ):
+            break
+    monkeypatch.setenv("RAYMD_WAIT_FOR_CPUS", "100")
+    file, vary = cantilever_file(tmp_path, 40), {"material.tension": list(range(1, 9))}
+    words = (
+        "submit",
+        file,
+        "--vary",
+        f"material.tension={vary['material.tension']}",
+        *CLUSTER,
+        "--out",
+        tmp_path / "study",
+    )
+    with subprocess.Popen(
+        [*RAYMD, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as laptop:
+        while not (tmp_path / "study").exists() and laptop.poll() is None:
+            time.sleep(0.2)
+        time.sleep(3)
+        for number in (1, 2):
+            subprocess.run([Path(os.environ["SHARED"], "start-worker"), str(number)], check=True)
+        next(line for line in laptop.stderr if line.startswith("2 of 8"))
+        end_node("worker2")
+        errors = laptop.communicate(timeout=150)[1]
+    result = raymd.load_run(tmp_path / "study")
+    assert (laptop.returncode, result.workers) == (0, 2), errors
+    assert result.study["digest"].equals(raymd.sweep(file, vary).study["digest"])

@@ -49,3 +49,11 @@ def test_the_other_recipes_parse_and_name_this_ray():
     job = next(yaml.safe_load_all((ROOT / "cluster" / "rayjob.yaml").read_text()))
     assert (job["kind"], job["spec"]["rayClusterSpec"]["rayVersion"]) == ("RayJob", ray.__version__)
     subprocess.run(["bash", "-n", ROOT / "cluster" / "slurm.sbatch"], check=True)
+
+
+@pytest.mark.skipif(not os.environ.get("RAYMD_SLOW_TESTS"), reason="set RAYMD_SLOW_TESTS=1")
+def test_the_slurm_script_on_two_nodes():
+    if not shutil.which("sbatch") or not has_namespaces():
+        pytest.skip("it needs Slurm, munge and network namespaces")
+    output = subprocess.check_output([ROOT / "scripts" / "namespace-slurm"], text=True)
+    assert "optimal" in output and "3 Ray actors" in output and "10.213.0.2" in output

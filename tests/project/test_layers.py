@@ -74,6 +74,6 @@ def test_one_file_chooses_the_kind_of_problem():
         for kind in kinds
         if not source.is_relative_to(kind) and any(t.is_relative_to(kind) for t in targets)
     }
-    # The others are doors to one kind each: the name Truss, building, and CVXPY's array problems.
-    choosers = {name for name in choosers if not name.startswith("building/")}
+    # The others are doors to one kind each: Truss, building, studies, and CVXPY's array problems.
+    choosers = {name for name in choosers if not name.startswith(("building/", "studies/"))}
     assert choosers == {"runs/kinds.py", "__init__.py", "cvxpy_solver.py"}

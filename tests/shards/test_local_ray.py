@@ -165,3 +165,27 @@ def test_an_address_where_something_else_listens(tmp_path):
         server.shutdown()
     assert solving.exit_code == 2 and "something else listens there" in solving.stderr
     assert submitting.exit_code == 2 and "not Ray's dashboard" in submitting.stderr
+
+
+WITH_AUTH_DISABLED = """
+import os, ray
+from raymd.shards.ray_session import local_ray
+with local_ray(1):
+    def seen():
+        from ray._raylet import get_authentication_mode
+        return int(get_authentication_mode()), os.environ["GOOGLE_APPLICATION_CREDENTIALS"]
+    mode, login = ray.get(ray.remote(seen).remote())
+    assert mode == ray._raylet.AuthenticationMode.TOKEN and os.path.isfile(login), mode
+"""
+
+
+def test_a_private_ray_has_a_token_and_the_users_credentials(tmp_path):
+    (tmp_path / ".config" / "gcloud").mkdir(parents=True)
+    (tmp_path / ".config" / "gcloud" / "application_default_credentials.json").write_text("{}")
+    own = {"HOME": str(tmp_path), "RAY_AUTH_MODE": "disabled"}
+    subprocess.run([sys.executable, "-c", WITH_AUTH_DISABLED], env=os.environ | own, check=True)
+
+
+def test_an_untraced_ray_does_not_start(monkeypatch):
+    monkeypatch.setattr("raymd.shards.ray_session.version", lambda _: "2.52.0")
+    assert "needs version 2.61" in refusal("solve", "example:tower", "--workers", 1)

@@ -1,6 +1,9 @@
+import http.server
+import re
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -8,6 +11,8 @@ import pytest
 import requests
 
 import raymd
+from raymd.store import folder
+from raymd.store.run_folder import RunFolder
 from tests.support import cantilever, cli, random_program, refusal
 
 
@@ -50,3 +55,75 @@ def test_runs_and_problems_on_s3(s3):
     assert np.array_equal(
         raymd.solve(raymd.load_problem(s3("problem"))).x, raymd.solve(random_program()).x
     )
+
+
+@pytest.fixture
+def flaky(s3):
+    """A URI through a proxy, the codes that it gives the next reads, and the writes that it saw."""
+    real, faults, writes = re.search(r"127.0.0.1:\d+", s3(""))[0], [], []
+
+    class Proxy(http.server.BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def forward(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if self.command == "GET" and faults:
+                code, headers, content = faults.pop(0), {"Content-Length": 0}, b""
+            else:
+                answer = requests.request(
+                    self.command, f"http://{real}{self.path}", data=body, headers=dict(self.headers)
+                )
+                code, headers, content = answer.status_code, answer.headers, answer.content
+            if (
+                self.command in ("PUT", "POST")
+                and "uploads" not in self.path
+                and "partNumber" not in self.path
+            ):
+                writes.append((self.path.split("?")[0], time.monotonic()))
+            self.send_response_only(code)
+            for name, value in headers.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(content)
+
+        do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = forward
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield s3("run").replace(real, f"127.0.0.1:{server.server_port}"), faults, writes
+        server.shutdown()
+
+
+def test_a_store_that_fails(flaky, monkeypatch):
+    uri, faults, writes = flaky
+    monkeypatch.setattr(folder, "_WAITS", (0.01, 0.01))
+    monkeypatch.setattr(folder, "_PAUSES", {"s3": 0.5})
+    own = folder.Folder(uri)
+    own.write_bytes("a", b"first")
+    own.write_bytes("a", b"whole")
+    assert writes[-1][0] == writes[-2][0] and writes[-1][1] - writes[-2][1] >= 0.5
+
+    def half(stream):
+        stream.write(b"ha")
+        raise OSError("the source has failed")
+
+    with pytest.raises(raymd.StorageError):
+        own.write("a", half)
+    faults += [403, 503]
+    assert own.read_bytes("a") == b"whole" and not faults
+    faults += [403] * 20
+    with pytest.raises(raymd.StorageError, match="the store refused or failed"):
+        own.read_bytes("a")
+
+
+def test_a_run_that_stores_only_some_stages_ends_with_the_last(s3, monkeypatch):
+    monkeypatch.setattr(folder, "_PAUSES", {"s3": 0.5})
+    result = raymd.solve(cantilever(20), max_steps=600, out=s3("run"))
+    assert RunFolder(s3("run")).state().stages == result.stages
+
+
+def test_a_slash_in_a_secret():
+    message = refusal(
+        "show", "s3://key:very/secret@bucket/run?region=us-east-1&endpoint_override=127.0.0.1:1"
+    )
+    assert "%2F" in message and "very" not in message

@@ -1,0 +1,1 @@
+"""Studies: one truss file, solved for many values of its keys."""
