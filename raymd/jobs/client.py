@@ -26,6 +26,8 @@ from raymd.store.folder import without_secrets
 _ENTRYPOINT = "python -m raymd.jobs.entry"
 _PASSED_ON = "RAYMD_WAIT_FOR_CPUS", "RAYMD_ROUND_SECONDS"
 _ANSWER_SECONDS, _UPLOAD_SECONDS, _PATIENCE_SECONDS = 15.0, 300.0, 120.0
+_NEEDS_TOKEN = "says that the token is missing or wrong; pass it by --token-file or RAY_AUTH_TOKEN"
+_NEEDS_NONE = "uses no token; set RAY_AUTH_MODE=disabled, and leave out --token-file"
 
 Value = TypeVar("Value")
 
@@ -48,7 +50,7 @@ class Cluster:
             raise InputError(
                 f"address '{address}' must be the URL of Ray's dashboard, such as http://HOST:8265"
             )
-        self._is_connected = False
+        self._is_connected, self._uses_tokens = False, True
         self.address = address.rstrip("/")
         # Ray lets its address variables override the address that it is given.
         self._settings = ray_session.QUIET | dict.fromkeys(
@@ -66,11 +68,10 @@ class Cluster:
                 "ray._private.runtime_env.packaging",
             ):
                 logging.getLogger(name).setLevel(logging.ERROR)
-            if (
-                requests.get(f"{self.address}/api/version", timeout=_ANSWER_SECONDS).status_code
-                == 404
-            ):
+            unsigned = requests.get(f"{self.address}/api/version", timeout=_ANSWER_SECONDS)
+            if unsigned.status_code == 404:
                 raise ClusterError(f"{self.address} answers, but it is not Ray's dashboard")
+            self._uses_tokens = not unsigned.ok
             self._client = _with_time_limits(JobSubmissionClient)(self.address, headers=headers)
         self._is_connected = True
 
@@ -160,11 +161,8 @@ class Cluster:
         except Exception as error:  # Ray's client raises plain RuntimeErrors for most answers
             answer = " ".join(without_secrets(str(error)).split())
             if type(error).__name__ == "AuthenticationError" or "status code 401" in answer:
-                raise ClusterError(
-                    f"{self.address} refused the request: either the token is missing or wrong, so "
-                    "pass it by --token-file or RAY_AUTH_TOKEN; or the cluster uses none, so send "
-                    f"none and set RAY_AUTH_MODE=disabled. Ray says: {answer[:600]}"
-                ) from None
+                cause = _NEEDS_TOKEN if self._uses_tokens else _NEEDS_NONE
+                raise ClusterError(f"{self.address} {cause}. Ray says: {answer[:600]}") from None
             is_passing = self._is_connected and not re.search(r"status code 4(?!08|29)", answer)
             raise (ContactLost if is_passing else ClusterError)(
                 f"the Ray Jobs API at {self.address} failed: {answer[:400]}"

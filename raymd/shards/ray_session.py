@@ -78,10 +78,10 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
             setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER
         )
         ray_constants.ENABLE_RAY_CLUSTER = False
-        _forget_token()
-        cleanup.callback(_forget_token)
+        cleanup.callback(_reread_authentication)
         cleanup.callback(ray.shutdown)
         with environment(_LOOPBACK_ONLY | _private_home(home)):
+            _reread_authentication()
             _init(
                 "a local Ray did not start",
                 address="local",
@@ -195,7 +195,10 @@ def _private_home(home: Path) -> dict[str, str]:
     }
 
 
-def _forget_token() -> None:
+def _reread_authentication() -> None:
+    """Ray keeps the first mode and token that it finds in the environment."""
+    import ray
     from ray._private.authentication.authentication_token_setup import AuthenticationTokenLoader
 
+    ray._config.initialize("")
     AuthenticationTokenLoader.instance().reset_cache()
