@@ -19,6 +19,8 @@ _PRICE = 4.0  # of a check that fails by its whole limit, in volumes
 _WATCH_FROM = 0.75  # a check's utilisation
 _AREA_STRIDE = 12.0  # in its logarithm, for each unit of a move's stride
 _LONGEST_STRIDE = 0.04
+# Where joints move, a member may press on the largest section of a list, which cannot be scaled up.
+_LISTED_MARGIN = 1e-3
 SPARE = 1 + 1e-7  # so that the checks hold with any rounding
 
 
@@ -89,6 +91,7 @@ class Sizer:
         )
         strides, best, merits = Strides(np.full(width, pace.stride), _LONGEST_STRIDE), own, []
         watched, sagging = np.zeros((2, *own.utilisations.shape), bool), own.sags < 0
+        margin = _LISTED_MARGIN if self.rules.catalogue and pace.moves_joints else 0.0
         for _ in range(pace.steps):
             self._watch(own, watched)
             sagging = (sagging & (own.sags > 0.1)) | (
@@ -99,7 +102,7 @@ class Sizer:
                 allowed[count:] = moves.allowed(own.frame, allowed[count:])
             allowed[:count] *= not keeps_sections
             slopes = Slopes(own, of_areas * _AREA_STRIDE, of_vectors)
-            step = self._step(slopes, (watched, sagging), moves, allowed, programs)
+            step = self._step(slopes, (watched, sagging), moves, allowed, programs, margin)
             if step is None:
                 break
             strides.follow(step, allowed)
@@ -114,9 +117,11 @@ class Sizer:
                     )
             except np.linalg.LinAlgError:
                 break
-            if _merit(own) < _merit(best) and (not pace.moves_joints or self._is_inside(own)):
+            merits.append(_merit(own, margin))
+            if merits[-1] < _merit(best, margin) and (
+                not pace.moves_joints or self._is_inside(own)
+            ):
                 best = own
-            merits.append(_merit(own))
             recent = float(np.ptp(merits[-3:])) if len(merits) >= 3 else np.inf
             if recent < 2 * pace.settled * own.volume or own.volume - 2 * recent > pace.to_beat:
                 break
@@ -145,10 +150,12 @@ class Sizer:
         moves: Moves,
         allowed: Floats,
         programs: LinearSteps,
+        margin: float,
     ) -> Floats | None:
         own, count, width = slopes.analysis, self.groups.max() + 1, len(allowed)
         parts = [slopes.member_rows(watched[0]), slopes.deflection_rows(watched[1])]
         parts += [(slopes.buckling_row(m)[None], -np.log([m.utilisation])) for m in own.modes]
+        parts = [(rows, sides - margin) for rows, sides in parts]
         areas = np.zeros(count)
         areas[self.groups] = own.frame.areas
         low = np.maximum(np.log(self.rules.least_area / areas) / _AREA_STRIDE, -allowed[:count])
@@ -173,5 +180,5 @@ class Sizer:
         return None if found is None else found[:width]
 
 
-def _merit(own: Analysis) -> float:
-    return own.volume * max(own.worst, 1.0) ** 1.5
+def _merit(own: Analysis, margin: float) -> float:
+    return own.volume * max(own.worst * (1 + margin), 1.0) ** 1.5

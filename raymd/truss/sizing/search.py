@@ -159,7 +159,10 @@ class Finishing:
             found += [better, sizer.scaled_to_pass(own)]
             return
         picker = Picker(sizer)
-        found.append(own := picker.rounded(better))
+        found.append(picker.rounded(better))
+        if moves_joints and found[0].worst > 1:  # the joints may have passed where they were
+            found.append(picker.rounded(own))
+        own = min(found, key=lambda own: Sized.of(own).rank)
         for _ in range(2 * moves_joints):  # the spare strength of whole sections buys length
             moved = sizer.optimised(own, Pace(True, 0.004, 20, 1e-5), keeps_sections=True)
             if moved.worst * SPARE > 1 or not _holds(sizer, moved, True):
