@@ -13,8 +13,8 @@ from raymd.core.state import INFEASIBLE, INTERRUPTED, LIMIT, OPTIMAL
 from raymd.problems.kind import Ask
 from raymd.truss.design.tables import displacement_unit, stored_corners
 from raymd.truss.ground.law import Design, bar_ids
-from raymd.truss.layout.certificate import RAY_FLOOR, is_ray
 from raymd.truss.layout.errands import BarScan
+from raymd.truss.layout.rays import RAY_FLOOR, holds_where_small, is_ray
 from raymd.truss.statement.nodes import AXES
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.corners import carrying_forces, lots_of
@@ -58,7 +58,8 @@ def verify_truss(
     )
     if summary["status"] == INFEASIBLE:
         detail = f"the motion draws the work {value:.3g} and strains bars by at most {ratio:.3g}"
-        checks.add("infeasibility", is_ray(value, ratio, size), detail)
+        holds = is_ray(value, ratio, size) and holds_where_small(structure, moved, ask)
+        checks.add("infeasibility", holds, detail)
         return
     checks.at_most("largest ratio on all bars, less 1", ratio - 1, ROUNDING)
     checks.agree("lower bound", summary["lower_bound"], structure.in_user_units(value))

@@ -12,6 +12,7 @@ from raymd.shards.shard import Shards
 from raymd.truss.ground.law import Design, Law
 from raymd.truss.ground.offers import BestBars
 from raymd.truss.layout.errands import Balance, BarScan
+from raymd.truss.layout.rays import UNSTRAINED, holds_where_small, is_ray
 from raymd.truss.layout.relaxation import ratios_of
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics import mechanism
@@ -20,8 +21,6 @@ from raymd.truss.statics.equilibrium import balanced, best_mix, tolerances
 from raymd.truss.statics.multilevel import Levels, levels_of
 
 IS_SOFT = "is_soft"  # in a proof: bars resist some motion too weakly to compute with
-RAY_FLOOR = 1e-14  # no ratio is known to be smaller, in a motion of size 1
-UNSTRAINED = 1e-11  # a ratio this small, in a motion of size 1, is rounding
 _MIX_WITHIN = 20  # times tol; further off, the later design is much the better
 _FEW_BARS = 1000
 _FACTORISE_BELOW = 300  # degrees of freedom
@@ -80,8 +79,10 @@ class Certifier:
         # The last factor covers the rounding of the scan.
         ratio = max(threshold, among_held, offers.ratios.max(initial=0.0)) * (1 + 1e-12)
         value = structure.dual_value(displacements)
-        if structure.law.may_fall_short and is_ray(
-            value, ratio, float(np.abs(displacements).max())
+        if (
+            structure.law.may_fall_short
+            and is_ray(value, ratio, float(np.abs(displacements).max()))
+            and holds_where_small(structure, displacements, self.shards.ask)
         ):
             self._declare_infeasible(
                 displacements / np.abs(displacements).max(), mechanism.falling_short(structure.law)
@@ -178,19 +179,18 @@ class Certifier:
     def _judge_motion(self, case: int, motion: Floats, strains: Floats) -> None:
         work = float((self.structure.loads[case] * motion).sum())
         lifts_weight = self.structure.law.unit_weight and motion[:, -1].max() > UNSTRAINED
-        if is_ray(work, max(strains.max(initial=0.0), UNSTRAINED), 1.0) and not lifts_weight:
-            self._declare_infeasible(*mechanism.internal_motion(self.structure, case, motion))
+        evidence, message = mechanism.internal_motion(self.structure, case, motion)
+        if (
+            is_ray(work, max(strains.max(initial=0.0), UNSTRAINED), 1.0)
+            and not lifts_weight
+            and holds_where_small(self.structure, evidence, self.shards.ask)
+        ):
+            self._declare_infeasible(evidence, message)
         elif not lifts_weight:
             self.answer = replace(self.answer, proof=self.answer.proof | {IS_SOFT: np.ones(1)})
 
     def _declare_infeasible(self, motion: Floats, message: str) -> None:
         self.answer = infeasible(motion, message)
-
-
-def is_ray(work: float, ratio: float, size: float) -> bool:
-    """Whether the loads drive a motion of this size that no bar resists beyond rounding."""
-    ratio = max(ratio, RAY_FLOOR * size)
-    return work > 0 and ratio <= 2 * UNSTRAINED * size and ratio <= 1e-3 * work
 
 
 def infeasible(motion: Floats, message: str) -> Answer:

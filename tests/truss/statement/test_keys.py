@@ -193,6 +193,10 @@ def test_awkward_trusses(seed, tmp_path):
     assert outcome(seed, tmp_path / "run").startswith(("optimal", "infeasible", "near-mechanism"))
 
 
+def test_a_girder_that_barely_bears_its_weight_is_not_infeasible(tmp_path):
+    assert outcome(11610, tmp_path / "run").startswith(("optimal", "limit", "near-mechanism"))
+
+
 def test_the_time_limit_is_seen_inside_a_lot_of_corners():
     structure = raymd.Truss(GRID, SLOPE, RANGED).structure
     ids, corners = structure.space.ground.short_bars(), np.arange(32)
