@@ -18,6 +18,7 @@ def markdown(results: dict[str, Any]) -> str:
     sections = {
         "Whole commands": [_commands(of("commands"))] if of("commands") else [],
         "Building": [*map(_building, of("building"))],
+        "Studies": [*map(_studies, of("studies"))],
         "More cores": [
             table for suite in of("cores") for table in (_cores(suite), _projection(suite))
         ],
@@ -244,6 +245,19 @@ def _building(suite: Any) -> str:
             _table("12 panels | best depth | weight | the design is lighter by", usual),
         ]
     )
+
+
+def _studies(suite: Any) -> str:
+    one = next(iter(suite["runs"].values()))
+    rows = [
+        [
+            *(name, _seconds(run["wall"]), _seconds(run["seconds"])),
+            f"{one['seconds'] / run['seconds']:.2f}",
+            "yes" if run["answers"] == one["answers"] else "no",
+        ]
+        for name, run in suite["runs"].items()
+    ]
+    return _table("on | command | without start-up | times faster | same answers", rows)
 
 
 def _projection(suite: Any) -> str:
