@@ -30,5 +30,5 @@ def _sweep(flags: tuple[str, ...]) -> dict[str, Any]:
         printed = subprocess.check_output(
             [sys.executable, "-m", "raymd", *words], stderr=subprocess.DEVNULL
         )
-        wall, digests = time.perf_counter() - began, raymd.load_run(out).study["digest"]
+        wall, digests = time.perf_counter() - began, raymd.load_run(out).tables["study"]["digest"]
     return {"wall": wall, "seconds": json.loads(printed)["seconds"], "answers": digests.to_pylist()}
