@@ -19,7 +19,13 @@ _MACHINES = {
 
 
 def studies() -> dict[str, Any]:
-    return {"kind": "studies", "runs": {name: _sweep(own) for name, own in _MACHINES.items()}}
+    """The median of three, taken in turns."""
+    turns = [{name: _sweep(flags) for name, flags in _MACHINES.items()} for _ in range(3)]
+    runs = {
+        name: sorted((turn[name] for turn in turns), key=lambda run: run["seconds"])[1]
+        for name in _MACHINES
+    }
+    return {"kind": "studies", "runs": runs}
 
 
 def _sweep(flags: tuple[str, ...]) -> dict[str, Any]:
