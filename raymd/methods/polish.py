@@ -13,7 +13,9 @@ from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, ZERO, 
 
 SOLVED, INFEASIBLE, UNBOUNDED, FAILED = "solved", "no point", "no bottom", "failed"
 
-
+# A smaller LP ends before anyone waits for it, and a call at each pivot would double its time.
+WATCH_FROM = 20_000  # entries
+_UNWATCHED_PIVOTS = 2000
 _THIN_FACTOR = 40  # entries a line, below which the supernodal factorisation is the slower one
 _HIGHS: dict[str, Any] = {
     "output_flag": False,
@@ -99,17 +101,28 @@ def highs_with(
     """A HiGHS with these options, which holds the LP and has not run yet."""
     import highspy
 
-    columns, program, solver = sp.csc_array(matrix), highspy.HighsLp(), highspy.Highs()
-    program.num_row_, program.num_col_ = columns.shape
-    program.col_cost_ = cost
-    program.col_lower_, program.col_upper_ = bounds
-    program.row_lower_, program.row_upper_ = sides
-    program.a_matrix_.start_, program.a_matrix_.index_ = columns.indptr, columns.indices
-    program.a_matrix_.value_ = columns.data
+    solver = highspy.Highs()
     for name, value in settings.items():
         solver.setOptionValue(name, value)
-    solver.passModel(program)
+    pass_lp(solver, cost, matrix, sides, bounds)
     return solver
+
+
+def pass_lp(
+    solver: Any,
+    cost: Floats,
+    matrix: Matrix,
+    sides: tuple[Floats, Floats],
+    bounds: tuple[Floats, Floats],
+) -> None:
+    """As arrays; a HighsLp would be filled number by number."""
+    columns, (height, width) = sp.csc_array(matrix), matrix.shape
+    by_columns = minimise = 1
+    solver.passModel(
+        *(width, height, columns.nnz, by_columns, minimise, 0.0, cost, *bounds, *sides),
+        *(columns.indptr.astype(np.int32), columns.indices.astype(np.int32), columns.data),
+        np.zeros(width, np.int32),
+    )
 
 
 def solve_linear(
@@ -123,28 +136,39 @@ def solve_linear(
     """Minimise cost'z with matrix z between `sides` and z >= lower, by HiGHS with these options."""
     import highspy
 
-    bounds = lower, np.full(len(cost), np.inf)
-    statuses = highspy.HighsModelStatus
+    bounds, statuses = (lower, np.full(len(cost), np.inf)), highspy.HighsModelStatus
+    solver = highs_with(cost, matrix, sides, bounds, _HIGHS | settings)
 
     def solve(stop: threading.Event) -> ExactSolution:
-        solver = highs_with(cost, matrix, sides, bounds, _HIGHS | settings)
         _run_until(stop, solver)
-        solution, status = solver.getSolution(), solver.getModelStatus()
-        primal, dual = np.array(solution.col_value), np.array(solution.row_dual)
-        # Without crossover a point just short of the tolerances has the status "unknown".
-        nearly = status == statuses.kUnknown and solution.value_valid
-        if status == statuses.kOptimal or (
-            nearly and solver.getInfo().max_primal_infeasibility < 1e-5
-        ):
-            return ExactSolution(SOLVED, primal, dual)
-        if settings["solver"] == "simplex":
-            if status == statuses.kInfeasible and (ray := solver.getDualRay())[1]:
-                return ExactSolution(INFEASIBLE, primal, np.array(ray[2]))
-            if status == statuses.kUnbounded and (ray := solver.getPrimalRay())[1]:
-                return ExactSolution(UNBOUNDED, np.array(ray[2]), dual)
-        return ExactSolution(FAILED, primal, dual)
+        return _solution_of(solver, settings["solver"] == "simplex")
 
+    if settings["solver"] == "simplex" and matrix.size < WATCH_FROM:
+        limit = solver.getOptionValue("simplex_iteration_limit")[1]
+        solver.setOptionValue("simplex_iteration_limit", min(limit, _UNWATCHED_PIVOTS))
+        solver.run()
+        if solver.getModelStatus() != statuses.kIterationLimit:
+            return _solution_of(solver, with_rays=True)
+        solver.setOptionValue("simplex_iteration_limit", limit)
     return _watched(solve, check_time)
+
+
+def _solution_of(solver: Any, with_rays: bool) -> ExactSolution:
+    from highspy import HighsModelStatus
+
+    solution, status = solver.getSolution(), solver.getModelStatus()
+    primal, dual = np.array(solution.col_value), np.array(solution.row_dual)
+    # Without crossover a point just short of the tolerances has the status "unknown".
+    nearly = status == HighsModelStatus.kUnknown and solution.value_valid
+    if status == HighsModelStatus.kOptimal or (
+        nearly and solver.getInfo().max_primal_infeasibility < 1e-5
+    ):
+        return ExactSolution(SOLVED, primal, dual)
+    if with_rays and status == HighsModelStatus.kInfeasible and (ray := solver.getDualRay())[1]:
+        return ExactSolution(INFEASIBLE, primal, np.array(ray[2]))
+    if with_rays and status == HighsModelStatus.kUnbounded and (ray := solver.getPrimalRay())[1]:
+        return ExactSolution(UNBOUNDED, np.array(ray[2]), dual)
+    return ExactSolution(FAILED, primal, dual)
 
 
 def run_watched(solver: Any, check_time: Callable[[], None]) -> None:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, ZERO, ConicSet
-from raymd.methods.polish import SOLVED, run_watched, solve_conic
+from raymd.methods.polish import SOLVED, WATCH_FROM, pass_lp, run_watched, solve_conic
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.moves import Entries
 
@@ -25,7 +25,6 @@ _CAREFUL = {
     "simplex_scale_strategy": 2,
     "primal_feasibility_tolerance": 1e-7,
 }
-_WATCH_FROM = 20_000  # entries; a smaller LP ends before anyone waits for it
 _ROUGH_FROM = 600  # rows; Clarabel is then several times quicker, though to fewer digits
 _INTERIOR_FROM = 900  # rows, where there is no basis to start from
 
@@ -54,14 +53,10 @@ class LinearSteps:
         bounds: tuple[Floats, Floats],
         is_exact: bool = True,
     ) -> Floats | None:
-        solver, (rows, columns) = self._solver, matrix.shape
+        solver, rows = self._solver, matrix.shape[0]
         if rows >= _ROUGH_FROM and not is_exact:
             return self._by_clarabel(cost, sp.csr_array(matrix), sides, bounds)
-        solver.passModel(
-            *(columns, rows, matrix.nnz, 1, 1, 0.0, cost, *bounds, *sides),
-            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            np.zeros(columns, np.int32),
-        )
+        pass_lp(solver, cost, matrix, sides, bounds)
         is_warm = self._basis is not None and self._shape == matrix.shape
         if is_warm:
             solver.setBasis(self._basis)
@@ -100,7 +95,7 @@ class LinearSteps:
         settings["simplex_iteration_limit"] = 10 * sum(matrix.shape)
         for name, value in settings.items():
             solver.setOptionValue(name, value)
-        if matrix.nnz < _WATCH_FROM:
+        if matrix.nnz < WATCH_FROM:
             solver.run()
         else:
             run_watched(solver, self.effort.check_time)

@@ -11,6 +11,8 @@ from raymd.truss.statement.structure import Structure
 _TINY = 1000  # bars times cases squared
 _NARROW = 10  # nodes of a cross-section, times cases
 _LONG = 10  # depths
+# Nodes along, over the square of those across. Where long bars pay, many LPs follow the first.
+_LONG_FOR_ITS_BAND, _LONG_FOR_MANY_SOLVES = 2, 16
 _MOST_SLENDER_NODES = 20_000
 
 
@@ -28,7 +30,10 @@ def is_slender(structure: Structure) -> bool:
     ):
         return False
     *across, along = sorted(ground.shape)
-    return math.prod(across) * len(structure.cases) <= _NARROW and along >= _LONG * max(across)
+    section, law = math.prod(across), structure.law
+    long = _LONG_FOR_MANY_SOLVES if law.unit_weight or law.joint_cost else _LONG_FOR_ITS_BAND
+    is_narrow = section * len(structure.cases) <= _NARROW
+    return is_narrow and along >= max(_LONG * max(across), long * section**2)
 
 
 def first_bars(structure: Structure) -> Ints:

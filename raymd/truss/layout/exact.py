@@ -127,7 +127,8 @@ def _by_its_dual(
     signs = sp.eye_array(rows, format="csr")[np.isinf(low)]
     lines, offset = -sp.vstack([matrix.T, signs], format="csr"), np.pad(cost, (0, signs.shape[0]))
     rules = ConicSet.of(rows, (NONNEGATIVE, lines, offset))
-    found = solve_conic(sp.csr_array((rows, rows)), -high / _LOAD_SCALE, rules, check_time)
+    flat = sp.csr_array((rows, rows))
+    found = solve_conic(flat, -high / _LOAD_SCALE, rules, check_time, is_rough=True)
     return ExactSolution(found.outcome, found.dual[: len(cost)] * _LOAD_SCALE, found.primal)
 
 

@@ -144,8 +144,7 @@ class BarWorkingSet(WorkingSet):
         self.shards.rounds += bounds.rounds
         if not self.owes_bounds:
             self._learn_from(bounds)
-        is_delicate = self.law.may_fall_short or self.answer.upper_bound is None
-        if self.is_exact and is_delicate and not self.answer.verdict:
+        if self.is_exact and not self.answer.verdict and self._needs_a_vertex():
             # A vertex is in equilibrium as it stands.
             self._adopt(self._cleaner().first_vertex([self.held.bars.ids]))
         if self.law.may_fall_short and self.answer.upper_bound is None and not self.answer.verdict:
@@ -197,6 +196,13 @@ class BarWorkingSet(WorkingSet):
         self._settle()
         self.was_cleaned = not self.answer.verdict and self._gap_is_within(_NEARLY_CLOSED)
         return self.was_cleaned and self._adopt(self._cleaner().with_signs_kept())
+
+    def _needs_a_vertex(self) -> bool:
+        """While bars still come in, only for a first design or one that would close the gap."""
+        if self.answer.upper_bound is None or not self.law.may_fall_short:
+            return self.answer.upper_bound is None
+        value = self.structure.in_user_units(self.structure.design_value(self.held.estimate()))
+        return not self._added or self.certifier.closes_gap(value)
 
     def _is_in_doubt(self) -> bool:
         """Whether only a near-mechanism explains that there is no design, or no verdict."""
