@@ -62,9 +62,10 @@ def solve_conic(
     return _watched(solve, check_time)
 
 
-def factor_entries(quadratic: Matrix, cones: ConicSet) -> int:
+def factor_entries(quadratic: Matrix, cones: ConicSet, method: str = "auto") -> int:
     """The size that a sparse factorisation of this program's KKT matrix would have."""
-    return int(_clarabel(quadratic, np.zeros(quadratic.shape[0]), cones).get_info().linsolver.nnzL)
+    solver = _clarabel(quadratic, np.zeros(quadratic.shape[0]), cones, method)
+    return int(solver.get_info().linsolver.nnzL)
 
 
 def _clarabel(

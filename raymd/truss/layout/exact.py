@@ -8,28 +8,20 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Array, Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
-from raymd.methods.polish import (
-    FAILED,
-    SOLVED,
-    ExactSolution,
-    interior_point,
-    solve_conic,
-    solve_linear,
-)
+from raymd.methods.polish import SOLVED, ExactSolution, solve_conic
 from raymd.truss.ground.law import Bars, Design
 from raymd.truss.layout.easy_cases import is_slender
+from raymd.truss.layout.linear_program import LOAD_SCALE, LinearProgram
 from raymd.truss.statement.structure import Structure
 
-_ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
-_CAREFUL = _SIMPLEX | {"primal_feasibility_tolerance": 1e-7, "simplex_iteration_limit": 50_000}
 _LARGEST_COST = 1000.0
-_LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
 
 
 class Terms(NamedTuple):
     vertex: bool = False  # whether the fewest bars are wanted
     are_ties: Array | None = None  # with one case, the signs to keep
     surcharge: Array | float = 1.0  # a factor on each bar's cost
+    exact_duals: bool = False  # whether the displacements must be those of a vertex too
 
 
 class Optimum(NamedTuple):
@@ -64,7 +56,7 @@ def _plastic(
     """The variables are the areas in tension and in compression; with several cases, for each case,
     and then the areas themselves."""
     law, cases, count = structure.law, len(structure.cases), len(bars.ids)
-    nodes, (vertex, are_ties, surcharge) = len(structure.points), terms
+    nodes, are_ties = len(structure.points), terms.are_ties
     carry = dofs @ bars.equilibrium_matrix(nodes)
     weight = sp.csr_array(carry.shape)
     if law.unit_weight:
@@ -81,7 +73,7 @@ def _plastic(
         sp.csc_array((values, owners, np.arange(len(owners) + 1)), shape=(count, len(owners)))
         for values in (np.ones(len(owners)), strengths)
     )
-    loads = (structure.loads.reshape(cases, -1) @ dofs.T).ravel() * _LOAD_SCALE
+    loads = (structure.loads.reshape(cases, -1) @ dofs.T).ravel() * LOAD_SCALE
     low = high = loads
     signed = carry @ to_forces
     if cases == 1:
@@ -96,74 +88,35 @@ def _plastic(
         to_areas = sp.eye_array(count, matrix.shape[1], k=cases * len(owners), format="csr")
         low = np.concatenate([loads, np.full(cases * count, -np.inf)])
         high = np.concatenate([loads, np.zeros(cases * count)])
-    cost = to_areas.T @ ((bars.length + law.joint_cost) * surcharge)
+    cost = to_areas.T @ ((bars.length + law.joint_cost) * terms.surcharge)
     # Among twin nodes the unit of length is tiny, and most costs are huge.
     cost_unit = max(float(cost.max(initial=0.0)) / _LARGEST_COST, 1.0)
-    cost = cost / cost_unit
-    found = ExactSolution(FAILED, cost, low)
-    if is_slender(structure) and not vertex:
-        found = _by_its_dual(matrix, (low, high), cost, check_time)
-    if found.outcome != SOLVED:
-        settings = _SIMPLEX if matrix.shape[0] <= _ROWS_FOR_SIMPLEX else interior_point(vertex)
-        found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), settings, check_time)
-    if found.outcome != SOLVED and structure.space.table and not law.may_fall_short:
-        # Near a mechanism the interior point stalls.
-        found = solve_linear(cost, matrix, (low, high), np.zeros(len(cost)), _CAREFUL, check_time)
-    if found.outcome != SOLVED and law.may_fall_short:
-        found = _by_load_factor(matrix, (low, high), cost, vertex, check_time)
+    program = LinearProgram(cost / cost_unit, matrix, low, high, check_time)
+    found = _solution(structure, program, terms._replace(are_ties=are_ties))
     if found.outcome != SOLVED:
         return None
-    variables, duals = np.maximum(found.primal, 0.0) / _LOAD_SCALE, found.dual * cost_unit
+    variables, duals = np.maximum(found.primal, 0.0) / LOAD_SCALE, found.dual * cost_unit
     forces = (to_forces @ variables[: cases * both.shape[1]].reshape(cases, -1).T).T.copy()
     design = Design(bars.ids, to_areas @ variables, forces)
     return Optimum(design, _displacements(structure, dofs, duals), structure.weights)
 
 
-def _by_its_dual(
-    matrix: Matrix, sides: tuple[Floats, Floats], cost: Floats, check_time: Callable[[], None]
-) -> ExactSolution:
-    """By Clarabel, whose factor of a slender truss is a narrow band."""
-    (low, high), rows = sides, matrix.shape[0]
-    signs = sp.eye_array(rows, format="csr")[np.isinf(low)]
-    lines, offset = -sp.vstack([matrix.T, signs], format="csr"), np.pad(cost, (0, signs.shape[0]))
-    rules = ConicSet.of(rows, (NONNEGATIVE, lines, offset))
-    flat = sp.csr_array((rows, rows))
-    found = solve_conic(flat, -high / _LOAD_SCALE, rules, check_time, is_rough=True)
-    return ExactSolution(found.outcome, found.dual[: len(cost)] * _LOAD_SCALE, found.primal)
-
-
-def _by_load_factor(
-    matrix: Matrix,
-    sides: tuple[Floats, Floats],
-    cost: Floats,
-    vertex: bool,
-    check_time: Callable[[], None],
-) -> ExactSolution:
-    """The same LP as the largest load factor within a budget, which always has a solution.
-
-    If the bars cannot carry their weight that factor is zero, and the duals show the motion.
-    """
-    low, high = sides
-    bordered = sp.block_array([[matrix, -high[:, None] / _LOAD_SCALE], [cost[None], None]])
-    objective = np.append(np.zeros(len(cost)), -1.0)
-    budget = float(cost.max()) * _LOAD_SCALE
-    for _ in range(2):  # the second time with the budget that carries about the whole load
-        limits = np.append(low - high, -np.inf), np.append(np.zeros(len(high)), budget)
-        found = solve_linear(
-            objective,
-            bordered,
-            limits,
-            np.zeros(len(objective)),
-            interior_point(vertex),
-            check_time,
-        )
-        if found.outcome != SOLVED:
-            return found
-        factor = found.primal[-1] / _LOAD_SCALE
-        if factor < 1e-10:
-            return ExactSolution(SOLVED, np.zeros(len(cost)), found.dual[:-1] * 1e7)
-        budget /= factor
-    return ExactSolution(SOLVED, found.primal[:-1] / factor, found.dual[:-1] / abs(found.dual[-1]))
+def _solution(structure: Structure, program: LinearProgram, terms: Terms) -> ExactSolution:
+    """By the solver that is likely to be quickest, and then by others."""
+    law, found = structure.law, program.unsolved()
+    if is_slender(structure) and not terms.vertex:
+        found = program.by_its_dual()
+    elif terms.are_ties is None and not terms.exact_duals and program.has_a_thin_factor():
+        # With the signs kept the LP is nearly square, and HiGHS's presolve leaves little of it.
+        found = program.by_its_dual()
+        found = program.vertex_near(found) if terms.vertex else found
+    if found.outcome != SOLVED:
+        found = program.by_highs(terms.vertex)
+    if found.outcome != SOLVED and structure.space.table and not law.may_fall_short:
+        found = program.by_simplex()  # near a mechanism the interior point stalls
+    if found.outcome != SOLVED and law.may_fall_short:
+        found = program.by_load_factor(terms.vertex)
+    return found
 
 
 def _elastic(

@@ -32,7 +32,16 @@ _LAG_FROM = 1500  # nodes; with fewer, scans and bounds are too quick to be wort
 _NEARLY_CLOSED, _ALMOST_CLOSED = 3, 1.7  # times tol: the next bounds may well end the run
 _CLOSE = 10  # times tol: after the next bounds a clean-up may well end the run
 _DEAR_SCAN = 0.02  # seconds
-_REMEMBERED = "is_first", "owes_bounds", "aim", "is_close", "was_cleaned", "stages_in_doubt"
+_SETTLED_GAP = 0.03  # before it, the bars wanted change too fast for a scan that lags
+_REMEMBERED = (
+    "is_first",
+    "owes_bounds",
+    "aim",
+    "is_close",
+    "was_cleaned",
+    "stages_in_doubt",
+    "scans_lag",
+)
 _STEPS_NEAR_A_MECHANISM, _MOST_STAGES_IN_DOUBT = 600, 12
 _STEPS_BEFORE_POLISH, _STEPS_IF_ONE_SIDED = 8000, 1500
 _QUICK_LP, _MOST_STEPS_BEFORE_POLISH = 15_000, 200_000  # bars times cases squared; steps
@@ -65,6 +74,8 @@ class BarWorkingSet(WorkingSet):
         self.held = HeldBars(self.structure, memory)
         self.at_start = copy(self.held)
         self.lags = len(self.structure.points) >= _LAG_FROM
+        is_settled = self.lags and (self.answer.gap or 1.0) < _SETTLED_GAP
+        self.scans_lag = bool(memory.get("scans_lag")) or is_settled
         self.aim = float(memory["aim"]) if self.owes_bounds else self._next_aim()
         self._scan: Job[BestBars] | None = None
         self._bounds: Bounds | None = None
@@ -82,10 +93,8 @@ class BarWorkingSet(WorkingSet):
 
     def step(self, count: int) -> None:
         if self.is_first and (memory := coarse_start(self.structure, self.shards)):
-            self.held, self.aim = (
-                HeldBars(self.structure, memory),
-                max(_AIM_AFTER_A_COARSE_START, self.certifier.tol),
-            )
+            self.held, self.scans_lag = HeldBars(self.structure, memory), self.lags
+            self.aim = max(_AIM_AFTER_A_COARSE_START, self.certifier.tol)
         self.is_first = False
         if self.owes_bounds and not self._bounds:
             self._bounds = self._begin_bounds(True)
@@ -98,7 +107,7 @@ class BarWorkingSet(WorkingSet):
         if self.answer.verdict:
             return
         self._rounds += 1
-        if self.lags and self._rounds % 2 == 0:
+        if self.scans_lag and self._rounds % 2 == 0:
             self._scan = self.shards.ask_beside(self.held.scan(self._reach()))
         self.has_stepped |= self.held.step(count, self.shards)
         self.steps_taken += count
@@ -107,7 +116,7 @@ class BarWorkingSet(WorkingSet):
         if self._is_settled and self.answer.verdict:
             return 0
         scan, self._scan = self._scan, None
-        if self.lags and not scan and not self.is_exact:
+        if self.scans_lag and not scan and not self.is_exact:
             return 0
         offers = scan.result() if scan else self.shards.ask(self.held.scan(self._reach()))
         self.held.exchange(offers, keep_idle=self.is_exact)
@@ -167,7 +176,8 @@ class BarWorkingSet(WorkingSet):
         stiff = self.certifier.stiff_bars[: 0 if is_bare else None]
         held.hold(sorted_union(held.bars.ids, stiff, first))
         # If no bar came in and the gap stayed, only a vertex has displacements exact enough.
-        terms = exact.Terms(vertex=is_bare or (self.is_exact and not self._added))
+        vertex = is_bare or (self.is_exact and not self._added)
+        terms = exact.Terms(vertex, exact_duals=vertex)
         found = exact.optimum(self.structure, held.bars, terms, self.shards.check_time)
         if found is None:
             return False

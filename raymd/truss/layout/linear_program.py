@@ -1,0 +1,110 @@
+"""The LP of a plastic design on a few bars, and the ways to solve it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.core.arrays import Floats, Matrix
+from raymd.geometry.cones import NONNEGATIVE, ConicSet
+from raymd.methods import polish
+from raymd.methods.polish import FAILED, SOLVED, ExactSolution, interior_point
+
+LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
+
+_ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
+_CAREFUL = _SIMPLEX | {"primal_feasibility_tolerance": 1e-7, "simplex_iteration_limit": 50_000}
+_ROWS_FOR_A_FACTOR, _THIN_FACTOR = 500, 150  # entries a row; Clarabel is then up to 50 times faster
+_IDLE = 1e-9  # of the largest variable, at an interior solution
+_STALLED = 1e-6  # an imbalance, or a loss of value, beyond that of a finished solve
+
+
+@dataclass
+class LinearProgram:
+    """Minimise cost'z over z >= 0, with matrix z between low and high."""
+
+    cost: Floats
+    matrix: Matrix
+    low: Floats
+    high: Floats
+    check_time: Callable[[], None]
+
+    def unsolved(self) -> ExactSolution:
+        return ExactSolution(FAILED, self.cost, self.low)
+
+    def by_highs(self, vertex: bool) -> ExactSolution:
+        is_small = len(self.low) <= _ROWS_FOR_SIMPLEX
+        return self._with(_SIMPLEX if is_small else interior_point(vertex))
+
+    def by_simplex(self) -> ExactSolution:
+        return self._with(_CAREFUL)
+
+    def has_a_thin_factor(self) -> bool:
+        rows = len(self.low)
+        return (
+            rows >= _ROWS_FOR_A_FACTOR
+            and polish.factor_entries(sp.csr_array((rows, rows)), self._dual_rules, "qdldl")
+            <= _THIN_FACTOR * rows
+        )
+
+    def by_its_dual(self) -> ExactSolution:
+        """By Clarabel, whose factor is then that of a stiffness matrix."""
+        flat, loads = sp.csr_array((len(self.low),) * 2), self.high / LOAD_SCALE
+        found = polish.solve_conic(flat, -loads, self._dual_rules, self.check_time, is_rough=True)
+        variables = found.dual[: len(self.cost)] * LOAD_SCALE
+        if found.outcome != SOLVED:
+            return self.unsolved()
+        carried = self.matrix @ variables
+        imbalance = np.maximum(carried - self.high, self.low - carried).max()
+        if imbalance > _STALLED * variables.max():
+            return self.unsolved()
+        return ExactSolution(SOLVED, variables, found.primal)
+
+    def vertex_near(self, interior: ExactSolution) -> ExactSolution:
+        """The best on the variables that an interior solution uses. Its duals stay."""
+        if interior.outcome != SOLVED:
+            return interior
+        used = np.flatnonzero(interior.primal > _IDLE * interior.primal.max())
+        part = replace(self, cost=self.cost[used], matrix=sp.csc_array(self.matrix)[:, used])
+        found, value = part.by_highs(vertex=True), self.cost @ interior.primal
+        if found.outcome != SOLVED or part.cost @ found.primal > (1 + _STALLED) * value:
+            return self.unsolved()
+        variables = np.zeros(len(self.cost))
+        variables[used] = found.primal
+        return interior._replace(primal=variables)
+
+    def by_load_factor(self, vertex: bool) -> ExactSolution:
+        """As the largest load factor within a budget, which always has a solution.
+
+        If the bars cannot carry their weight that factor is zero, and the duals show the motion.
+        """
+        cost, high = self.cost, self.high
+        bordered = sp.block_array([[self.matrix, -high[:, None] / LOAD_SCALE], [cost[None], None]])
+        objective = np.append(np.zeros(len(cost)), -1.0)
+        budget, low = float(cost.max()) * LOAD_SCALE, np.append(self.low - high, -np.inf)
+        for _ in range(2):  # the second time with the budget that carries about the whole load
+            limits = np.append(np.zeros(len(high)), budget)
+            program = LinearProgram(objective, bordered, low, limits, self.check_time)
+            found = program._with(interior_point(vertex))
+            if found.outcome != SOLVED:
+                return found
+            factor = found.primal[-1] / LOAD_SCALE
+            if factor < 1e-10:
+                return ExactSolution(SOLVED, np.zeros(len(cost)), found.dual[:-1] * 1e7)
+            budget /= factor
+        duals = found.dual[:-1] / abs(found.dual[-1])
+        return ExactSolution(SOLVED, found.primal[:-1] / factor, duals)
+
+    def _with(self, settings: dict[str, Any]) -> ExactSolution:
+        sides, lower = (self.low, self.high), np.zeros(len(self.cost))
+        return polish.solve_linear(self.cost, self.matrix, sides, lower, settings, self.check_time)
+
+    @cached_property
+    def _dual_rules(self) -> ConicSet:
+        signs = sp.eye_array(len(self.low), format="csr")[np.isinf(self.low)]
+        lines = -sp.vstack([self.matrix.T, signs], format="csr")
+        offset = np.pad(self.cost, (0, signs.shape[0]))
+        return ConicSet.of(len(self.low), (NONNEGATIVE, lines, offset))
