@@ -16,6 +16,7 @@ SOLVED, INFEASIBLE, UNBOUNDED, FAILED = "solved", "no point", "no bottom", "fail
 # A smaller LP ends before anyone waits for it, and a call at each pivot would double its time.
 WATCH_FROM = 20_000  # entries
 _UNWATCHED_PIVOTS = 2000
+_DEPENDENT_EQUATIONS = 1 << 10  # HiGHS's search for them can take minutes, and sees no interrupt
 _THIN_FACTOR = 40  # entries a line, below which the supernodal factorisation is the slower one
 _HIGHS: dict[str, Any] = {
     "output_flag": False,
@@ -193,7 +194,8 @@ def _run_until(stop: threading.Event, solver: Any) -> None:
 def interior_point(vertex: bool) -> dict[str, Any]:
     """HiGHS's options. Postsolve needs a basis to restore the duals."""
     switch = "on" if vertex else "off"
-    return {"solver": "ipx", "run_crossover": switch, "presolve": switch}
+    presolve = {"presolve": switch, "presolve_rule_off": _DEPENDENT_EQUATIONS}
+    return {"solver": "ipx", "run_crossover": switch} | presolve
 
 
 def _watched(

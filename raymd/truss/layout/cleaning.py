@@ -13,7 +13,7 @@ from raymd.truss.layout.thinning import thinned
 CLEAN_UP_TO = 20_000  # loaded bars
 _SOLVE_UP_TO = 12_000  # loaded bars times cases squared
 _SIGNS_FROM = 3000  # loaded bars
-_TIGHT = 1e-5  # a bar without force joins the LP if its ratio is this near 1
+_SLACKS = 1e-5, 3e-4, 2e-3, 1.0  # a bar without force joins the LP if its ratio is this near 1
 _HAIR = 1e-4  # of the largest area
 _PRICES = (1.0, 0.1)  # of a bar of that area; thinner ones cost more
 
@@ -30,10 +30,22 @@ class Cleaner:
     def signs_pay(self) -> bool:
         return len(self.structure.cases) == 1 and self.loaded >= _SIGNS_FROM and self.is_small()
 
-    def with_signs_kept(self) -> Design | None:
-        """Ties stay ties and struts stay struts, which takes a third of the time."""
-        bars = self.structure.bars(self._likely())
-        return self._vertex(bars, bars.elongations(self.held.point.displacements)[0] > 0)
+    def with_signs_kept(self, insist: bool = False) -> Design | None:
+        """Ties stay ties and struts stay struts, which takes a fraction of the time.
+
+        Slacker bars join while the loads cannot be carried; to `insist`, also while the gap stays.
+        """
+        for slack in _SLACKS:
+            bars = self.structure.bars(self.held.likely(1 - slack))
+            if not (insist or self._is_quick(len(bars.ids))):
+                break
+            are_ties = bars.elongations(self.held.point.displacements)[0] > 0
+            found = self._optimum(bars, exact.Terms(vertex=True, are_ties=are_ties))
+            if found and found.design.areas.any():
+                design = thinned(self.certifier, found.design, found.weights)
+                if design or not insist:
+                    return design
+        return None
 
     def clean_design(self) -> Design | None:
         best, held = design_of(self.certifier.answer), self.held.bars.ids
@@ -41,10 +53,11 @@ class Cleaner:
         if self.certifier.answer.polished:  # the exact solves have moved on from the bars held
             design = self._after_exact_solves(best)
         elif self.is_small():
-            design = self.with_signs_kept() if self.signs_pay() else None
-            design = design or self.first_vertex(
-                [self._likely(), held, sorted_union(held, best.ids)]
-            )
+            if self.signs_pay():
+                design = self.with_signs_kept(insist=True)
+            else:
+                design = self._vertex(self.structure.bars(self._likely()))
+            design = design or self.first_vertex([held, sorted_union(held, best.ids)])
         else:
             design = None
         design = design or pruned_design(self.certifier, self.held)
@@ -77,12 +90,15 @@ class Cleaner:
     def _vertex(
         self, bars: Bars, are_ties: Array | None = None, surcharge: Array | float = 1.0
     ) -> Design | None:
-        terms = exact.Terms(vertex=True, are_ties=are_ties, surcharge=surcharge)
-        found = exact.optimum(self.structure, bars, terms, self.certifier.shards.check_time)
+        found = self._optimum(bars, exact.Terms(True, are_ties, surcharge))
         return found and thinned(self.certifier, found.design, found.weights)
 
+    def _optimum(self, bars: Bars, terms: exact.Terms) -> exact.Optimum | None:
+        terms = terms._replace(may_give_up=self.certifier.answer.upper_bound is not None)
+        return exact.optimum(self.structure, bars, terms, self.certifier.shards.check_time)
+
     def _likely(self) -> Ints:
-        return self.held.likely(1 - _TIGHT)
+        return self.held.likely(1 - _SLACKS[0])
 
     def _is_quick(self, bars: int) -> bool:
         return bars * len(self.structure.cases) ** 2 <= _SOLVE_UP_TO

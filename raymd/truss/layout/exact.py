@@ -22,6 +22,7 @@ class Terms(NamedTuple):
     are_ties: Array | None = None  # with one case, the signs to keep
     surcharge: Array | float = 1.0  # a factor on each bar's cost
     exact_duals: bool = False  # whether the displacements must be those of a vertex too
+    may_give_up: bool = False  # where there is a design already
 
 
 class Optimum(NamedTuple):
@@ -91,8 +92,8 @@ def _plastic(
     cost = to_areas.T @ ((bars.length + law.joint_cost) * terms.surcharge)
     # Among twin nodes the unit of length is tiny, and most costs are huge.
     cost_unit = max(float(cost.max(initial=0.0)) / _LARGEST_COST, 1.0)
-    program = LinearProgram(cost / cost_unit, matrix, low, high, check_time)
-    found = _solution(structure, program, terms._replace(are_ties=are_ties))
+    program = LinearProgram(cost / cost_unit, matrix, low, high, check_time, terms.may_give_up)
+    found = _solution(structure, program, terms)
     if found.outcome != SOLVED:
         return None
     variables, duals = np.maximum(found.primal, 0.0) / LOAD_SCALE, found.dual * cost_unit
@@ -106,10 +107,11 @@ def _solution(structure: Structure, program: LinearProgram, terms: Terms) -> Exa
     law, found = structure.law, program.unsolved()
     if is_slender(structure) and not terms.vertex:
         found = program.by_its_dual()
-    elif terms.are_ties is None and not terms.exact_duals and program.has_a_thin_factor():
-        # With the signs kept the LP is nearly square, and HiGHS's presolve leaves little of it.
+    elif not (terms.exact_duals or law.is_one_sided) and program.suits_a_factor():
         found = program.by_its_dual()
         found = program.vertex_near(found) if terms.vertex else found
+        if terms.may_give_up and terms.are_ties is not None:
+            return found
     if found.outcome != SOLVED:
         found = program.by_highs(terms.vertex)
     if found.outcome != SOLVED and structure.space.table and not law.may_fall_short:

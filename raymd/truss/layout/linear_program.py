@@ -18,6 +18,8 @@ LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
 _ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
 _CAREFUL = _SIMPLEX | {"primal_feasibility_tolerance": 1e-7, "simplex_iteration_limit": 50_000}
 _ROWS_FOR_A_FACTOR, _THIN_FACTOR = 500, 150  # entries a row; Clarabel is then up to 50 times faster
+_WIDE = 1.8  # variables a row
+_LEAST_PIVOTS, _PIVOT_WORK = 500, 2e7  # pivots times entries
 _IDLE = 1e-9  # of the largest variable, at an interior solution
 _STALLED = 1e-6  # an imbalance, or a loss of value, beyond that of a finished solve
 
@@ -31,21 +33,25 @@ class LinearProgram:
     low: Floats
     high: Floats
     check_time: Callable[[], None]
+    may_give_up: bool = False
 
     def unsolved(self) -> ExactSolution:
         return ExactSolution(FAILED, self.cost, self.low)
 
     def by_highs(self, vertex: bool) -> ExactSolution:
-        is_small = len(self.low) <= _ROWS_FOR_SIMPLEX
-        return self._with(_SIMPLEX if is_small else interior_point(vertex))
+        if len(self.low) <= _ROWS_FOR_SIMPLEX:
+            return self._with(_SIMPLEX)
+        return self._with(interior_point(vertex) | self._few_pivots())
 
     def by_simplex(self) -> ExactSolution:
-        return self._with(_CAREFUL)
+        return self._with(_CAREFUL | self._few_pivots())
 
-    def has_a_thin_factor(self) -> bool:
+    def suits_a_factor(self) -> bool:
+        """Of a nearly square LP, HiGHS's presolve leaves little."""
         rows = len(self.low)
         return (
             rows >= _ROWS_FOR_A_FACTOR
+            and len(self.cost) >= _WIDE * rows
             and polish.factor_entries(sp.csr_array((rows, rows)), self._dual_rules, "qdldl")
             <= _THIN_FACTOR * rows
         )
@@ -88,7 +94,7 @@ class LinearProgram:
         for _ in range(2):  # the second time with the budget that carries about the whole load
             limits = np.append(np.zeros(len(high)), budget)
             program = LinearProgram(objective, bordered, low, limits, self.check_time)
-            found = program._with(interior_point(vertex))
+            found = program._with(interior_point(vertex) | self._few_pivots())
             if found.outcome != SOLVED:
                 return found
             factor = found.primal[-1] / LOAD_SCALE
@@ -97,6 +103,12 @@ class LinearProgram:
             budget /= factor
         duals = found.dual[:-1] / abs(found.dual[-1])
         return ExactSolution(SOLVED, found.primal[:-1] / factor, duals)
+
+    def _few_pivots(self) -> dict[str, Any]:
+        """Where its interior point stalls, HiGHS begins a simplex that can take minutes."""
+        if not self.may_give_up or len(self.low) < _ROWS_FOR_A_FACTOR:
+            return {}
+        return {"simplex_iteration_limit": max(_LEAST_PIVOTS, int(_PIVOT_WORK / self.matrix.size))}
 
     def _with(self, settings: dict[str, Any]) -> ExactSolution:
         sides, lower = (self.low, self.high), np.zeros(len(self.cost))

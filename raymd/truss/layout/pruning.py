@@ -66,5 +66,6 @@ def _braced_vertex(certifier: Certifier, ids: Ints) -> Design | None:
     first, second = joints[neighbouring_pairs(structure.points[joints])].T
     bracing = bar_ids(first, second, len(structure.points))
     bars = structure.bars(sorted_union(ids, bracing[ground.permits(bracing)]))
-    found = exact.optimum(structure, bars, exact.Terms(vertex=True), certifier.shards.check_time)
+    terms = exact.Terms(vertex=True, may_give_up=True)
+    found = exact.optimum(structure, bars, terms, certifier.shards.check_time)
     return found and found.design

@@ -24,7 +24,7 @@ from raymd.truss.statement.structure import Structure
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 50, 2000
 _ROUNDS_PER_E_FOLD = 24  # rounds lengthen with the steps taken, as tight gaps need long restarts
-_LEAST_BALANCE, _LEAST_ELASTIC_BALANCE, _MOST_BALANCE = 1.5, 0.1, 100.0
+_LEAST_BALANCE, _MOST_BALANCE = 1.5, 100.0
 _AIM = 30  # a stage hopes to divide the gap by this
 _GAP_WITHOUT_A_DESIGN = 0.03
 _AIM_AFTER_A_COARSE_START = 2e-3
@@ -254,9 +254,8 @@ class BarWorkingSet(WorkingSet):
 
     def _learn_from(self, bounds: Bounds) -> None:
         held = self.held
-        # With less, the displacements of a plastic design stall, and the lower bound with them.
-        least = _LEAST_ELASTIC_BALANCE if self.law.elastic else _LEAST_BALANCE
-        held.balance = min(max(held.balance * bounds.balance_change, least), _MOST_BALANCE)
+        # With less, the displacements stall, and the lower bound with them.
+        held.balance = min(max(held.balance * bounds.balance_change, _LEAST_BALANCE), _MOST_BALANCE)
         held.hold(sorted_union(held.bars.ids, bounds.long_bars))
 
 
