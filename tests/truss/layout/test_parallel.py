@@ -69,6 +69,36 @@ def test_the_room_left_by_relaxing_does_not_keep_a_compliance_from_its_gap():
     assert raymd.solve(problem, "primal-dual", tol=1e-3, max_steps=10_000).success
 
 
+def shallow(length, depth, **sections):
+    return raymd.Truss.from_dict(
+        {
+            "domain": {"size": [length, depth], "divisions": [length, depth]},
+            "support": [{"box": [[0, 0], [0, depth]]}],
+            "load": [{"at": [length, depth // 2], "force": [0, -1]}],
+        }
+        | sections
+    )
+
+
+def test_a_large_grid_too_shallow_for_a_coarse_start_converges():
+    result = raymd.solve(shallow(160, 10), "primal-dual", tol=1e-3, max_steps=5200)
+    assert result.success
+    assert_encloses(result, 2816.108357)  # by HiGHS, with member adding
+
+
+def test_a_slender_truss_whose_long_bars_pay_goes_by_steps():
+    result = raymd.solve(shallow(60, 4, truss={"joint_cost": 0.5}), tol=1e-3)
+    assert result.success and result.steps > 0
+
+
+def test_a_line_load_on_a_shallow_grid_is_cleaned_to_a_vertex():
+    supports = [{"at": [0, 0]}, {"at": [120, 0], "fix": "y"}]
+    load = [{"box": [[0, 0], [120, 0]], "force": [0, -1]}]
+    result = raymd.solve(shallow(120, 8, support=supports, load=load))
+    assert result.polished and result.members <= 2 * 121 * 9  # no more than its equations
+    assert_encloses(result, 346.124918)  # by HiGHS
+
+
 def test_tiny_and_slender_trusses_take_no_steps():
     beam = raymd.Truss(
         {"size": [60, 2], "divisions": [60, 2]},
