@@ -69,14 +69,21 @@ def largest() -> dict[str, Any]:
 
 def on_more_cores() -> dict[str, Any]:
     block, plate = ("block-40x20x20", 3e-3), ("cantilever-192x96", 1e-3)
-    runs = {
-        "one": command(*block, "--threads", 1),
-        "threads": command(*block, "--threads", 2),
-        "actors": command(*block, "--threads", 1, "--workers", 2),
-    }
+    one = "--threads", 1
+    runs = _medians(
+        block, {"one": one, "threads": ("--threads", 2), "actors": (*one, "--workers", 2)}
+    )
     with _busy_cores():
-        runs |= {"busy one": command(*plate, "--threads", 1), "busy": command(*plate)}
-    return runs
+        return runs | _medians(plate, {"busy one": one, "busy": ()})
+
+
+def _medians(job: tuple[str, float], flags: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+    """Of three, taken in turns."""
+    turns = [{name: command(*job, *own) for name, own in flags.items()} for _ in range(3)]
+    return {
+        name: sorted((turn[name] for turn in turns), key=lambda run: run["wall"])[1]
+        for name in flags
+    }
 
 
 @contextmanager

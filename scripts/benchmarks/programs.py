@@ -84,7 +84,9 @@ def _by_highs(path: Path, solver: str, seconds: float) -> float:
 
 
 def _one_core_and_two_actors(problem: Any) -> Records:
-    one, two = (raymd.solve(problem, threads=1, workers=workers) for workers in (0, 2))
+    """The median of three, taken in turns."""
+    runs = [raymd.solve(problem, threads=1, workers=workers) for workers in (0, 2) * 3]
+    one, two = (sorted(runs[first::2], key=lambda run: run.seconds)[1] for first in (0, 1))
     yield {"one": one.seconds, "actors": two.seconds, "waiting": one.shard_seconds}
 
 
