@@ -14,16 +14,11 @@ from raymd.formats.columns import Columns
 from raymd.formats.documents import parse_document
 from raymd.problems.saved import MANIFEST
 from raymd.store.folder import Folder
-from raymd.truss.problem import Truss
+from raymd.truss.problem import TABLES, Truss, names_a_file
 from raymd.truss.statement.nodes import node_name
 from raymd.truss.statement.shape import shape_table
 
-_FILES = {
-    ("domain", "nodes"): tables.NODES,
-    ("domain", "bars"): tables.BARS,
-    ("domain", "shape"): None,
-    ("sizing", "sections"): tables.SECTIONS,
-}
+_FILES = {**TABLES, ("domain", "shape"): None}
 
 
 def read_truss(path: Path, suffix: str) -> Truss:
@@ -75,5 +70,5 @@ def named_files(document: Any) -> Iterator[tuple[str, str, str]]:
     for section, key in _FILES if isinstance(document, dict) else ():
         own = document.get(section)
         name = own.get(key) if isinstance(own, dict) else None
-        if isinstance(name, str) and (section == "domain" or "." in name):
+        if isinstance(name, str) and names_a_file(section, name):
             yield section, key, name

@@ -1,11 +1,14 @@
 """A truss design problem, built from Python data or from a file's keys."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from raymd.formats.tables import BARS, NODES, SECTIONS, read_table
 from raymd.problems.problem import Problem
 from raymd.problems.saved import SavedForm
 from raymd.truss.layout.family import dual_form
@@ -16,12 +19,14 @@ from raymd.truss.statement.spec import validated
 from raymd.truss.statement.structure import structure_of
 from raymd.truss.statement.warnings import input_warnings
 
+TABLES = {("domain", "nodes"): NODES, ("domain", "bars"): BARS, ("sizing", "sections"): SECTIONS}
+
 
 class Truss(Problem):
     """Each mapping takes the keys of the truss file's section of that name.
 
-    In `domain`, `nodes` and `bars` are arrays, mappings of columns, Arrow tables or data frames;
-    `shape` is a path, a shapely polygon, or a mesh with `vertices` and `faces`.
+    In `domain`, `nodes` and `bars` are paths, arrays, mappings of columns, Arrow tables or data
+    frames; `shape` is a path, a shapely polygon, or a mesh with `vertices` and `faces`.
     """
 
     kind = "truss"
@@ -89,10 +94,24 @@ class Truss(Problem):
         return SavedForm({"kind": self.kind, "document": document}, tables, {})
 
     def _build(self, document: Any) -> None:
-        self.spec = validated(document)
+        self.spec = validated(_with_tables_read(document))
         if self.spec.domain.shape is not None:
             self.spec.domain.shape = shape_table(self.spec.domain.shape)
         self.structure = structure_of(self.spec)
         check_sizing(self.spec.sizing, self.structure.loading.names)
         self.warnings = input_warnings(self.spec, self.structure)
         super().__init__(*dual_form(self.structure))
+
+
+def names_a_file(section: str, value: Any) -> bool:
+    """A word without a dot is a family of sections."""
+    is_text = isinstance(value, str) and (section == "domain" or "." in value)
+    return is_text or isinstance(value, PathLike)
+
+
+def _with_tables_read(document: Any) -> Any:
+    for (section, key), shape in TABLES.items() if isinstance(document, Mapping) else ():
+        own = document.get(section)
+        if isinstance(own, Mapping) and names_a_file(section, own.get(key)):
+            document = {**document, section: {**own, key: read_table(Path(own[key]), shape)}}
+    return document

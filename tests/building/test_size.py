@@ -86,6 +86,24 @@ def test_the_whole_truss_does_not_buckle():
     assert result.buckling_factor == pytest.approx(1, rel=1e-3)
 
 
+def test_python_takes_paths_for_its_tables(tmp_path):
+    files = {
+        "nodes": "id,x,y\na,0,0\nb,0,3\nc,4,1.5\n",
+        "bars": "start,end\na,c\nb,c\n",
+        "sections": "name;area;inertia\nsmall;0,0003;1\nright;0,0005;1\nlarge;0,001;1\n",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    truss = raymd.Truss(
+        {"nodes": tmp_path / "nodes.csv", "bars": str(tmp_path / "bars.csv")},
+        [{"node": "a"}, {"node": "b"}],
+        [{"node": "c", "force": [0, -100e3]}],  # 142 kN in each bar, which needs 401 mm2
+        material={"tension": 355e6, "compression": 355e6, "young": 210e9},
+        sizing={"sections": tmp_path / "sections.csv"},
+    )
+    assert raymd.size(truss, effort=0.05).bars["section"].to_pylist() == ["right", "right"]
+
+
 def test_a_group_shares_a_section(tmp_path):
     result = raymd.size(ten_bar(["chord"] * 4 + [""] * 2 + ["web"] * 4), out=tmp_path, **QUICK)
     is_web = np.array(result.bars["length"]) > 361
