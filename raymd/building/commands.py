@@ -14,6 +14,7 @@ from raymd.core import limits
 from raymd.core.state import INTERRUPTED
 from raymd.problems.problem import Problem
 from raymd.runs.result import Result
+from raymd.shards.pool import reproducible
 from raymd.store.folder import Location
 from raymd.store.run_folder import OPTIMUM
 from raymd.truss.built.tables import Built
@@ -21,6 +22,7 @@ from raymd.truss.framework.edits import tidied
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.simplifying.front import Front
+from raymd.truss.sizing.bracing import braced
 from raymd.truss.sizing.given import given_bars
 from raymd.truss.sizing.rules import Rules
 from raymd.truss.sizing.search import Freedoms
@@ -108,7 +110,7 @@ def design(
         found = simplified(session, source, site, optimum, _EFFORT_FOR_LAYOUTS * settings.effort)
         if found.chosen is None:
             return session.result(found.built, found.failure, _PASSES)
-        most = settings.members or _with_bracing(site, found.chosen)
+        most = settings.members or _members_once_stable(site, found.chosen)
         frames = _layouts_within(site, found.found, most)
         built, failure = sized(
             session, site, rules, frames, Freedoms(moves_joints=True, most_members=most)
@@ -117,7 +119,7 @@ def design(
         built.keys["most_members"] = settings.members
         built.tables.update({k: t for k, t in found.built.tables.items() if k.startswith("front")})
         if "bars" not in built.tables:
-            fewest = _with_bracing(site, frames[0])
+            fewest = _members_once_stable(site, frames[0])
             failure = (
                 f"members: a stable truss needs about {fewest}; {failure}"
                 if fewest > most
@@ -152,6 +154,14 @@ def _after(built: Built, earlier: dict[str, Any], source: Source) -> Built:
 def _with_bracing(site: Site, frame: Framework) -> int:
     """A stable truss has a member for each motion at least."""
     return max(frame.members, int(site.motions(frame.homes)[1].sum())) + len(site.mirrors.signs) - 1
+
+
+def _members_once_stable(site: Site, frame: Framework) -> int:
+    """Its bracing may need joints of its own."""
+    with reproducible(1):
+        stable = braced(site, frame, np.random.default_rng(0))
+    is_enlarged = stable is not None and len(stable.points) > len(frame.points)
+    return _with_bracing(site, stable if stable and is_enlarged else frame)
 
 
 def _layouts_within(site: Site, front: Front, most: int) -> list[Framework]:

@@ -139,7 +139,12 @@ class FullTruss:
                     -q <= self.material.get("compression", 1) * areas,
                 ]
             cost = (lengths + self.goal.get("joint_cost", 0)) @ areas
-            return cp.Problem(cp.Minimize(cost), rules).solve(solver="SCIPY")
+            program = cp.Problem(cp.Minimize(cost), rules)
+            # The simplex can cycle near a mechanism.
+            program.solve(solver="SCIPY", scipy_options={"method": "highs", "maxiter": 200_000})
+            if program.status not in (cp.OPTIMAL, cp.INFEASIBLE):
+                raise cp.SolverError(program.status)
+            return program.value
         # At the volume `spent` the areas are near 1, which an interior-point method needs.
         spent, energies = 10.0 * np.ptp(self.points), {}
         for case, q in forces.items():

@@ -19,15 +19,17 @@ def tidied(site: Site, frame: Framework, idle: float = 1e-6) -> Framework:
     frame = site.trimmed(frame.select(frame.areas >= idle * frame.areas.max(initial=0.0)))
     for _ in range(6):
         before = frame
-        near = KDTree(frame.points).query_pairs(
-            _NEAR * site.clearance * site.size, output_type="ndarray"
-        )
-        if len(near) and _is_legal(site, joined := merged(site, frame, near), frame):
-            frame = joined
-        frame = straightened(site, split_at_joints(site, frame))
+        frame = straightened(site, split_at_joints(site, without_near_joints(site, frame)))
         if np.array_equal(before.ends, frame.ends):
             break
     return frame._replace(homes=site.homes_at(frame.points))
+
+
+def without_near_joints(site: Site, frame: Framework) -> Framework:
+    near = site.near_joints(frame, _NEAR)
+    if len(near) and _is_legal(site, joined := merged(site, frame, near), frame):
+        return joined
+    return frame
 
 
 def split_at_joints(site: Site, frame: Framework) -> Framework:

@@ -124,6 +124,12 @@ class Site:
     def joints_on(self, points: Floats, ends: Ints) -> tuple[Ints, Ints]:
         return joints_on_members(points, ends, self.clearance * self.size, _CLEAR_ANGLE)
 
+    def near_joints(self, frame: Framework, clearances: float) -> Ints:
+        """In pairs, of which one at least could be elsewhere."""
+        reach = clearances * self.clearance * self.size
+        pairs = KDTree(frame.points).query_pairs(reach, output_type="ndarray")
+        return pairs[~self.is_pinned(frame.homes)[pairs].all(axis=1)]
+
     def may_add(self, frame: Framework, ends: Ints) -> Array:
         fits = self.permits(frame.points, ends) & (ends[:, 0] != ends[:, 1])
         fits[self.joints_on(frame.points, ends)[0]] = False
@@ -131,6 +137,7 @@ class Site:
 
     def is_sound(self, frame: Framework) -> bool:
         is_clear = not len(self.joints_on(frame.points, frame.ends)[0])
+        is_clear &= not len(self.near_joints(frame, 1))  # as two that slide into one corner
         is_clear &= np.array_equal(self.kinds[frame.homes], self.kinds[self.homes_at(frame.points)])
         return is_clear and bool(self.permits(frame.points, frame.ends).all())
 

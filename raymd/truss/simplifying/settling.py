@@ -10,7 +10,8 @@ from raymd.truss.framework.linear_steps import assembled
 from raymd.truss.framework.site import Site
 from raymd.truss.simplifying.step import Stepper
 
-_BALANCED = 1e-12
+_BALANCED = 1e-12  # of a case's largest force; one may have no load but the weight
+_LEAST_CASE = 1e-9
 
 
 def balanced(site: Site, frame: Framework) -> Framework | None:
@@ -27,7 +28,8 @@ def balanced(site: Site, frame: Framework) -> Framework | None:
         by_areas = by_areas._replace(columns=np.arange(frame.members))
         rest = stepper.loads - carry @ frame.forces.ravel()
         rest -= assembled([by_areas], (rows, frame.members)) @ frame.areas
-        if np.abs(rest).max() <= _BALANCED * max(np.abs(frame.forces).max(), 1.0):
+        sizes = np.maximum(np.abs(frame.forces).max(axis=1, keepdims=True), _LEAST_CASE)
+        if (np.abs(rest).reshape(len(sizes), -1) <= _BALANCED * sizes).all():
             return frame
         back, forth = moves.bounds(frame, np.ones(moves.count))
         ease = np.abs(frame.forces) if law.is_one_sided else frame.areas + 0 * frame.forces

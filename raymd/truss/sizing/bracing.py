@@ -5,11 +5,13 @@ import scipy.linalg
 from scipy.spatial import KDTree
 
 from raymd.core.arrays import Floats, Ints
-from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.framework import FREE, Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.sizing.analysis import Kinematics
 
 _NEIGHBOURS, _FURTHER_SUPPORTS = 40, 16
+_FURTHER_JOINTS = 2, 8, 24  # where a longest length or a hole keeps the joints from bracing alone
+_NODES_TRIED, _APART = 2000, 0.05  # of the site's size, for a new joint
 _HOLDS = 1e-3  # the least stretch of a brace in a motion of size 1
 
 
@@ -20,6 +22,9 @@ def braced(
     for with_rollers in (False, True):
         if (found := _braced(site, frame, rng, soft, with_rollers)) is not None:
             return site.trimmed(found)
+    for count in _FURTHER_JOINTS:
+        if (found := _braced(site, _with_joints(site, frame, count), rng, soft, True)) is not None:
+            return _without_spare_joints(site, found, len(frame.points))
     return None
 
 
@@ -35,8 +40,8 @@ def possible_members(site: Site, frame: Framework) -> Ints:
 def _braced(
     site: Site, frame: Framework, rng: np.random.Generator, soft: float, with_rollers: bool
 ) -> Framework | None:
-    joints, frame = len(frame.points), _with_supports(site, frame, with_rollers)
-    is_needed = (np.arange(len(frame.points)) >= joints) | site.loads(frame.homes).any(axis=(0, 2))
+    frame = _with_supports(site, frame, with_rollers)
+    is_needed = ~site.is_loaded[frame.homes] | site.loads(frame.homes).any(axis=(0, 2))
     kinematics = Kinematics(site, frame, also=is_needed)
     stretch = kinematics.stretch(frame.geometry()[0])
     values, vectors = scipy.linalg.eigh(stretch.T @ stretch)
@@ -78,8 +83,37 @@ def _with_supports(site: Site, frame: Framework, with_rollers: bool) -> Framewor
     if not len(nodes):
         return frame
     gaps = KDTree(frame.points).query(structure.points[nodes])[0].round(6)
-    is_apart = gaps > 0.05 * site.size
+    is_apart = gaps > _APART * site.size
     if is_apart.sum() > _FURTHER_SUPPORTS:
         is_apart &= gaps <= np.sort(gaps[is_apart])[_FURTHER_SUPPORTS]
     nodes = nodes[is_apart & ~np.isin(nodes, frame.homes)]
     return frame.with_joints(structure.points[nodes], nodes)
+
+
+def _with_joints(site: Site, frame: Framework, count: int) -> Framework:
+    """At the nodes furthest from all joints, and at their images."""
+    points = site.structure.points
+    nodes = np.flatnonzero(site.homes_of(np.arange(len(points))) == FREE)
+    nodes = nodes[:: len(nodes) // _NODES_TRIED + 1]
+    on_members = site.joints_on(np.vstack([frame.points, points[nodes]]), frame.ends)[1]
+    places = np.delete(
+        points[nodes], on_members[on_members >= len(frame.points)] - len(frame.points), 0
+    )
+    reflections = len(site.mirrors.images(frame).signs)
+    for _ in range(count if len(places) else 0):
+        gaps = KDTree(frame.points).query(places)[0]
+        if gaps.max() < _APART * site.size:
+            break
+        images = site.mirrors.reflected(places[[gaps.argmax()]])[:reflections, 0]
+        frame = frame.with_joints(images[np.unique(images.round(6), axis=0, return_index=True)[1]])
+    return frame
+
+
+def _without_spare_joints(site: Site, frame: Framework, first_new: int) -> Framework:
+    """A new joint with no more members than axes holds nothing but itself."""
+    is_new = (np.arange(len(frame.points)) >= first_new) & (frame.homes == FREE)
+    while True:
+        is_spare = is_new & (frame.at_joints(np.ones(frame.members)) <= frame.points.shape[1])
+        if not (gone := is_spare[frame.ends].any(axis=1)).any():
+            return site.trimmed(frame)
+        frame = frame.select(~gone)

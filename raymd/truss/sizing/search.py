@@ -106,7 +106,7 @@ class Sizing:
         chosen = np.argsort(lengths * np.exp(self.rng.normal(0, 0.5, len(pairs))))[:1]
         return edits.with_members(self.site, frame, pairs[chosen])
 
-    def _sized(self, given: Framework, best: Sized | None) -> Sized | None:
+    def _sized(self, given: Framework, best: Sized | None, may_join: bool = True) -> Sized | None:
         site, (groups, _, moves_joints, most_members) = self.site, self.freedoms
         frame: Framework | None = given
         if groups is None:
@@ -128,6 +128,10 @@ class Sizing:
             own = sizer.scaled_to_pass(sizer.optimised(own, pace))
         except np.linalg.LinAlgError:
             return None
+        if moves_joints and may_join:
+            joined = edits.without_near_joints(site, own.frame)
+            if len(joined.points) < len(own.frame.points):
+                return self._sized(self._tidied(joined), None, may_join=False)
         return Sized.of(own) if _holds(sizer, own, moves_joints) else None
 
 
