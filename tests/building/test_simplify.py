@@ -8,6 +8,9 @@ import shapely
 
 import raymd
 from raymd.exports.front import design_tables
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.site import Site
+from raymd.truss.simplifying.settling import balanced
 from tests.support import cantilever, cantilever_file, cli, refusal
 
 QUICK = {"effort": 0.03}
@@ -156,3 +159,24 @@ def test_what_cannot_be_simplified(tmp_path):
     few = cli("simplify", run, "--members", 3, "--effort", 0.01, "--out", tmp_path / "few")
     assert few.exit_code == 4 and "no truss of at most 3" in few.stdout
     assert "only solve can be resumed" in refusal("resume", tmp_path / "few")
+
+
+def test_a_case_of_self_weight_alone_is_balanced_to_its_own_size():
+    truss = raymd.Truss(
+        {"size": [2, 2], "divisions": [1, 2]},
+        [{"box": [[0, 0], [0, 2]]}],
+        [{"at": [2, 1], "force": [0, -1], "range": [0, 1]}],
+        material={"unit_weight": 1e-4},
+    )
+    site, points = Site(truss, True), np.array([[0.0, 0], [0, 2], [2, 1]])
+    frame = Framework(
+        points, site.homes_at(points), np.array([[0, 2], [1, 2]]), np.ones(2), np.ones((2, 2))
+    )
+    exact = balanced(site, frame)
+    light = np.abs(exact.forces).max(axis=1).argmin()
+    forces = exact.forces.copy()
+    forces[light] += 3e-13
+    again = balanced(site, exact._replace(forces=forces))
+    # The two bars rise by 1 in sqrt(5), and the tip carries half of their weight.
+    weight = 1e-4 * 5**0.5 * again.areas.sum() / 2
+    np.testing.assert_allclose(np.abs(again.forces[light]), weight * 5**0.5 / 2, rtol=1e-11)

@@ -6,8 +6,13 @@ import ezdxf
 import numpy as np
 import pytest
 from Pynite import FEModel3D
+from scipy.spatial.distance import pdist
 
 import raymd
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.site import Site
+from raymd.truss.sizing.analysis import Kinematics
+from raymd.truss.sizing.bracing import braced
 from tests.building.test_simplify import QUICK, SLOW
 from tests.support import cantilever, cantilever_document, cli, refusal
 
@@ -158,6 +163,42 @@ def test_bracing_is_added_and_named(tmp_path):
     result = raymd.size(raymd.solve(pulled), out=tmp_path, **QUICK)
     assert sorted(result.bars["bracing"].to_pylist()) == [False] + [True] * result.bracing
     assert result.bracing in (1, 2) and raymd.verify(tmp_path)
+
+
+def test_bracing_gets_joints_of_its_own_where_members_must_be_short():
+    # No further pair of this arch's joints is within reach.
+    corners = [[0, 0], [1, 2], [3, 3], [5, 3], [7, 2], [8, 0]]
+    truss = raymd.Truss(
+        {"size": [8, 4], "divisions": [8, 4], "max_length": 2.3},
+        [{"at": [0, 0]}, {"at": [8, 0]}],
+        [{"at": at, "force": [0, -1]} for at in corners[1:-1]],
+        material={"young": 1e4},
+        sizing={"buckling": "none"},
+    )
+    site = Site(truss, True)
+    points, ends = np.array(corners, float), np.column_stack([range(5), range(1, 6)])
+    arch = Framework(points, site.homes_at(points), ends, np.ones(5), np.zeros((1, 5)))
+    stable = braced(site, arch, np.random.default_rng(0))
+    assert stable.lengths().max() <= 2.3 and stable.members >= 2 * len(stable.points) - 4
+    assert Kinematics(site, stable).softest(stable)[0] > 1e-6
+
+
+def test_joints_that_slide_into_one_corner_become_one(tmp_path):
+    (x, y), size = (3606194.89, -316744.01), [5909.515278174675, 2555.7751622564824]
+    top, force = -314188.2348377435, [22467.14380743279, -9551.05281132442]
+    truss = raymd.Truss(
+        {"size": size, "divisions": [3, 3], "origin": [x, y], "max_length": 4924.5960651455625},
+        [{"box": [[x, y], [x, top]]}],
+        [
+            {"at": [3610134.5668521165, top], "force": force, "case": "c2"},
+            {"line": [[x, y], [3612104.4052781747, y]], "per_length": [0, -5], "case": "c0"},
+        ],
+        material={"tension": 355, "compression": 355, "young": 210e3},
+        sizing={"buckling": "en1993", "deflection": 14.773788195436687},
+    )
+    result = raymd.design(truss, members=28, effort=0.05, out=tmp_path / "run")
+    places = np.column_stack([result.nodes["x"], result.nodes["y"]])
+    assert result.success and pdist(places).min() > 10 and raymd.verify(tmp_path / "run")
 
 
 def test_every_corner_of_the_ranges_is_carried(tmp_path):
