@@ -67,8 +67,10 @@ def simplified(
             nothing = layout_tables(
                 site.as_structure(bare := site.trimmed(optimum.select(optimum.areas < 0))), bare
             )
+            found = simplifier.front  # sizing finds its own forces, so a rough layout serves it
+            rough = found.choice(simplifier.wish).frame if found.best else None
             return Simplified(
-                Built(nothing.keys | history, nothing.tables), _NO_TRUSS, None, simplifier.front
+                Built(nothing.keys | history, nothing.tables), _NO_TRUSS, rough, found
             )
     fits = [
         k

@@ -106,7 +106,7 @@ def _built_lines(summary: dict[str, Any]) -> dict[str, Any]:
         "volume": shown("volume", "{:.6g}"),
         "weight": shown("weight", "{:.6g}"),
         "reference": shown("extra", "{reference:.6g}, the grid's optimum; this is {:+.2%}"),
-        "members": shown("members", "{:,}, with {joints:,} joints and {crossings:,} crossings"),
+        "members": shown("members", "{:,}; joints: {joints:,}; crossings: {crossings:,}"),
         "bracing": shown("bracing", "{} of the members; the column 'bracing' marks them"),
         "utilisation": shown("utilisation", "{:.3f} at most"),
         "deflection": case and f"{sags[case]:.4g} at most, in case {case}",

@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import tomllib
 
 import ezdxf
 import numpy as np
@@ -239,6 +240,23 @@ def test_design_from_a_file_to_its_exports(tmp_path):
     titles = "Volume against members", "Utilisation", "Deflected shape", "Bill of sections"
     assert all(title in (tmp_path / "a.html").read_text() for title in titles)
     assert raymd.design(out / "optimum", time_limit=0).success
+
+
+def test_design_goes_on_from_a_layout_that_cannot_be_made_exact(monkeypatch, tmp_path):
+    monkeypatch.setattr("raymd.truss.simplifying.finishing.balanced", lambda site, frame: None)
+    truss = cantilever(8, material={"young": 1e4}, sizing={"buckling": "none"})
+    result = raymd.design(truss, members=12, out=tmp_path / "run", **QUICK)
+    assert result.success and "front" not in result.tables and raymd.verify(tmp_path / "run")
+    result.export(tmp_path / "report.html")
+
+
+@SLOW
+def test_the_tower_with_six_cases(cases, tmp_path):
+    document = tomllib.loads((cases / "field" / "tower-six-cases.toml").read_text())
+    document["material"]["young"] = 210e9
+    document["sizing"] = {"sections": "chs", "length_unit": "m", "buckling": "en1993"}
+    result = raymd.design(raymd.Truss.from_dict(document), members=200, out=tmp_path)
+    assert result.success and result.front.num_rows and raymd.verify(tmp_path)
 
 
 @SLOW

@@ -141,7 +141,7 @@ class FullTruss:
             cost = (lengths + self.goal.get("joint_cost", 0)) @ areas
             program = cp.Problem(cp.Minimize(cost), rules)
             # The simplex can cycle near a mechanism.
-            program.solve(solver="SCIPY", scipy_options={"method": "highs", "maxiter": 200_000})
+            program.solve(solver="SCIPY", scipy_options={"method": "highs", "time_limit": 60})
             if program.status not in (cp.OPTIMAL, cp.INFEASIBLE):
                 raise cp.SolverError(program.status)
             return program.value

@@ -7,6 +7,7 @@ import numpy as np
 
 from raymd.core.arrays import Ints
 from raymd.shards.shard import OutOfTime
+from raymd.truss.framework.edits import tidied
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
@@ -15,6 +16,7 @@ from raymd.truss.simplifying.settling import balanced
 from raymd.truss.statics.corners import carrying_forces, lots_of
 
 _NEW_CASES, _MOST_CASES = 4, 64
+_HAIR = 2e-3  # of the largest area
 
 
 @dataclass
@@ -36,9 +38,10 @@ class Finishing:
             pace = Pace(4 * layout.stride, 60, 2e-6)
             better = descended(site, layout.frame, effort, pace, lambda _: layout.value)
             layout = better if better and better.frame.members <= layout.frame.members else layout
-        while (frame := balanced(site, layout.frame)) is not None and site.is_sound(frame):
+        while exact := _exact(site, layout, effort):
+            layout, frame = exact, exact.frame
             if len(held) == whole.structure.loading.corner_count:
-                return layout._replace(frame=frame)
+                return layout
             frame, lacking = _at_all_corners(whole, frame, effort)
             if not len(lacking):
                 return layout._replace(frame=frame)
@@ -53,6 +56,17 @@ class Finishing:
                 break
             layout = found
         return None
+
+
+def _exact(site: Site, layout: Layout, effort: Effort) -> Layout | None:
+    """A rough solve leaves hair on which equilibrium hangs, so the second try goes without."""
+    if (frame := balanced(site, layout.frame)) is not None and site.is_sound(frame):
+        return layout._replace(frame=frame)
+    bare = tidied(site, layout.frame, _HAIR)
+    found = descended(site, bare, effort, Pace(layout.stride, 2, 1e-3))
+    if found and (frame := balanced(site, found.frame)) is not None and site.is_sound(frame):
+        return found._replace(frame=frame)
+    return None
 
 
 def _at_all_corners(site: Site, frame: Framework, effort: Effort) -> tuple[Framework, Ints]:

@@ -1,13 +1,17 @@
 """From a layout that is nearly in equilibrium to one that is, to the last digits."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from raymd.truss.design.verify import BALANCED, imbalance
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.linear_steps import assembled
 from raymd.truss.framework.site import Site
+from raymd.truss.ground.law import Design
 from raymd.truss.simplifying.step import Stepper
 
 _BALANCED = 1e-12  # of a case's largest force; one may have no load but the weight
@@ -15,7 +19,19 @@ _LEAST_CASE = 1e-9
 
 
 def balanced(site: Site, frame: Framework) -> Framework | None:
-    """Newton steps of least size, on the forces and, for a mechanism, the joints."""
+    """Near a mechanism the steps stall; the best then counts if `verify` passes it with room."""
+    best, least = frame, np.inf
+    for own, error in _newton_steps(site, frame):
+        if error <= _BALANCED:
+            return own
+        best, least = (own, error) if error < least else (best, least)
+    design = Design(best.ids, best.areas, best.forces)
+    is_close = least < np.inf and imbalance(site.as_structure(best), design) <= BALANCED / 4
+    return best if is_close else None
+
+
+def _newton_steps(site: Site, frame: Framework) -> Iterator[tuple[Framework, float]]:
+    """Of least size, on the forces and, for a mechanism, the joints. Each with its imbalance."""
     stepper, law = Stepper(site, frame, Effort()), site.structure.law
     moves, rows = stepper.moves, len(stepper.loads)
     frame = frame._replace(forces=law.admissible(frame.forces))
@@ -29,8 +45,7 @@ def balanced(site: Site, frame: Framework) -> Framework | None:
         rest = stepper.loads - carry @ frame.forces.ravel()
         rest -= assembled([by_areas], (rows, frame.members)) @ frame.areas
         sizes = np.maximum(np.abs(frame.forces).max(axis=1, keepdims=True), _LEAST_CASE)
-        if (np.abs(rest).reshape(len(sizes), -1) <= _BALANCED * sizes).all():
-            return frame
+        yield frame, float((np.abs(rest).reshape(len(sizes), -1) / sizes).max(initial=0.0))
         back, forth = moves.bounds(frame, np.ones(moves.count))
         ease = np.abs(frame.forces) if law.is_one_sided else frame.areas + 0 * frame.forces
         ease = np.append(np.sqrt(ease * ease.max()), 1e-3 * (np.minimum(-back, forth) > 1e-9))
@@ -42,10 +57,9 @@ def balanced(site: Site, frame: Framework) -> Framework | None:
         try:
             change = ease * (slopes.T @ splu(normal).solve(rest))
         except RuntimeError:
-            return None
+            return
         if not np.abs(change[frame.forces.size :]).max(initial=0.0) < 1e-3:
-            return None
+            return
         forces = frame.forces + change[: frame.forces.size].reshape(frame.forces.shape)
         frame = moves.applied(frame, change[frame.forces.size :])
         frame = frame._replace(forces=law.admissible(forces))
-    return None
