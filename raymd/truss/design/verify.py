@@ -18,6 +18,7 @@ from raymd.truss.layout.rays import RAY_FLOOR, holds_where_small, is_ray
 from raymd.truss.statement.nodes import AXES
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.corners import carrying_forces, lots_of
+from raymd.truss.statics.mechanism import rigid_motion
 
 BALANCED = 1e-8  # of a case's largest load
 
@@ -58,7 +59,10 @@ def verify_truss(
     )
     if summary["status"] == INFEASIBLE:
         detail = f"the motion draws the work {value:.3g} and strains bars by at most {ratio:.3g}"
-        holds = is_ray(value, ratio, size) and holds_where_small(structure, moved, ask)
+        # A motion of the whole strains no bar, whatever its rounding does beside a support.
+        holds = is_ray(value, ratio, size) and (
+            rigid_motion(structure) is not None or holds_where_small(structure, moved, ask)
+        )
         checks.add("infeasibility", holds, detail)
         return
     checks.at_most("largest ratio on all bars, less 1", ratio - 1, ROUNDING)

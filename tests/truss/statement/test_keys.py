@@ -188,7 +188,9 @@ def test_several_cases_too_large_for_an_lp_are_cleaned():
     assert FullTruss(document).value_of(clean) == pytest.approx(clean.objective)
 
 
-@pytest.mark.parametrize("seed", [*range(10), 11, 52, 88, 93, 1066, 2550, 3685, 3859, 5057, 5281])
+@pytest.mark.parametrize(
+    "seed", [*range(10), 11, 52, 88, 93, 1066, 2550, 3685, 3859, 5057, 5281, 21079]
+)
 def test_awkward_trusses(seed, tmp_path):
     assert outcome(seed, tmp_path / "run").startswith(("optimal", "infeasible", "near-mechanism"))
 
