@@ -9,6 +9,7 @@ from raymd.errors import InputError, suggestion
 
 PAPER_METHODS = ("adaptive", "partial", "restart")
 METHODS = ("auto", "primal-dual", "cutting-planes", *PAPER_METHODS)
+LEAST_TOL = 1e-12
 MOST_WORKERS = MOST_THREADS = 4096
 
 _POSITIVE = ("tol", "eps", "time_limit", "theta0_sq", "lipschitz", "mu", "radius", "gradient_bound")
@@ -43,8 +44,8 @@ class Options:
             self._check_number(name)
         for name, least in _LEAST_COUNT.items():
             self._check_count(name, least)
-        if self.tol is not None and not 1e-12 <= self.tol < 1:
-            raise InputError(f"tol is {self.tol:g}; it is relative, from 1e-12 to below 1")
+        if self.tol is not None and not LEAST_TOL <= self.tol < 1:
+            raise InputError(f"tol is {self.tol:g}; it is relative, from {LEAST_TOL:g} to below 1")
         if (self.workers or 0) > MOST_WORKERS:
             raise InputError(f"workers is {self.workers}; at most {MOST_WORKERS} can be placed")
         if (self.threads or 0) > MOST_THREADS:

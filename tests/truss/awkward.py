@@ -101,9 +101,10 @@ def outcome(seed, folder):
     if result.status == "limit":
         return "near-mechanism" if "near-mechanism" in result.message else "limit"
     full = FullTruss(document)
-    if len(full.loads) > 8 and result.success:  # the full LP would take a minute
-        is_proved = result.lower_bound <= full.bound_of(result) * (1 + 1e-6)
-        return "optimal" if is_proved else "false optimal: x proves less than the lower bound"
+    # With many corners the full LP is slow, and needed only where x alone proves too little.
+    is_large = len(full.loads) > 8 and result.success
+    if is_large and result.lower_bound <= full.bound_of(result) * (1 + 1e-6):
+        return "optimal"
     try:
         optimum = full.optimum()
     except cp.SolverError:

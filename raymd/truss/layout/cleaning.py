@@ -12,6 +12,7 @@ from raymd.truss.layout.thinning import thinned
 
 CLEAN_UP_TO = 20_000  # loaded bars
 _SOLVE_UP_TO = 12_000  # loaded bars times cases squared
+_LAST_RESORT = 24_000  # bars; a larger LP can take minutes, and further steps are quicker
 _SIGNS_FROM = 3000  # loaded bars
 _SLACKS = 1e-5, 3e-4, 2e-3, 1.0  # a bar without force joins the LP if its ratio is this near 1
 _HAIR = 1e-4  # of the largest area
@@ -37,7 +38,7 @@ class Cleaner:
         """
         for slack in _SLACKS:
             bars = self.structure.bars(self.held.likely(1 - slack))
-            if not (insist or self._is_quick(len(bars.ids))):
+            if len(bars.ids) > (_LAST_RESORT if insist else _SOLVE_UP_TO):
                 break
             are_ties = bars.elongations(self.held.point.displacements)[0] > 0
             found = self._optimum(bars, exact.Terms(vertex=True, are_ties=are_ties))
@@ -57,7 +58,8 @@ class Cleaner:
                 design = self.with_signs_kept(insist=True)
             else:
                 design = self._vertex(self.structure.bars(self._likely()))
-            design = design or self.first_vertex([held, sorted_union(held, best.ids)])
+            wider = held, sorted_union(held, best.ids)
+            design = design or self.first_vertex([ids for ids in wider if len(ids) <= _LAST_RESORT])
         else:
             design = None
         design = design or pruned_design(self.certifier, self.held)
@@ -76,7 +78,8 @@ class Cleaner:
 
     def _with_less_hair(self, design: Design) -> Design:
         """Another LP on its bars and the likely ones, in which thin bars cost more."""
-        if not _hairs(design) or self.signs_pay() or not self._is_quick(len(design.ids)):
+        is_large = self.signs_pay() or (len(design.forces) == 1 and len(design.ids) >= _SIGNS_FROM)
+        if not _hairs(design) or is_large or not self._is_quick(len(design.ids)):
             return design
         ids = sorted_union(design.ids, self._likely()) if self.is_small() else design.ids
         sizes = spread(design.areas / (_HAIR * design.areas.max()), design.ids, ids)

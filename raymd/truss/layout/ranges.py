@@ -12,7 +12,7 @@ import numpy as np
 
 from raymd.core import limits
 from raymd.core.arrays import Array, Floats, Ints, sorted_union, spread
-from raymd.core.options import Options
+from raymd.core.options import LEAST_TOL, Options
 from raymd.core.state import INFEASIBLE, LIMIT, OPTIMAL, Answer, State
 from raymd.methods.base import Method
 from raymd.methods.primal_dual import STEPS, PrimalDual
@@ -24,6 +24,10 @@ from raymd.truss.layout.model import TrussModel
 from raymd.truss.statics.corners import lots_of
 
 _UNSETTLED = "float64 cannot settle a corner of the load ranges; merge nodes that almost coincide"
+_UNSETTLED = (
+    "float64 cannot settle the corners of load.range to this tol: the design carries those that "
+    "govern, but for others it is a near-mechanism or lacks a rounding error's worth of material"
+)
 _INNER_SHARE = 0.7  # of tol, for the gap on the corners held
 _WORTH_A_CASE = 0.3  # of the gap: the volume that a corner must lack
 _SEARCH_BELOW = 0.03  # the gap; a rougher design says little about the corners
@@ -58,7 +62,7 @@ class RangeSearch(Method):
             raise OutOfTime from None  # what the corners held had reached is no answer
 
     def on(self, corners: Ints, share: float) -> PrimalDual:
-        options = replace(self.options, tol=share * self.model.tol)
+        options = replace(self.options, tol=max(share * self.model.tol, LEAST_TOL))
         return PrimalDual(TrussModel(self.structure.at_corners(corners), options), options)
 
 
@@ -148,6 +152,8 @@ class _Stage:
         new = [lot for lot in worst if lot.worst not in self.structure.corners][:_NEW_CASES]
         if new:
             self._hold(new, design)
+        elif is_solved and not self.answer.verdict and self.share * self.tol <= LEAST_TOL:
+            self.answer = replace(self.answer, verdict=LIMIT, message=_UNSETTLED)
         elif is_solved and not self.answer.verdict:
             self.share /= 2
             self.inner = _reopened(self.inner, replace(inner, verdict=None), {})

@@ -199,6 +199,11 @@ def test_a_girder_that_barely_bears_its_weight_is_not_infeasible(tmp_path):
     assert outcome(11610, tmp_path / "run").startswith(("optimal", "limit", "near-mechanism"))
 
 
+def test_ranges_take_the_least_tol():
+    result = raymd.solve(raymd.Truss(GRID, SLOPE, RANGED), tol=1e-12, max_steps=600)
+    assert result.status in ("optimal", "limit") and result.lower_bound > 0
+
+
 def test_the_time_limit_is_seen_inside_a_lot_of_corners():
     structure = raymd.Truss(GRID, SLOPE, RANGED).structure
     ids, corners = structure.space.ground.short_bars(), np.arange(32)
