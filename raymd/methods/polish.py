@@ -202,7 +202,7 @@ def _watched(
     solve: Callable[[threading.Event], ExactSolution], check_time: Callable[[], None]
 ) -> ExactSolution:
     """Run on another thread, so that this one still sees signals and the time limit."""
-    stop = threading.Event()
+    stop, ended = threading.Event(), threading.Event()
     outcomes: list[ExactSolution | BaseException] = []
 
     def run() -> None:
@@ -210,16 +210,18 @@ def _watched(
             outcomes.append(solve(stop))
         except BaseException as error:  # Clarabel's panics are no Exceptions
             outcomes.append(error)
+        ended.set()
 
     thread = threading.Thread(target=run, name="raymd-polish", daemon=True)
     thread.start()
     try:
-        while thread.is_alive():
-            thread.join(0.1)
+        # A join that a signal interrupts takes the thread for ended, and the exit then aborts.
+        while not ended.wait(0.1):
             check_time()
     finally:
         stop.set()
         thread.join()  # it stops at its next iteration, and nothing may outlast the solve
+    check_time()
     if isinstance(outcomes[0], ExactSolution):
         return outcomes[0]
     if isinstance(outcomes[0], Exception):
