@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -213,14 +214,15 @@ def _watched(
         ended.set()
 
     thread = threading.Thread(target=run, name="raymd-polish", daemon=True)
-    thread.start()
     try:
+        thread.start()
         # A join that a signal interrupts takes the thread for ended, and the exit then aborts.
         while not ended.wait(0.1):
             check_time()
     finally:
         stop.set()
-        thread.join()  # it stops at its next iteration, and nothing may outlast the solve
+        with suppress(RuntimeError):  # a signal came before it had begun
+            thread.join()  # it stops at its next iteration, and nothing may outlast the solve
     check_time()
     if isinstance(outcomes[0], ExactSolution):
         return outcomes[0]
