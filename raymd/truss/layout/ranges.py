@@ -24,7 +24,7 @@ from raymd.truss.layout.model import TrussModel
 from raymd.truss.statics.corners import lots_of
 
 _UNSETTLED = "float64 cannot settle a corner of the load ranges; merge nodes that almost coincide"
-_UNSETTLED = (
+_BELOW_THE_LEAST_TOL = (
     "float64 cannot settle the corners of load.range to this tol: the design carries those that "
     "govern, but for others it is a near-mechanism or lacks a rounding error's worth of material"
 )
@@ -153,7 +153,7 @@ class _Stage:
         if new:
             self._hold(new, design)
         elif is_solved and not self.answer.verdict and self.share * self.tol <= LEAST_TOL:
-            self.answer = replace(self.answer, verdict=LIMIT, message=_UNSETTLED)
+            self._give_up(_BELOW_THE_LEAST_TOL)
         elif is_solved and not self.answer.verdict:
             self.share /= 2
             self.inner = _reopened(self.inner, replace(inner, verdict=None), {})
