@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's data into them without changing it."""
 
+import math
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,12 +17,22 @@ Matrix: TypeAlias = Any  # a two-dimensional array, or a scipy CSR array
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 
+_CACHE_LINE = 64  # bytes
+
 
 def frozen(array: Array) -> Array:
     """A read-only view. Ray delivers arrays read-only, and to numba that is another type."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """It begins with a cache line, so that no SIMD register's worth of it lies in two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    first = -memory.__array_interface__["data"][0] % _CACHE_LINE
+    return memory[first : first + size].view(dtype).reshape(shape)
 
 
 def frozen_fields(record: Record) -> Record:

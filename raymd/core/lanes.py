@@ -1,6 +1,7 @@
 """A few numbers in one SIMD register, for kernels. numba does not find this form by itself.
 
-The width is the length of a tuple that the kernel is given, so each width is compiled apart.
+The width is the length of a tuple that the kernel is given, so each width is compiled apart. Lanes
+have the precision of the array that they come from, and single numbers take on theirs.
 """
 
 import operator
@@ -21,15 +22,16 @@ _WORD = ir.IntType(32)
 
 
 class _Lanes(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"lanes{width}")
+    def __init__(self, width: int, number: Any) -> None:
+        self.width, self.number = width, number
+        super().__init__(f"lanes{width}{number}")
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
+        number = manager.lookup(kind.number).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, kind.width))
 
 
 def _place(context: Any, builder: Any, array: Any, arguments: Any, kind: _Lanes) -> Any:
@@ -39,13 +41,19 @@ def _place(context: Any, builder: Any, array: Any, arguments: Any, kind: _Lanes)
 
 
 def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_WORD, len(order))(order))
+    """A place beyond the vector's end gives zero."""
+    return builder.shuffle_vector(
+        vector, vector.type(None), ir.VectorType(_WORD, len(order))(order)
+    )
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) -> Any:
-    if isinstance(given, _Lanes):
+def _converted(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) -> Any:
+    if given == kind:
         return value
-    number = context.cast(builder, value, given, types.float64)
+    if isinstance(given, _Lanes):
+        convert = builder.fpext if kind.number == types.float64 else builder.fptrunc
+        return convert(value, context.get_value_type(kind))
+    number = context.cast(builder, value, given, kind.number)
     vector = builder.insert_element(context.get_value_type(kind)(None), number, _WORD(0))
     return _shuffled(builder, vector, [0] * kind.width)
 
@@ -53,10 +61,10 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) ->
 @intrinsic
 def load(_: Any, array: Any, index: Any, width: Any) -> Any:
     """From this index of the array's flat data on."""
-    kind = _Lanes(len(width))
+    kind = _Lanes(len(width), array.dtype)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(_place(context, builder, array, arguments, kind), align=8)
+        return builder.load(_place(context, builder, array, arguments, kind), align=4)
 
     return kind(array, types.int64, width), generate
 
@@ -74,37 +82,51 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    kind = _Lanes(lanes.width, array.dtype)
+
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _place(context, builder, array, arguments, lanes), align=8)
+        vector = _converted(context, builder, arguments[2], lanes, kind)
+        builder.store(vector, _place(context, builder, array, arguments, kind), align=4)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, lanes), generate
 
 
 @intrinsic
-def zeros(_: Any, width: Any) -> Any:
-    kind = _Lanes(len(width))
-    return kind(width), lambda context, *_: context.get_value_type(kind)(None)
+def zeros(_: Any, like: Any, width: Any) -> Any:
+    """In the precision of this array."""
+    kind = _Lanes(len(width), like.dtype)
+    return kind(like, width), lambda context, *_: context.get_value_type(kind)(None)
 
 
 @intrinsic
 def repeated(_: Any, number: Any, width: Any) -> Any:
-    kind = _Lanes(len(width))
+    kind = _Lanes(len(width), number)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return _spread(context, builder, arguments[0], number, kind)
+        return _converted(context, builder, arguments[0], number, kind)
 
     return kind(number, width), generate
 
 
-@intrinsic
-def rotated(_: Any, lanes: Any) -> Any:
-    order = [*range(1, lanes.width), 0]
-    return lanes(lanes), lambda _, builder, __, arguments: _shuffled(builder, arguments[0], order)
+def _reordering(order_of: Callable[..., list[int]]) -> Any:
+    @intrinsic
+    def operation(_: Any, lanes: Any, run: Any, width: Any) -> Any:
+        order = order_of(len(run), len(width))
+        signature = _Lanes(len(order), lanes.number)(lanes, run, width)
+        return signature, lambda _, builder, __, arguments: _shuffled(builder, arguments[0], order)
+
+    return operation
+
+
+# All take (lanes, run, width), and give `width` lanes.
+stretched = _reordering(lambda run, width: [i // run for i in range(width)])  # aabbcc00
+cycled = _reordering(lambda run, width: [i % run for i in range(width)])  # abababab
+rotated = _reordering(lambda run, width: [i - i % run + (i + 1) % run for i in range(width)])
 
 
 def _by_lane(emit: Callable[..., Any]) -> Any:
-    """Any operand may be a single number."""
+    """Any operand may be a single number. Of two precisions the first counts."""
 
     @intrinsic
     def operation(_: Any, first: Any, second: Any) -> Any:
@@ -112,7 +134,7 @@ def _by_lane(emit: Callable[..., Any]) -> Any:
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             given = zip(arguments, signature.args, strict=True)
-            return emit(builder, *(_spread(context, builder, *pair, kind) for pair in given))
+            return emit(builder, *(_converted(context, builder, *pair, kind) for pair in given))
 
         return kind(first, second), generate
 
@@ -123,7 +145,7 @@ def _by_lane(emit: Callable[..., Any]) -> Any:
 def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         given = zip(arguments, signature.args, strict=True)
-        a, b, c, d = (_spread(context, builder, *pair, left) for pair in given)
+        a, b, c, d = (_converted(context, builder, *pair, left) for pair in given)
         return builder.select(builder.fcmp_ordered(">", a, b), c, d)
 
     return left(left, right, then, otherwise), generate
@@ -144,7 +166,7 @@ def at_least(_: Any, left: Any, right: Any) -> Any:
 def root(_: Any, lanes: Any) -> Any:
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         signature = ir.FunctionType(arguments[0].type, [arguments[0].type])
-        name = f"llvm.sqrt.v{lanes.width}f64"
+        name = f"llvm.sqrt.v{lanes.width}f{lanes.number.bitwidth}"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, signature, name), arguments
         )
@@ -152,17 +174,44 @@ def root(_: Any, lanes: Any) -> Any:
     return lanes(lanes), generate
 
 
+@intrinsic
+def folded(_: Any, lanes: Any, width: Any) -> Any:
+    """The sum of its consecutive runs of this width."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return _fold(builder, arguments[0], len(width))
+
+    return _Lanes(len(width), lanes.number)(lanes, width), generate
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.extract_element(_fold(builder, arguments[0], 1), _WORD(0))
+
+    return lanes.number(lanes), generate
+
+
+def _fold(builder: Any, vector: Any, width: int) -> Any:
+    while (half := vector.type.count // 2) >= width:
+        halves = (_shuffled(builder, vector, [*range(at, at + half)]) for at in (0, half))
+        vector = builder.fadd(*halves)
+    return vector
+
+
 def _across(emit: Callable[..., Any]) -> Any:
+    """Each lane gets the result of its run."""
+
     @intrinsic
-    def operation(_: Any, lanes: Any) -> Any:
+    def operation(_: Any, lanes: Any, run: Any) -> Any:
         def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-            vector, half = arguments[0], lanes.width // 2
+            vector, half = arguments[0], len(run) // 2
             while half:
                 order = [lane ^ half for lane in range(lanes.width)]
                 vector, half = emit(builder, vector, _shuffled(builder, vector, order)), half // 2
-            return builder.extract_element(vector, _WORD(0))
+            return vector
 
-        return types.float64(lanes), generate
+        return lanes(lanes, run), generate
 
     return operation
 
@@ -184,7 +233,7 @@ def _operator(symbols: tuple[Any, Any], emit: Callable[..., Any]) -> None:
 
 larger = _by_lane(_larger)
 smaller = _by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-total, highest = _across(ir.IRBuilder.fadd), _across(_larger)
+totals, highest = _across(ir.IRBuilder.fadd), _across(_larger)
 _operator((operator.add, operator.iadd), ir.IRBuilder.fadd)
 _operator((operator.sub, operator.isub), ir.IRBuilder.fsub)
 _operator((operator.mul, operator.imul), ir.IRBuilder.fmul)

@@ -16,7 +16,7 @@ from raymd.truss.ground.offers import BestBars, Wanted
 from raymd.truss.ground.region import Region
 from raymd.truss.ground.region_kernels import Rules
 
-_MOST_OFFSETS = 12_000  # with more, it pays to skip whole tiles
+_MOST_OFFSETS = 1e9  # with more, it pays to skip whole tiles
 
 
 class Grid(AllPairs):

@@ -4,10 +4,17 @@ import numpy as np
 
 from raymd.core import threads
 from raymd.core.arrays import Array, Floats, Ints, frozen, in_space, starts_of
-from raymd.truss.ground.lattice_kernels import WIDTH, LatticeSearch, count_lattice, scan_lattice
+from raymd.truss.ground.lattice_kernels import (
+    WIDTH,
+    Findings,
+    LatticeSearch,
+    count_lattice,
+    scan_lattice,
+)
 from raymd.truss.ground.law import Law
 from raymd.truss.ground.offers import BestBars, Wanted, best_by_slot
 from raymd.truss.ground.region_kernels import Rules
+from raymd.truss.ground.screen import scratch_for, screen_of
 
 _PAIRS_PER_PIECE = 4e6  # between which signals are seen, and threads share the work
 _NO_BAR = np.iinfo(np.int64).max
@@ -54,16 +61,18 @@ class Lattice:
         values = np.full((*self.nodes.shape[:2], cases, axes, self.nodes.shape[2]), np.nan)
         values[plane, row, :, :, column] = wanted.displacements.transpose(1, 0, 2)
         search = self._search(values, wanted, rules, nodes)
+        screen = screen_of(search, wanted)
         work = self.pairs(wanted.reach) * cases * len(homes) / self.rows()
         count = int(np.clip(work / _PAIRS_PER_PIECE, 1, max(len(homes), 1)))
         pieces, directions = iter(np.array_split(homes, count)), 2 if axes == 2 else 4
 
         def scan(_: object) -> tuple[Floats, Ints]:
             ratios = np.full(directions * self.nodes.size, float(wanted.threshold))
-            ids, found = np.full(len(ratios), _NO_BAR), np.empty(WIDTH)
+            ids = np.full(len(ratios), _NO_BAR)
+            own = Findings(ratios, ids, np.empty(WIDTH), self._marks(), *scratch_for(screen))
             for piece in pieces:
                 threads.check_wanted()
-                scan_lattice(search, piece, ratios, ids, found, self._marks())
+                scan_lattice(search, screen, piece, own)
             return ratios, ids
 
         ratios, ids = best_by_slot(threads.together(scan, count))
@@ -93,27 +102,15 @@ class Lattice:
         offsets, vectors = self.offsets[near], self.vectors[near]
         return LatticeSearch(
             *(self.nodes, self.spans, self.origins, self.along, self.spacing, values),
-            *(offsets, vectors, *_bundled(offsets, vectors, wanted.law)),
-            *(float(wanted.threshold), wanted.law),
+            *(offsets, vectors, _bundled(offsets), wanted.law),
             rules._replace(lattice=rules.lattice[:0]),
             frozen(wanted.held),
             starts_of(np.bincount(wanted.held // max(nodes, 1), minlength=nodes)),
         )
 
 
-def _bundled(offsets: Ints, vectors: Floats, law: Law) -> tuple[Ints, Floats]:
-    """Offsets between the same two rows, `WIDTH` shifts at a time."""
-    lanes, length = (offsets[:, 2] - 1) % WIDTH, vectors[:, 3]
-    keys = offsets[:, 0], offsets[:, 1], offsets[:, 2] - lanes
+def _bundled(offsets: Ints) -> Ints:
     is_first = np.ones(len(offsets), bool)
-    is_first[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+    is_first[1:] = (offsets[1:, 0] != offsets[:-1, 0]) | (offsets[1:, 1] != offsets[:-1, 1])
     firsts = np.flatnonzero(is_first)
-    ends = np.append(firsts, len(offsets))[1:]
-    scale = 1 / (length * (length + law.joint_cost))
-    factors, places = (
-        np.zeros((len(firsts), 4, WIDTH)),
-        (np.cumsum(is_first) - 1) * 4 * WIDTH + lanes,
-    )
-    for k, part in enumerate([*vectors.T[:3], law.unit_weight / 2 * length * length]):
-        factors.ravel()[places + k * WIDTH] = part * scale
-    return np.column_stack([*(key[firsts] for key in keys), firsts, ends]), factors
+    return np.column_stack([offsets[firsts, :2], firsts, np.append(firsts, len(offsets))[1:]])

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from numba.cpython.unsafe import numbers
-
 from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.compiled import inlined, ordered_kernel
 from raymd.core.lanes import (
@@ -12,7 +10,6 @@ from raymd.core.lanes import (
     item,
     larger,
     load,
-    repeated,
     root,
     smaller,
     store,
@@ -21,12 +18,11 @@ from raymd.core.lanes import (
 from raymd.truss.ground.law import Law
 from raymd.truss.ground.region_kernels import Rules, is_candidate
 from raymd.truss.ground.scan_kernels import offer_bar
+from raymd.truss.ground.screen_kernels import SPAN, Screen, lowest_bit, screen_rows
 from raymd.truss.ground.shadow_kernels import BLOCKED, CLEAR, UNSURE, mark_shadows
 
 WIDTH = 8
 _LANES = (0,) * WIDTH
-_SHORT_ROW = 100  # places; an offset's loop is then too short to be quick, so bundles go first
-_lowest_bit: Any = numbers.trailing_zeros
 
 
 class LatticeSearch(NamedTuple):
@@ -40,13 +36,22 @@ class LatticeSearch(NamedTuple):
     values: Floats  # (planes, rows, cases, axes, columns): displacements, or NaN without a node
     offsets: Ints  # in places, and then the direction's slot
     vectors: Floats  # the same offsets along the axes, and then their length
-    bundles: Ints  # of `WIDTH` shifts: plane, row, first shift, first offset, end of its offsets
-    factors: Floats  # (bundles, 4, WIDTH): of the three displacements, and of the lift
-    threshold: float
+    bundles: Ints  # the offsets between two rows: planes and rows apart, the first, the end
     law: Law
     rules: Rules
     held: Ints
     held_starts: Ints  # by start node
+
+
+class Findings(NamedTuple):
+    """One thread's best bar in each slot, and then its scratch."""
+
+    ratios: Floats
+    ids: Ints
+    found: Floats
+    marks: Array
+    pair: Array
+    doubts: Ints
 
 
 @inlined
@@ -71,103 +76,79 @@ def _offer(
 
 
 @inlined
-def _ratios(
-    search: LatticeSearch, a: int, b: int, factors: tuple[Any, Any, Any, Any], along_row: bool
-) -> Lanes:
-    """Of eight bars to the places from `b` on: from those from `a` on, or all from `a`."""
-    u, law, (x, y, z, weight), ratio = search.values, search.law, factors, zeros(_LANES)
-    cases, axes, stride = u.shape[2:]
+def _ratios(search: LatticeSearch, a: int, b: int, factors: tuple[Any, Any, Any, Any]) -> Lanes:
+    """Of eight bars, from the places from `a` on to those from `b` on."""
+    u, law, (x, y, z, weight) = search.values, search.law, factors
+    (cases, axes, stride), ratio = u.shape[2:], zeros(u, _LANES)
     for case in range(cases):
-        e = x * (load(u, b, _LANES) - _starts(u, a, along_row))
+        e = x * (load(u, b, _LANES) - load(u, a, _LANES))
         a, b = a + stride, b + stride
-        e += y * (load(u, b, _LANES) - _starts(u, a, along_row))
+        e += y * (load(u, b, _LANES) - load(u, a, _LANES))
         if axes == 3:
             a, b = a + stride, b + stride
-            e += z * (load(u, b, _LANES) - _starts(u, a, along_row))
+            e += z * (load(u, b, _LANES) - load(u, a, _LANES))
         ratio += e * e if law.elastic else larger(law.tension * e, -law.compression * e)
         if law.unit_weight > 0:
-            lift = _starts(u, a, along_row) + load(u, b, _LANES)
-            ratio += weight * item(law.self_weights, case) * lift
+            ratio += (
+                weight * item(law.self_weights, case) * (load(u, a, _LANES) + load(u, b, _LANES))
+            )
         a, b = a + stride, b + stride
     return root(ratio) if law.elastic else ratio
 
 
 @inlined
-def _starts(u: Floats, a: int, along_row: bool) -> Lanes:
-    return load(u, a, _LANES) if along_row else repeated(item(u, a), _LANES)
-
-
-@inlined
-def _promising(search: LatticeSearch, bundle: int, home: int, other: int) -> int:
-    """A bit for each shift of the bundle that has a bar at the threshold, between two rows."""
-    u, law = search.values, search.law
-    spans, shift, table = search.spans, search.bundles[bundle, 2], search.factors
-    at, block = 4 * WIDTH * bundle, search.values[0, 0].size
-    factors = (
-        load(table, at, _LANES),
-        load(table, at + WIDTH, _LANES),
-        load(table, at + 2 * WIDTH, _LANES),
-        load(table, at + 3 * WIDTH, _LANES),
-    )
-    best = zeros(_LANES)
-    first = max(spans[home, 0], spans[other, 0] - shift - WIDTH + 1)
-    last = min(spans[home, 1], spans[other, 1] - shift)
-    if u.shape[2] == 1 and u.shape[3] == 3 and not law.elastic and law.unit_weight == 0:
-        # The commonest solid, with no branch in its loop.
-        (x, y, z, _), stride = factors, u.shape[4]
-        for column in range(first, last):
-            a, b = home * block + column, other * block + column + shift
-            e = x * (load(u, b, _LANES) - item(u, a))
-            e += y * (load(u, b + stride, _LANES) - item(u, a + stride))
-            e += z * (load(u, b + 2 * stride, _LANES) - item(u, a + 2 * stride))
-            best = larger(larger(law.tension * e, -law.compression * e), best)
-    else:
-        for column in range(first, last):
-            a, b = home * block + column, other * block + column + shift
-            best = larger(_ratios(search, a, b, factors, False), best)
-    return at_least(best, repeated(search.threshold, _LANES))
+def _scan_offset(
+    search: LatticeSearch, home: int, other: int, offset: int, doubts: int, own: Findings
+) -> None:
+    (ratios, ids, found, marks, _, _), law, vector = own, search.law, search.vectors[offset]
+    block, stride, length = search.values[0, 0].size, search.nodes.shape[2], vector[3]
+    shift, slots = search.offsets[offset, 2], search.offsets[offset, 3] * search.nodes.size
+    scale = 1 / (length * (length + law.joint_cost))
+    weight = law.unit_weight / 2 * length * length * scale
+    factors = vector[0] * scale, vector[1] * scale, vector[2] * scale, weight
+    is_marked = len(search.rules.edges) + len(search.rules.voids) == 0
+    first, last = _columns(search.spans, home, other, shift)
+    while doubts:
+        for start in range(lowest_bit(doubts) * SPAN - shift, last, 64 * SPAN):
+            for column in range(max(start, first), min(start + SPAN, last), WIDTH):
+                ratio = _ratios(
+                    search, home * block + column, other * block + column + shift, factors
+                )
+                here, there = home * stride + column, other * stride + column + shift
+                least = smaller(
+                    load(ratios, slots + here, _LANES), load(ratios, slots + there, _LANES)
+                )
+                hits = at_least(ratio, least)
+                if hits:
+                    store(found, 0, ratio)
+                    if not is_marked:
+                        _mark(search, home, offset, marks)
+                        is_marked = True
+                while hits:
+                    i = lowest_bit(hits)
+                    if marks[column + i] != BLOCKED:
+                        _offer(search, here + i, there + i, slots, found[i], ratios, ids)
+                    hits &= hits - 1
+        doubts &= doubts - 1
 
 
 @ordered_kernel
-def scan_lattice(
-    search: LatticeSearch, homes: Ints, ratios: Floats, ids: Ints, found: Floats, marks: Array
-) -> None:
+def scan_lattice(search: LatticeSearch, screen: Screen, homes: Ints, own: Findings) -> None:
     """Raise the best ratio of each slot, by direction and place, with the bars from these rows."""
-    (planes, rows, stride), bundles, table = search.nodes.shape, search.bundles, search.factors
-    block, is_cut = search.values[0, 0].size, len(search.rules.edges) + len(search.rules.voids) > 0
+    (planes, rows, _), bundles, doubts = search.nodes.shape, search.bundles, own.doubts
     for home in homes:
         plane, row = divmod(home, rows)
         for bundle in range(len(bundles)):
-            if not (plane + bundles[bundle, 0] < planes and 0 <= row + bundles[bundle, 1] < rows):
+            up, over, first, last = bundles[bundle]
+            if not (plane + up < planes and 0 <= row + over < rows):
                 continue
-            other = home + bundles[bundle, 0] * rows + bundles[bundle, 1]
-            shifts = _promising(search, bundle, home, other) if stride <= _SHORT_ROW else -1
-            for o in range(bundles[bundle, 3], bundles[bundle, 4] if shifts else 0):
-                shift, slots = search.offsets[o, 2], search.offsets[o, 3] * search.nodes.size
-                own = shift - bundles[bundle, 2]
-                if not shifts >> own & 1:
-                    continue
-                x, y, z = table[bundle, 0, own], table[bundle, 1, own], table[bundle, 2, own]
-                factors, is_marked = (x, y, z, table[bundle, 3, own]), not is_cut
-                first, last = _columns(search.spans, home, other, shift)
-                for column in range(first, last, WIDTH):
-                    a, b = home * block + column, other * block + column + shift
-                    ratio = _ratios(search, a, b, factors, True)
-                    here, there = home * stride + column, other * stride + column + shift
-                    least = smaller(
-                        load(ratios, slots + here, _LANES), load(ratios, slots + there, _LANES)
-                    )
-                    hits = at_least(ratio, least)
-                    if hits:
-                        store(found, 0, ratio)
-                        if not is_marked:
-                            _mark(search, home, o, marks)
-                            is_marked = True
-                    while hits:
-                        i = _lowest_bit(hits)
-                        if marks[column + i] != BLOCKED:
-                            _offer(search, here + i, there + i, slots, found[i], ratios, ids)
-                        hits &= hits - 1
+            other = home + up * rows + over
+            if screen_rows(screen, search.spans, (home, other), bundle, own.pair, doubts):
+                for offset in range(first, last):
+                    at = len(doubts) // 2 + item(search.offsets, 4 * offset + 2)
+                    if item(doubts, at):
+                        _scan_offset(search, home, other, offset, doubts[at], own)
+                        doubts[at] = 0
 
 
 @inlined

@@ -9,17 +9,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raymd.core import threads
-from raymd.core.arrays import Floats
+from raymd.core.arrays import Array, Floats, aligned_zeros
 from raymd.core.tickets import work_through
 from raymd.shards.shard import Block, Errand, Shards
+from raymd.truss.ground.freedom import Freedom
 from raymd.truss.ground.law import Bars, Law
-from raymd.truss.layout.step_kernels import STEPPED, BarSide, NodeSide, halpern_steps, step_part
-from raymd.truss.statics.level_kernels import Metric
+from raymd.truss.layout.bar_step_kernels import (
+    STEPPED,
+    BarSide,
+    Given,
+    Start,
+    begin_part,
+    step_part,
+    take_forces,
+)
+from raymd.truss.layout.step_kernels import NodeSide, halpern_steps
+from raymd.truss.statics.level_kernels import BATCH, Metric, collect
 from raymd.truss.statics.multilevel import sweep_of
-from raymd.truss.statics.packing import Parts, Shape
+from raymd.truss.statics.packing import WIDE, Parts, Shape, pieces_of
 
 _BAR_STEPS_BETWEEN_CLOCK_CHECKS = 1e8
-_SECONDS_A_BAR_GROUP = 1e-8  # the measured order of one bar's step, for a group of cases
+_SECONDS_A_BAR_GROUP = 5e-9  # the measured order of one bar's step, for a group of cases
+_NOISE = 1e-9  # the energy of a step that float32 alone can cause
+_BY_BAR = "start", "end", "direction", "steps", "changes", "weights"
 
 
 class Point(NamedTuple):
@@ -35,33 +47,44 @@ class StepSizes(NamedTuple):
 
 
 class Round:
+    """`is_fine` holds the start in float64; in float32 the gap may stall near 1e-6."""
+
     def __init__(
-        self, bars: Bars, law: Law, metric: Metric, sizes: StepSizes, loads: Floats, start: Point
+        self,
+        bars: Bars,
+        law: Law,
+        metric: Metric,
+        sizes: StepSizes,
+        loads: Floats,
+        start: Point,
+        is_fine: bool,
     ) -> None:
         cases, nodes, axes = loads.shape
         shape, parts = Shape.of(cases, axes), Parts.of(bars)
-        self.tickets = sweep_of(metric, parts)
-        self.bars = BarSide(
+        self.start, self.tickets = start, sweep_of(metric, parts)
+        self.bars = side = _blank_side(law, shape, parts, nodes, sizes.area_ratio, is_fine)
+        given = Given(
             bars,
-            law,
-            shape,
-            parts,
             sizes.bars,
-            sizes.area_ratio,
-            forces=np.stack([shape.pack_bars(start.forces)] * 3),
-            areas=np.stack([start.areas] * 3),
-            is_case=shape.padded(np.ones(cases)),
-            ahead=shape.nodal(nodes),
-            pulls=shape.nodal(parts.rows[-1]),
-            energies=np.zeros(len(parts.low)),
+            start.forces,
+            start.areas,
+            shape.pack_nodal(start.displacements),
+            shape.nodal(parts.rows[-1], np.float64),
         )
+        threads.each(partial(begin_part, side, _start_of(side), given), range(len(parts.low)))
+        carried = given.displacements  # its memory is free now
+        threads.each(
+            lambda ends: collect(parts, given.pulls, carried, *ends),
+            [*pairwise(pieces_of(0, nodes))],
+        )
+        freedom = Freedom(metric.free, metric.sliders, metric.projectors)
         self.nodes = NodeSide(
             metric,
             sizes.nodes,
-            shape.pack_nodal(loads),
-            displacements=np.stack([shape.pack_nodal(start.displacements)] * 3),
+            shape.pack_nodal(freedom.allowed(loads - shape.unpack_nodal(carried)), np.float32),
+            stepped=shape.nodal(nodes),
             work=shape.nodal(len(metric.inverse)),
-            energies=np.zeros((len(self.tickets.pieces), self.bars.is_case.size)),
+            energies=np.zeros((len(self.tickets.pieces), side.is_case.size)),
         )
 
     def take(self, count: int, shards: Shards) -> Point | None:
@@ -70,27 +93,69 @@ class Round:
         seconds = _SECONDS_A_BAR_GROUP * len(bars.steps) * shape.groups
         actors = shards.worth_asking(seconds, bars.ahead.nbytes, len(bars.parts.low))
         steps = _OnActors(self, shards, actors) if actors > 1 else _Here(self)
-        stride = max(1, int(_BAR_STEPS_BETWEEN_CLOCK_CHECKS / (bars.forces.size + bars.ahead.size)))
+        stride = max(
+            1, int(_BAR_STEPS_BETWEEN_CLOCK_CHECKS / (bars.changes.size + bars.ahead.size))
+        )
         energies = []
         for first, last in pairwise(sorted({0, min(3, count), *range(0, count, stride), count})):
             shards.check_time()
             steps.take(first, last)
             energies.append(self.nodes.step * self.nodes.energies.sum() + bars.energies.sum())
-        forces, areas = steps.stepped()
-        if not energies[-1] <= 100 * energies[0] + 1e-20:
+        stepped, areas = steps.stepped()
+        if not energies[-1] <= 100 * energies[0] + (_NOISE if len(bars.rough.costs) else 1e-20):
             return None
-        moved = shape.unpack_nodal(self.nodes.displacements[STEPPED])
-        return Point(moved, shape.unpack_bars(forces), areas)
+        forces = np.empty(self.start.forces.shape)
+        threads.each(lambda ends: take_forces(stepped, forces, *ends), [*pairwise(bars.parts.cuts)])
+        moved = self.start.displacements + shape.unpack_nodal(self.nodes.stepped)
+        return Point(
+            moved, forces, areas[: len(self.start.areas)] if len(areas) else self.start.areas
+        )
 
 
-def _step_all(side: BarSide, step: int, is_last: bool) -> None:
-    threads.each(lambda part: step_part(side, part, step, is_last), range(len(side.parts.low)))
+def _blank_side(
+    law: Law, shape: Shape, parts: Parts, nodes: int, area_ratio: float, is_fine: bool
+) -> BarSide:
+    parts = parts._replace(cuts=parts.cuts + -parts.cuts % len(WIDE))
+    count, heavy = parts.cuts[-1], parts.cuts[-1] * (law.unit_weight > 0)
+    is_fine = is_fine or shape.groups > 1 or law.unit_weight > 0
+
+    def start(size: int, precision: Any) -> Start:
+        forces, trials, stepped = (shape.by_bar(size, precision) for _ in range(3))
+        return Start(forces, trials, np.ones(size, precision), stepped)
+
+    return BarSide(
+        start=np.full(count, parts.low[-1], np.uint32),
+        end=np.full(count, parts.low[-1], np.uint32),
+        direction=np.zeros((count, len(shape.axes)), np.float32),
+        steps=np.ones(count, np.float32),
+        changes=shape.by_bar(count),
+        rough=start(0 if is_fine else count, np.float32),
+        fine=start(count if is_fine else 0, np.float64),
+        weights=np.zeros(heavy),
+        areas=np.zeros((3, heavy)),
+        area_ratio=area_ratio,
+        law=law,
+        shape=shape,
+        parts=parts,
+        is_case=shape.padded(np.ones(shape.cases)),
+        ahead=shape.nodal(nodes),
+        pulls=shape.nodal(parts.rows[-1]),
+        elongations=shape.by_bar(len(parts.low) * BATCH).reshape(len(parts.low), -1),
+        energies=np.zeros(len(parts.low)),
+    )
+
+
+def _start_of(side: BarSide) -> Start:
+    return side.rough if len(side.rough.costs) else side.fine
+
+
+def _stepped(side: BarSide) -> tuple[Array, Floats]:
+    return _start_of(side).stepped, side.areas[STEPPED].copy()
 
 
 class _Here:
     def __init__(self, own: Round) -> None:
         self.own = own
-        _step_all(own.bars, -1, False)
 
     def take(self, first: int, last: int) -> None:
         own = self.own
@@ -99,7 +164,7 @@ class _Here:
         work_through(work, tickets, len(own.bars.parts.low))
 
     def stepped(self) -> tuple[Floats, Floats]:
-        return self.own.bars.forces[STEPPED], self.own.bars.areas[STEPPED].copy()
+        return _stepped(self.own.bars)
 
 
 class _OnActors:
@@ -111,7 +176,8 @@ class _OnActors:
         shares = list(pairwise(i * len(parts.low) // actors for i in range(actors + 1)))
         ends = parts.low + np.diff(parts.rows)
         self.spans = [slice(parts.low[a:b].min(), ends[a:b].max()) for a, b in shares]
-        self._gather([_Hold(_share_of(own.bars, *share), own.bars.ahead.shape) for share in shares])
+        nodes = own.bars.ahead.shape[1]
+        shards.send([_Hold(_share_of(own.bars, *share), nodes) for share in shares])
 
     def take(self, first: int, last: int) -> None:
         bars = self.own.bars
@@ -135,37 +201,37 @@ def _share_of(side: BarSide, first: int, last: int) -> BarSide:
     cuts, rows = side.parts.cuts[first : last + 1], side.parts.rows[first : last + 1]
     own = slice(cuts[0], cuts[-1])
     return side._replace(
-        bars=Bars(*(column[own] for column in side.bars)),
+        **{name: getattr(side, name)[own] for name in _BY_BAR},
+        rough=Start(*(column[own] for column in side.rough)),
+        fine=Start(*(column[own] for column in side.fine)),
+        areas=side.areas[:, own],
         parts=Parts(cuts - cuts[0], side.parts.low[first:last], rows - rows[0]),
-        steps=side.steps[own],
-        forces=side.forces[:1, own],
-        areas=side.areas[:1, own],
         ahead=side.shape.nodal(0),
         pulls=side.shape.nodal(0),
+        elongations=side.elongations[first:last],
         energies=side.energies[first:last],
     )
 
 
-@dataclass
-class _Hold(Errand[tuple[Floats, Floats]]):
-    side: BarSide
-    nodal_shape: tuple[int, ...]
+def _writable(part: Any) -> Any:
+    """Ray delivers arrays read-only."""
+    if isinstance(part, Start | Parts):
+        return type(part)(*map(_writable, part))
+    if not isinstance(part, np.ndarray):
+        return part
+    copy = aligned_zeros(part.shape, part.dtype)
+    copy[...] = part
+    return copy
 
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Floats, Floats]:
-        given = self.side  # Ray delivers it read-only
-        side = desk["bars"] = given._replace(
-            bars=Bars(*map(np.array, given.bars)),
-            parts=Parts(*map(np.array, given.parts)),
-            steps=np.array(given.steps),
-            forces=given.forces.repeat(3, axis=0),
-            areas=given.areas.repeat(3, axis=0),
-            is_case=np.array(given.is_case),
-            ahead=np.zeros(self.nodal_shape),
-            pulls=given.shape.nodal(given.parts.rows[-1]),
-            energies=np.array(given.energies),
-        )
-        _step_all(side, -1, False)
-        return side.pulls, side.energies
+
+@dataclass
+class _Hold(Errand[None]):
+    side: BarSide
+    nodes: int
+
+    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> None:
+        side, nodal = BarSide(*map(_writable, self.side)), self.side.shape.nodal
+        desk["bars"] = side._replace(ahead=nodal(self.nodes), pulls=nodal(side.parts.rows[-1]))
 
 
 @dataclass
@@ -176,13 +242,12 @@ class _Step(Errand[tuple[Floats, Floats]]):
     is_last: bool
 
     def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Floats, Floats]:
-        side = desk["bars"]
+        side, step, is_last = desk["bars"], self.step, self.is_last
         side.ahead[:, self.span] = self.ahead
-        _step_all(side, self.step, self.is_last)
+        threads.each(lambda part: step_part(side, part, step, is_last), range(len(side.parts.low)))
         return side.pulls, side.energies
 
 
 class _Release(Errand[tuple[Floats, Floats]]):
     def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Floats, Floats]:
-        side = desk.pop("bars")
-        return side.forces[STEPPED], side.areas[STEPPED]
+        return _stepped(desk.pop("bars"))

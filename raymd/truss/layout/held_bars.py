@@ -48,7 +48,7 @@ class HeldBars:
         own = {"ids": self.bars.ids, "weights": self.weights, "weight_steps": self.weight_steps}
         return own | self.point._asdict() | {"balance": self.balance}
 
-    def step(self, count: int, shards: Shards) -> bool:
+    def step(self, count: int, shards: Shards, is_fine: bool = False) -> bool:
         structure, law = self.structure, self.law
         if structure.is_worst_case:
             self._reweigh_cases()
@@ -64,9 +64,8 @@ class HeldBars:
         # The eigenvalue is an estimate from below; where it was too low, the steps blow up.
         for halvings in range(8):
             sizes = StepSizes(tau / 2**halvings, sigma, area_ratio)
-            if stepped := Round(self.bars, law, metric, sizes, loads, self.point).take(
-                count, shards
-            ):
+            own = Round(self.bars, law, metric, sizes, loads, self.point, is_fine)
+            if stepped := own.take(count, shards):
                 self.point = stepped
                 return True
         return False

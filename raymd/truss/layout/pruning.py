@@ -43,7 +43,7 @@ def pruned_design(certifier: Certifier, start: HeldBars) -> Design | None:
             held.hold(held.likely(_SLACK_BAR) if rounds == _CULLING_ROUND else held.bars.ids)
             sizes = held.areas() / (hair * held.areas().max())
             held.surcharge(1 + ramp * price / ((sizes + 0.03) * (sizes + 1)))
-            if not held.step(_ROUND_LENGTH, certifier.shards):
+            if not held.step(_ROUND_LENGTH, certifier.shards, is_fine=True):
                 return None
         design = certifier.balanced_alone(held.estimate(), held.weights)
         if design is None and len(held.weights) == 1 and price in _PRICES_WITH_AN_LP:

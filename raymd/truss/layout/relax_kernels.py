@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from raymd.core.arrays import Floats, Ints
 from raymd.core.compiled import inlined, ordered_kernel
-from raymd.core.lanes import Lanes, item, load, store, total, where_above
+from raymd.core.lanes import Lanes, item, load, total, where_above
 from raymd.core.tickets import Tickets, claim, end_after, finish
 from raymd.truss.ground.law import Bars, Law
-from raymd.truss.statics.level_kernels import elongation, vertical
+from raymd.truss.statics.level_kernels import by_axis, by_lane, elongation, node_of, rise, set_node
 from raymd.truss.statics.packing import Shape
 
 _OVERSHOOT = 1.7
@@ -27,9 +27,7 @@ def _work(bars: Bars, bar: int, law: Law, u: Floats, shape: Shape) -> float:
         e = elongation(bars.direction, bar, a, b, u, shape)
         works = _slopes(e, law) * e
         if law.unit_weight > 0:
-            lift = load(u, vertical(a, shape), shape.lanes) + load(
-                u, vertical(b, shape), shape.lanes
-            )
+            lift = rise(u, a, b, shape)
             lift *= load(law.self_weights, group * len(shape.lanes), shape.lanes)
             works += law.unit_weight / 2 * item(bars.length, bar) * lift
         work += total(works)
@@ -51,6 +49,7 @@ class Relaxing(NamedTuple):
     displacements: Floats
     shape: Shape
     is_case: Floats
+    upward: Floats  # by axis
     level: float
     slack: float
     moved_in: Ints  # by node: the last sweep that moved it
@@ -72,9 +71,9 @@ def relax(own: Relaxing, tickets: Tickets, seat: tuple[int, int]) -> None:
 
 @ordered_kernel
 def _sweep(own: Relaxing, first_bar: int, last_bar: int, sweep: int) -> None:
-    bars, law, mobility, u, shape, is_case, level, slack, moved_in, _ = own
+    bars, law, mobility, u, shape, is_case, up, level, slack, moved_in, _ = own
     _, start, end, direction, length = bars
-    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
+    upward, lanes, w = by_axis(up, 0, shape), shape.lanes, len(shape.lanes)
     for bar in range(first_bar, last_bar):
         a, b = item(start, bar), item(end, bar)
         if max(moved_in[a], moved_in[b]) < sweep - 1:
@@ -88,20 +87,16 @@ def _sweep(own: Relaxing, first_bar: int, last_bar: int, sweep: int) -> None:
                 here, there = group * len(mobility) + a, group * len(mobility) + b
                 real = load(is_case, group * w, lanes)
                 slopes = _slopes(elongation(direction, bar, here, there, u, shape), law) * real
-                for axis in range(axes):
-                    along = slopes * (scale * item(direction, bar * axes + axis))
-                    lift = real * (law.unit_weight / 2 * item(length, bar) * (axis == axes - 1))
-                    lift *= load(law.self_weights, group * w, lanes)
-                    first, second = (
-                        item(mobility, a * axes + axis) * (along - lift),
-                        item(mobility, b * axes + axis) * (along + lift),
-                    )
-                    if moving:
-                        i, j = (here * axes + axis) * w, (there * axes + axis) * w
-                        store(u, i, load(u, i, lanes) + step * first)
-                        store(u, j, load(u, j, lanes) - step * second)
-                    else:
-                        squares += total(first * (along - lift) + second * (along + lift))
+                along = by_lane(slopes * scale, shape) * by_axis(direction, bar, shape)
+                lift = real * load(law.self_weights, group * w, lanes)
+                lift = by_lane(lift * (law.unit_weight / 2 * item(length, bar)), shape) * upward
+                first = by_axis(mobility, a, shape) * (along - lift)
+                second = by_axis(mobility, b, shape) * (along + lift)
+                if moving:
+                    set_node(u, here, shape, node_of(u, here, shape) + step * first)
+                    set_node(u, there, shape, node_of(u, there, shape) - step * second)
+                else:
+                    squares += total(first * (along - lift) + second * (along + lift))
             if not squares > 0:
                 break
             step = _OVERSHOOT * (work - level * cost) / squares

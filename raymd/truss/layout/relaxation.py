@@ -44,7 +44,7 @@ class Relax(Errand[Floats]):
         own = Relaxing(
             *(structure.bars(ids), self.law, np.array(self.mobility)),
             *(shape.pack_nodal(self.moved), shape, shape.padded(np.ones(cases))),
-            *(float(self.level), float(self.slack)),
+            *(np.eye(axes)[-1], float(self.level), float(self.slack)),
             moved_in=np.zeros(nodes, np.int64),
             has_moved=np.zeros(self.sweeps, np.int64),
         )

@@ -28,6 +28,7 @@ _LEAST_BALANCE, _MOST_BALANCE = 1.5, 100.0
 _AIM = 30  # a stage hopes to divide the gap by this
 _GAP_WITHOUT_A_DESIGN = 0.03
 _AIM_AFTER_A_COARSE_START = 2e-3
+_FINE_AIM = 2e-5
 _LAG_FROM = 1500  # nodes; with fewer, scans and bounds are too quick to be worth their lag
 _NEARLY_CLOSED, _ALMOST_CLOSED = 3, 1.7  # times tol: the next bounds may well end the run
 _CLOSE = 10  # times tol: after the next bounds a clean-up may well end the run
@@ -109,7 +110,7 @@ class BarWorkingSet(WorkingSet):
         self._rounds += 1
         if self.scans_lag and self._rounds % 2 == 0:
             self._scan = self.shards.ask_beside(self.held.scan(self._reach()))
-        self.has_stepped |= self.held.step(count, self.shards)
+        self.has_stepped |= self.held.step(count, self.shards, is_fine=self.aim < _FINE_AIM)
         self.steps_taken += count
 
     def exchange(self) -> int:

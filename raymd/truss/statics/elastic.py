@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Floats
+from raymd.core.arrays import Array, Floats
 from raymd.core.tickets import work_through
 from raymd.truss.ground.freedom import Freedom
 from raymd.truss.ground.law import Bars
@@ -17,6 +17,7 @@ from raymd.truss.statics.packing import Parts, Shape
 from raymd.truss.statics.stiffness_kernels import TOLERANCE, System, conjugate_gradients
 
 _ITERATIONS = 2500
+_REDUCTION = 3e-6  # of the residual in one run of the iterations; float32 allows little more
 _SHIFTS = 1e-13, 1e-10, 1e-7  # keep the matrix of a mechanism invertible
 
 
@@ -49,7 +50,7 @@ class Frame:
                 loads.shape
             )
             before, worst = worst, np.abs(rest).max(axis=1)
-            enough = np.maximum(tolerances, before * (0.9 if self.levels is None else 1e-3))
+            enough = np.maximum(tolerances, before * (0.9 if self.levels is None else 1e-2))
             if not (worst <= enough).all():
                 if self.levels is None:
                     return None
@@ -71,9 +72,15 @@ class Frame:
         return (motion / np.abs(motion).max()).reshape(self.free.shape)
 
     def _iterate(self, loads: Floats, tolerances: Floats) -> Floats:
-        given = self.bars, self.stiffness, 0.0, self._metric
-        system = _iterated(*given, loads.reshape(-1, *self.free.shape), tolerances / 4, _ITERATIONS)
-        return system.shape.unpack_nodal(system.solution).reshape(loads.shape)
+        sizes = np.abs(loads).max(axis=1) + 1e-300
+        scaled = (loads / sizes[:, None]).reshape(-1, *self.free.shape)
+        allowed = np.clip(tolerances / 2 / sizes, _REDUCTION, 1.0)
+        system = _iterated(*self._rough, 0.0, self._metric, scaled, allowed, _ITERATIONS)
+        return system.shape.unpack_nodal(system.solution).reshape(loads.shape) * sizes[:, None]
+
+    @cached_property
+    def _rough(self) -> tuple[Bars, Array]:
+        return _in_float32(self.bars, self.stiffness)
 
     @cached_property
     def _metric(self) -> Metric:
@@ -112,7 +119,8 @@ def largest_eigenvalue(bars: Bars, stiffness: Floats, sag_factor: float, metric:
     noise = np.random.default_rng(len(stiffness)).uniform(-1, 1, metric.free.shape)
     noise *= metric.free / np.sqrt(metric.inverse[:nodes])
     noise = Freedom(metric.free, metric.sliders, metric.projectors).allowed(noise)
-    system = _iterated(bars, stiffness, sag_factor, metric, noise[None], np.zeros(1), 12)
+    rough = _in_float32(bars, stiffness)
+    system = _iterated(*rough, sag_factor, metric, noise[None], np.zeros(1), 12)
     count = np.count_nonzero(system.coefficients[:, 0])
     if count == 0:
         return 1.0
@@ -123,9 +131,13 @@ def largest_eigenvalue(bars: Bars, stiffness: Floats, sag_factor: float, metric:
     return float(np.linalg.eigvalsh(lower)[-1])
 
 
+def _in_float32(bars: Bars, stiffness: Floats) -> tuple[Bars, Array]:
+    return bars._replace(direction=bars.direction.astype(np.float32)), stiffness.astype(np.float32)
+
+
 def _iterated(
     bars: Bars,
-    stiffness: Floats,
+    stiffness: Array,
     sag_factor: float,
     metric: Metric,
     loads: Floats,
@@ -146,12 +158,12 @@ def _iterated(
         parts,
         metric,
         shape,
-        residual=shape.pack_nodal(loads),
-        solution=shape.nodal(nodes),
+        residual=shape.pack_nodal(loads, np.float32),
+        solution=shape.nodal(nodes, np.float64),
         search=shape.nodal(nodes),
         work=shape.nodal(len(metric.inverse)),
         pulls=shape.nodal(parts.rows[-1]),
-        forces=np.zeros((len(parts.low), BATCH * len(shape.lanes))),
+        forces=np.zeros((len(parts.low), BATCH * len(shape.lanes)), np.float32),
         by_case=np.zeros((4, lanes)),
         by_piece=np.zeros((len(tickets.pieces), 2, lanes)),
         coefficients=np.zeros((most + 1, 2)),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.compiled import inlined, ordered_kernel
-from raymd.core.lanes import Lanes, item, load, store, zeros
+from raymd.core.lanes import Lanes, cycled, folded, item, load, store, stretched, zeros
 from raymd.truss.ground.law import Bars
 from raymd.truss.statics.packing import Parts, Shape
 
@@ -17,49 +17,61 @@ class Links(NamedTuple):
 
     starts: Array
     others: Array
-    shares: Floats
+    shares: Array
 
 
 class Metric(NamedTuple):
-    """See `multilevel`. Work arrays have a row for each node and then each coarse point."""
+    """See `multilevel`. Work arrays have a row for each node and then each coarse point.
+
+    Like the work arrays, it is in float32.
+    """
 
     children: Links
     parents: Links
     second_level: int  # its first row
-    inverse: Floats
-    free: Floats  # this and the next two as in `Freedom`
+    inverse: Array
+    free: Array  # this and the next two as in `Freedom`
     sliders: Ints
     projectors: Floats
 
 
 @inlined
-def elongation(direction: Floats, bar: int, a: int, b: int, u: Floats, shape: Shape) -> Lanes:
-    """`a` and `b` are rows of u, counted through its groups."""
-    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
-    a, b = a * axes * w, b * axes * w
-    e = item(direction, bar * axes) * (load(u, b, lanes) - load(u, a, lanes))
-    e += item(direction, bar * axes + 1) * (load(u, b + w, lanes) - load(u, a + w, lanes))
-    if axes == 3:
-        e += item(direction, bar * axes + 2) * (
-            load(u, b + 2 * w, lanes) - load(u, a + 2 * w, lanes)
-        )
-    return e
+def by_axis(values: Array, row: int, shape: Shape) -> Lanes:
+    """A row of an array (rows, axes), laid out like a node."""
+    return stretched(load(values, row * len(shape.axes), shape.axes), shape.lanes, shape.node)
+
+
+@inlined
+def by_lane(values: Lanes, shape: Shape) -> Lanes:
+    """The same on each axis of a node."""
+    return cycled(values, shape.lanes, shape.node)
+
+
+@inlined
+def node_of(u: Array, row: int, shape: Shape) -> Lanes:
+    """Rows are counted through the groups."""
+    return load(u, row * len(shape.node), shape.node)
+
+
+@inlined
+def set_node(u: Array, row: int, shape: Shape, values: Lanes) -> None:
+    store(u, row * len(shape.node), values)
+
+
+@inlined
+def elongation(direction: Array, bar: int, a: int, b: int, u: Array, shape: Shape) -> Lanes:
+    apart = node_of(u, b, shape) - node_of(u, a, shape)
+    return folded(apart * by_axis(direction, bar, shape), shape.lanes)
 
 
 @inlined
 def pull(
-    direction: Floats, bar: int, a: int, b: int, force: Lanes, out: Floats, shape: Shape
+    direction: Array, bar: int, a: int, b: int, force: Lanes, out: Array, shape: Shape
 ) -> None:
     """out += B force"""
-    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
-    for axis in range(axes):
-        part, here, there = (
-            force * item(direction, bar * axes + axis),
-            (a * axes + axis) * w,
-            (b * axes + axis) * w,
-        )
-        store(out, here, load(out, here, lanes) - part)
-        store(out, there, load(out, there, lanes) + part)
+    part = by_axis(direction, bar, shape) * by_lane(force, shape)
+    set_node(out, a, shape, node_of(out, a, shape) - part)
+    set_node(out, b, shape, node_of(out, b, shape) + part)
 
 
 @inlined
@@ -70,21 +82,30 @@ def shuffled(i: int, first: int, last: int) -> int:
 
 @inlined
 def vertical(row: int, shape: Shape) -> int:
-    return ((row + 1) * len(shape.axes) - 1) * len(shape.lanes)
+    return row * len(shape.node) + (len(shape.axes) - 1) * len(shape.lanes)
 
 
 @inlined
-def linked(links: Links, point: int, work: Floats, base: int, shape: Shape) -> Lanes:
-    """The weighted sum of the linked rows of a group that begins at row `base`, by axis."""
-    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
-    x = y = z = zeros(lanes)
-    for link in range(item(links.starts, point), item(links.starts, point + 1)):
-        at, share = (base + item(links.others, link)) * axes * w, item(links.shares, link)
-        x += share * load(work, at, lanes)
-        y += share * load(work, at + w, lanes)
-        if axes == 3:
-            z += share * load(work, at + 2 * w, lanes)
-    return x, y, z
+def rise(u: Array, a: int, b: int, shape: Shape) -> Lanes:
+    """Of both ends together."""
+    return load(u, vertical(a, shape), shape.lanes) + load(u, vertical(b, shape), shape.lanes)
+
+
+@inlined
+def weigh_down(out: Array, a: int, b: int, weight: Lanes, shape: Shape) -> None:
+    for at in (vertical(a, shape), vertical(b, shape)):
+        store(out, at, load(out, at, shape.lanes) + weight)
+
+
+@inlined
+def linked(links: Links, point: int, work: Array, base: int, shape: Shape) -> Lanes:
+    """The weighted sum of the linked rows of a group that begins at row `base`."""
+    sums = zeros(work, shape.node)
+    link, end = item(links.starts, point), item(links.starts, point + 1)
+    while link < end:
+        sums += item(links.shares, link) * node_of(work, base + item(links.others, link), shape)
+        link += 1
+    return sums
 
 
 @ordered_kernel
@@ -109,9 +130,9 @@ def slide(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -> 
     axes, lanes, w, projectors = len(shape.axes), shape.lanes, len(shape.lanes), metric.projectors
     for i in range(len(metric.sliders)):
         for group in range(shape.groups if first <= metric.sliders[i] < last else 0):
-            at = (group * work.shape[1] + metric.sliders[i]) * axes * w
+            at = (group * work.shape[1] + metric.sliders[i]) * len(shape.node)
             x, y = load(work, at, lanes), load(work, at + w, lanes)
-            z = load(work, at + 2 * w, lanes) if axes == 3 else zeros(lanes)
+            z = load(work, at + 2 * w, lanes) if axes == 3 else zeros(work, lanes)
             for axis in range(axes):
                 part = projectors[i, axis, 0] * x + projectors[i, axis, 1] * y
                 store(work, at + axis * w, part + projectors[i, axis, axes - 1] * z)
@@ -130,32 +151,25 @@ def restrict(
     metric: Metric, work: Floats, first: int, last: int, energies: Floats, shape: Shape
 ) -> None:
     """Sum forces upwards into these coarse points, and note their energy."""
-    axes, w, inverse, children = len(shape.axes), len(shape.lanes), metric.inverse, metric.children
+    inverse, children = metric.inverse, metric.children
     for group in range(shape.groups):
-        base, energy = group * work.shape[1], zeros(shape.lanes)
+        base, energy = group * work.shape[1], zeros(work, shape.node)
         for point in range(first, last):
             sums = linked(children, point, work, base, shape)
-            for axis in range(axes):
-                store(work, ((base + point) * axes + axis) * w, sums[axis])
-                energy += sums[axis] * sums[axis] * item(inverse, point * axes + axis)
-        store(energies, group * w, energy)
+            set_node(work, base + point, shape, sums)
+            energy += sums * by_axis(inverse, point, shape) * sums
+        store(energies, group * len(shape.lanes), folded(energy, shape.lanes))
 
 
 @ordered_kernel
 def prolong(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -> None:
     """Turn the forces of these points into displacements, and add those of their parents."""
-    axes, w, inverse, parents = len(shape.axes), len(shape.lanes), metric.inverse, metric.parents
     for group in range(shape.groups):
         base = group * work.shape[1]
         for point in range(last - 1, first - 1, -1):
-            above = linked(parents, point, work, base, shape)
-            for axis in range(axes):
-                at = ((base + point) * axes + axis) * w
-                store(
-                    work,
-                    at,
-                    load(work, at, shape.lanes) * item(inverse, point * axes + axis) + above[axis],
-                )
+            own = node_of(work, base + point, shape) * by_axis(metric.inverse, point, shape)
+            own += linked(metric.parents, point, work, base, shape)
+            set_node(work, base + point, shape, own)
 
 
 @ordered_kernel
@@ -169,9 +183,7 @@ def coarse_piece(
 
 
 @ordered_kernel
-def point_stiffness(
-    bars: Bars, stiffness: Floats, free: Floats, links: Links, sums: Floats
-) -> None:
+def point_stiffness(bars: Bars, stiffness: Floats, free: Array, links: Links, sums: Floats) -> None:
     """The diagonal of the stiffness matrix; that with lengths squared; its part due to supports."""
     for bar in range(len(stiffness)):
         a, b, squared = bars.start[bar], bars.end[bar], bars.length[bar] ** 2

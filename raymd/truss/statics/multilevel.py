@@ -78,7 +78,7 @@ class Levels(NamedTuple):
 
     def metric(self, bars: Bars, stiffness: Floats, freedom: Freedom, floor: float) -> Metric:
         """For the matrix B diag(stiffness) B'; `floor` is added to the stiffness of every point."""
-        free, sliders, projectors = map(np.array, freedom)
+        free, (sliders, projectors) = freedom.mask.astype(np.float32), map(np.array, freedom[1:])
         nodes, axes = free.shape
         sums = np.zeros((nodes + len(self.spacing), axes, 3))
         point_stiffness(bars, stiffness, free, self.children, sums)
@@ -86,7 +86,7 @@ class Levels(NamedTuple):
         # A hat of width H stretches a short bar by about length / H, and a long one by about 1.
         energy = smooth * (2 / 3) ** (axes - 1) / self.spacing[:, None] ** 2
         coarse = (np.minimum(energy, direct) + anchored + floor) / _COARSE_SHARE
-        inverse = 1 / np.vstack([sums[:nodes, :, 0] + floor, coarse])
+        inverse = (1 / np.vstack([sums[:nodes, :, 0] + floor, coarse])).astype(np.float32)
         return Metric(
             self.children, self.parents, self.second_level, inverse, free, sliders, projectors
         )
@@ -112,4 +112,5 @@ def sweep_of(metric: Metric, parts: Parts) -> Tickets:
 def _links(points: Array, others: Array, shares: Floats, count: int) -> Links:
     order = np.argsort(points, kind="stable")
     starts = starts_of(np.bincount(points.astype(np.int64), minlength=count))
-    return Links(starts.astype(np.uint32), others[order].astype(np.uint32), shares[order])
+    others, shares = others[order].astype(np.uint32), shares[order].astype(np.float32)
+    return Links(starts.astype(np.uint32), others, shares)

@@ -1,17 +1,18 @@
 """How the kernels lay out load cases, and cut bars into parts. Both depend on the problem alone.
 
-Cases lie side by side in SIMD lanes. A nodal array is (groups, nodes, axes, lanes), and one by bars
-is (bars, groups, lanes).
+Cases lie side by side in SIMD lanes. A nodal array is (groups, nodes, 2 or 4 axes, lanes), so that
+a node fills one register, and an array by bars is (bars, groups, lanes).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints
+from raymd.core.arrays import Array, Floats, Ints, aligned_zeros
 from raymd.core.lanes import Width
 from raymd.truss.ground.law import Bars
 
+WIDE = (0,) * 16  # the lanes of a loop that takes several bars at once
 _LANES = 4
 _BARS_PER_PART, _MOST_PARTS = 4000, 256
 _POINTS_PER_PIECE = 1500
@@ -22,16 +23,23 @@ class Shape(NamedTuple):
 
     axes: Width
     lanes: Width
+    node: Width  # its numbers in a nodal array
+    bars: Width  # in `WIDE`
     groups: int
     cases: int
 
     @staticmethod
     def of(cases: int, axes: int) -> "Shape":
         lanes = 1 if cases == 1 else _LANES
-        return Shape((0,) * axes, (0,) * lanes, -(-cases // lanes), cases)
+        node, bars = (0,) * ((axes + axes % 2) * lanes), WIDE[::lanes]
+        return Shape((0,) * axes, (0,) * lanes, node, bars, -(-cases // lanes), cases)
 
-    def nodal(self, rows: int) -> Floats:
-        return np.zeros((self.groups, rows, len(self.axes), len(self.lanes)))
+    def nodal(self, rows: int, precision: Any = np.float32) -> Array:
+        lanes = len(self.lanes)
+        return aligned_zeros((self.groups, rows, len(self.node) // lanes, lanes), precision)
+
+    def by_bar(self, count: int, precision: Any = np.float32) -> Array:
+        return aligned_zeros((count, self.groups, len(self.lanes)), precision)
 
     def padded(self, by_case: Floats) -> Floats:
         """Split into (groups, lanes, ...)."""
@@ -39,17 +47,23 @@ class Shape(NamedTuple):
         whole[: self.cases] = by_case
         return whole.reshape(self.groups, len(self.lanes), *by_case.shape[1:])
 
-    def pack_nodal(self, by_case: Floats) -> Floats:
-        return np.ascontiguousarray(self.padded(by_case).transpose(0, 2, 3, 1))
+    def pack_nodal(self, by_case: Floats, precision: Any = np.float64) -> Array:
+        packed = self.nodal(by_case.shape[1], precision)
+        for own, view in zip(by_case, self._by_case(packed), strict=True):
+            for axis in range(len(self.axes)):  # numpy is slow on a short last axis
+                view[:, axis] = own[:, axis]
+        return packed
 
-    def unpack_nodal(self, packed: Floats) -> Floats:
-        return packed.transpose(0, 3, 1, 2).reshape(-1, *packed.shape[1:3])[: self.cases].copy()
+    def unpack_nodal(self, packed: Array) -> Floats:
+        by_case = np.empty((self.cases, packed.shape[1], len(self.axes)))
+        for own, view in zip(by_case, self._by_case(packed), strict=True):
+            for axis in range(len(self.axes)):
+                own[:, axis] = view[:, axis]
+        return by_case
 
-    def pack_bars(self, by_case: Floats) -> Floats:
-        return np.ascontiguousarray(self.padded(by_case).transpose(2, 0, 1))
-
-    def unpack_bars(self, packed: Floats) -> Floats:
-        return packed.reshape(len(packed), self.groups * len(self.lanes)).T[: self.cases].copy()
+    def _by_case(self, packed: Array) -> list[Array]:
+        places = (divmod(case, len(self.lanes)) for case in range(self.cases))
+        return [packed[group, :, :, lane] for group, lane in places]
 
 
 class Parts(NamedTuple):
@@ -66,7 +80,7 @@ class Parts(NamedTuple):
             return Parts(np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros(2, np.int64))
         while 2 * parts <= min(count // _BARS_PER_PART, _MOST_PARTS):
             parts *= 2
-        cuts = np.arange(parts + 1) * count // parts
+        cuts = np.append(np.arange(parts) * count // parts & -len(WIDE), count)
         low = np.minimum.reduceat(bars.start, cuts[:-1]).astype(np.int64)
         high = np.maximum.reduceat(bars.end, cuts[:-1]).astype(np.int64) + 1
         # Spans overlap, and summing them must stay cheap beside the bars themselves.

@@ -1,10 +1,13 @@
-"""Preconditioned conjugate gradients on a stiffness matrix, for all cases at once."""
+"""Preconditioned conjugate gradients on a stiffness matrix, for all cases at once.
+
+They work in float32, and so gain about five digits. Only the solution is summed in float64.
+"""
 
 from typing import NamedTuple
 
-from raymd.core.arrays import Floats
+from raymd.core.arrays import Array, Floats
 from raymd.core.compiled import inlined, ordered_kernel
-from raymd.core.lanes import Lanes, item, larger, load, store, total, where_above, zeros
+from raymd.core.lanes import Lanes, folded, item, larger, load, store, total, where_above, zeros
 from raymd.core.tickets import Tickets, claim, end_after, finish
 from raymd.truss.ground.law import Bars
 from raymd.truss.statics.level_kernels import (
@@ -14,15 +17,20 @@ from raymd.truss.statics.level_kernels import (
     RESIDUAL,
     TOP,
     Metric,
+    by_axis,
+    by_lane,
     clear_span,
     coarse_piece,
     collect,
     elongation,
+    node_of,
     prolong,
     pull,
+    rise,
+    set_node,
     shuffled,
     slide,
-    vertical,
+    weigh_down,
 )
 from raymd.truss.statics.packing import Parts, Shape
 
@@ -34,26 +42,28 @@ class System(NamedTuple):
     """K u = residual, with K = B S B' + sag_factor W S W' for unit weight."""
 
     bars: Bars
-    stiffness: Floats
+    stiffness: Array
     sag_factor: float
     parts: Parts
     metric: Metric
     shape: Shape
-    residual: Floats
+    residual: Array
     solution: Floats
-    search: Floats
-    work: Floats
-    pulls: Floats
-    forces: Floats  # by part, of one batch
+    search: Array
+    work: Array
+    pulls: Array
+    forces: Array  # by part, of one batch
     by_case: Floats
-    by_piece: Floats  # (pieces, 2, cases): an energy or curvature, and the worst residual
+    by_piece: (
+        Floats  # (pieces, 2, cases): an energy or curvature, and a bound on the squared residuals
+    )
     coefficients: Floats  # the first case's step and momentum, by iteration
 
 
 @inlined
 def _step(system: System, group: int) -> Lanes:
     lanes, at = system.shape.lanes, group * len(system.shape.lanes)
-    curvature, pieces = zeros(lanes), len(system.by_piece)
+    curvature, pieces = zeros(system.by_case, lanes), len(system.by_piece)
     for piece in range(pieces - len(system.parts.low), pieces):
         curvature += load(system.by_piece[piece, _SUM], at, lanes)
     energy = load(system.by_case[ENERGY], at, lanes)
@@ -64,26 +74,24 @@ def _step(system: System, group: int) -> Lanes:
 @ordered_kernel
 def _advance(system: System, first: int, last: int, sums: Floats) -> None:
     shape, work, residual, solution = system.shape, system.work, system.residual, system.solution
-    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
     free, inverse, search = system.metric.free, system.metric.inverse, system.search
     collect(system.parts, system.pulls, work, first, last)
     slide(system.metric, work, first, last, shape)
     for group in range(shape.groups):
-        step, energy, worst = _step(system, group), zeros(lanes), zeros(lanes)
+        step = by_lane(_step(system, group), shape)
+        energy = worst = zeros(work, shape.node)
         for node in range(first, last):
-            for axis in range(axes):
-                at = ((group * len(free) + node) * axes + axis) * w
-                into = ((group * len(inverse) + node) * axes + axis) * w
-                store(solution, at, load(solution, at, lanes) + step * load(search, at, lanes))
-                rest = load(residual, at, lanes) - step * load(work, into, lanes) * item(
-                    free, node * axes + axis
-                )
-                store(residual, at, rest)
-                store(work, into, rest)
-                energy += rest * rest * item(inverse, node * axes + axis)
-                worst = larger(worst, rest * rest)
-        store(sums[_SUM], group * w, energy)
-        store(sums[_WORST], group * w, worst)
+            at, into = group * len(free) + node, group * len(inverse) + node
+            moved = step * node_of(search, at, shape)  # in float64, or the bars would feel it
+            set_node(solution, at, shape, node_of(solution, at, shape) + moved)
+            resisted = node_of(work, into, shape) * step * by_axis(free, node, shape)
+            rest = node_of(residual, at, shape) - resisted
+            set_node(residual, at, shape, rest)
+            set_node(work, into, shape, rest)
+            energy += rest * by_axis(inverse, node, shape) * rest
+            worst = larger(worst, rest * rest)
+        store(sums[_SUM], group * len(shape.lanes), folded(energy, shape.lanes))
+        store(sums[_WORST], group * len(shape.lanes), folded(worst, shape.lanes))
 
 
 @ordered_kernel
@@ -92,13 +100,13 @@ def _goes_on(system: System, top: int, iteration: int) -> bool:
     lanes, by_case, alive_cases = system.shape.lanes, system.by_case, 0.0
     for group in range(system.shape.groups):
         at, step = group * len(lanes), _step(system, group)
-        energy, worst = zeros(lanes), zeros(lanes)
+        energy, worst = zeros(system.by_case, lanes), zeros(system.by_case, lanes)
         for piece in range(top + 1):
             energy += load(system.by_piece[piece, _SUM], at, lanes)
             worst = larger(worst, load(system.by_piece[piece, _WORST], at, lanes))
         allowed, before = load(by_case[TOLERANCE], at, lanes), load(by_case[ENERGY], at, lanes)
         alive = where_above(worst, allowed * allowed, where_above(energy, 0.0, 1.0, 0.0), 0.0)
-        momentum = zeros(lanes)
+        momentum = zeros(system.by_case, lanes)
         if iteration:
             alive = where_above(step, 0.0, alive, 0.0)
             momentum = where_above(alive, 0.0, energy / before, 0.0)
@@ -114,20 +122,15 @@ def _goes_on(system: System, top: int, iteration: int) -> bool:
 @ordered_kernel
 def _turn(system: System, first: int, last: int) -> None:
     shape, work, search, free = system.shape, system.work, system.search, system.metric.free
-    axes, lanes, w = len(shape.axes), shape.lanes, len(shape.lanes)
     prolong(system.metric, work, first, last, shape)
     slide(system.metric, work, first, last, shape)
     for group in range(shape.groups):
-        momentum = load(system.by_case[MOMENTUM], group * w, lanes)
+        momentum = load(system.by_case[MOMENTUM], group * len(shape.lanes), shape.lanes)
+        momentum = by_lane(momentum, shape)
         for node in range(first, last):
-            for axis in range(axes):
-                at = ((group * len(free) + node) * axes + axis) * w
-                moved = load(work, ((group * work.shape[1] + node) * axes + axis) * w, lanes)
-                store(
-                    search,
-                    at,
-                    moved * item(free, node * axes + axis) + momentum * load(search, at, lanes),
-                )
+            at = group * len(free) + node
+            moved = node_of(work, group * work.shape[1] + node, shape) * by_axis(free, node, shape)
+            set_node(search, at, shape, moved + node_of(search, at, shape) * momentum)
 
 
 @ordered_kernel
@@ -137,7 +140,7 @@ def _resist(system: System, part: int, first: int, last: int, curvatures: Floats
     lanes, forces = shape.lanes, system.forces[part]
     clear_span(system.parts, part, pulls)
     for group in range(shape.groups):
-        base, curvature = group * search.shape[1], zeros(lanes)
+        base, curvature = group * search.shape[1], zeros(search, lanes)
         span = group * pulls.shape[1] + system.parts.rows[part] - system.parts.low[part]
         for batch in range(first, last, BATCH):
             stop = min(batch + BATCH, last)
@@ -159,15 +162,11 @@ def _resist(system: System, part: int, first: int, last: int, curvatures: Floats
                     shape,
                 )
         for bar in range(first, last if system.sag_factor > 0 else first):
-            sag = load(search, vertical(base + item(start, bar), shape), lanes)
-            sag += load(search, vertical(base + item(end, bar), shape), lanes)
+            a, b = item(start, bar), item(end, bar)
+            sag = rise(search, base + a, base + b, shape)
             weight = system.sag_factor * item(stiffness, bar) * item(length, bar) ** 2 / 4 * sag
             curvature += weight * sag
-            for at in (
-                vertical(span + item(start, bar), shape),
-                vertical(span + item(end, bar), shape),
-            ):
-                store(pulls, at, load(pulls, at, lanes) + weight)
+            weigh_down(pulls, span + a, span + b, weight, shape)
         store(curvatures, group * len(lanes), curvature)
 
 

@@ -1,0 +1,228 @@
+"""The bars' side of a Halpern step. A part of them can take it on an actor just as well.
+
+A round works on the changes since its start, in float32. So its errors shrink as the rounds
+converge, down to the precision in which the start is held.
+"""
+
+from typing import NamedTuple
+
+from raymd.core.arrays import Array, Floats
+from raymd.core.compiled import ordered_kernel
+from raymd.core.lanes import item, load, store, stretched, total, zeros
+from raymd.truss.ground.law import Bars, Law
+from raymd.truss.layout.shrink_kernels import shrink_bar, shrunk
+from raymd.truss.statics.level_kernels import (
+    BATCH,
+    clear_span,
+    elongation,
+    pull,
+    rise,
+    shuffled,
+    weigh_down,
+)
+from raymd.truss.statics.packing import WIDE, Parts, Shape
+
+START, CHANGE, STEPPED = range(3)  # the rows of `areas`
+
+
+class Start(NamedTuple):
+    """By bar, all in one precision."""
+
+    forces: Array
+    trials: Array  # of a step from there
+    costs: Array  # times the step
+    stepped: Array  # the forces after the last step, before its reflection
+
+
+class BarSide(NamedTuple):
+    """Bars without direction fill up the last `WIDE`. Of the two starts, one is empty."""
+
+    start: Array
+    end: Array
+    direction: Array
+    steps: Array
+    changes: Array  # of the forces
+    rough: Start
+    fine: Start
+    weights: Floats  # half of a bar's, by area; empty without self-weight
+    areas: Floats  # (3, bars); variables of their own only under self-weight
+    area_ratio: float  # of a bar's step on its area to that on its force
+    law: Law
+    shape: Shape
+    parts: Parts
+    is_case: Floats  # by lane: 0 for padding
+    ahead: Array  # the change in 2 T u - u
+    pulls: Array
+    elongations: Array  # by part, of one batch
+    energies: Floats  # by part: the squared size of the last step
+
+
+class Given(NamedTuple):
+    """The start of a round, in float64."""
+
+    bars: Bars
+    steps: Floats
+    forces: Floats  # (cases, bars)
+    areas: Floats
+    displacements: Floats
+    pulls: Floats
+
+
+@ordered_kernel
+def begin_part(side: BarSide, own: Start, given: Given, part: int) -> None:
+    """Fill in this part of `side`, and add up its pull at the start."""
+    (_, start, end, direction, length), law, shape = given.bars, side.law, side.shape
+    lanes, w, u, parts = shape.lanes, len(shape.lanes), given.displacements, side.parts
+    for bar in range(parts.cuts[part], min(parts.cuts[part + 1], len(length))):
+        a, b = side.start[bar], side.end[bar] = item(start, bar), item(end, bar)
+        for axis in range(len(shape.axes)):
+            side.direction[bar, axis] = direction[bar, axis]
+        side.steps[bar], cost = item(given.steps, bar), item(length, bar) + law.joint_cost
+        for case in range(shape.cases):
+            own.forces[bar, case // w, case % w] = given.forces[case, bar]
+        for group in range(shape.groups):
+            at, base = (bar * shape.groups + group) * w, group * u.shape[1]
+            span = group * given.pulls.shape[1] + parts.rows[part] - parts.low[part]
+            force, e = (
+                load(own.forces, at, lanes),
+                elongation(direction, bar, base + a, base + b, u, shape),
+            )
+            store(own.trials, at, item(side.steps, bar) * e + force)
+            pull(direction, bar, span + a, span + b, force, given.pulls, shape)
+            if law.unit_weight > 0:
+                half = side.weights[bar] = law.unit_weight / 2 * item(length, bar)
+                area = side.areas[START, bar] = given.areas[bar]
+                weight = (
+                    half
+                    * load(side.is_case, group * w, lanes)
+                    * load(law.self_weights, group * w, lanes)
+                )
+                cost -= total(weight * rise(u, base + a, base + b, shape))
+                weigh_down(given.pulls, span + a, span + b, weight * area, shape)
+        own.costs[bar] = item(side.steps, bar) * cost
+
+
+@ordered_kernel
+def _stretch_batch(side: BarSide, first: int, last: int, out: Array) -> None:
+    shape, ahead, groups = side.shape, side.ahead, side.shape.groups
+    for group in range(groups):
+        base = group * ahead.shape[1]
+        for bar in range(first, last):
+            a, b = base + item(side.start, bar), base + item(side.end, bar)
+            e = elongation(side.direction, bar, a, b, ahead, shape)
+            store(out, ((bar - first) * groups + group) * len(shape.lanes), e)
+
+
+@ordered_kernel
+def _step_plainly(
+    side: BarSide,
+    own: Start,
+    batch: tuple[int, int],
+    elongations: Array,
+    share: float,
+    is_last: bool,
+) -> float:
+    (first, last), shape, energy = batch, side.shape, zeros(own.forces, WIDE)
+    for bar in range(first, last, len(shape.bars)):
+        at = bar * len(shape.lanes)
+        step = stretched(load(side.steps, bar, shape.bars), shape.lanes, WIDE)
+        cost = stretched(load(own.costs, bar, shape.bars), shape.lanes, WIDE)
+        change, e = (
+            load(side.changes, at, WIDE),
+            load(elongations, at - first * len(shape.lanes), WIDE),
+        )
+        new = shrunk(load(own.trials, at, WIDE) + (change + step * e), cost, side.law, shape)
+        move = new - load(own.forces, at, WIDE) - change
+        if is_last:
+            store(own.stepped, at, new)
+            energy += move / step * move
+        store(side.changes, at, share * (move + move + change))
+    return total(energy)
+
+
+@ordered_kernel
+def _step_generally(
+    side: BarSide, first: int, last: int, elongations: Array, share: float
+) -> float:
+    """With self-weight, or several groups of cases."""
+    own, law, shape, areas, ahead = side.fine, side.law, side.shape, side.areas, side.ahead
+    lanes, w, energy = shape.lanes, len(shape.lanes), 0.0
+    inertia = 1 / side.area_ratio if law.unit_weight > 0 else 0.0
+    for bar in range(first, last):
+        step, cost = item(side.steps, bar), item(own.costs, bar)
+        for group in range(shape.groups):
+            at = (bar * shape.groups + group) * w
+            change = step * load(elongations, at - first * shape.groups * w, lanes)
+            change += load(side.changes, at, lanes)
+            store(own.stepped, at, load(own.trials, at, lanes) + change)
+            if inertia:
+                base = group * ahead.shape[1]
+                lift = rise(ahead, base + item(side.start, bar), base + item(side.end, bar), shape)
+                lift = total(load(law.self_weights, group * w, lanes) * lift)
+                cost -= step * item(side.weights, bar) * lift
+        if inertia:
+            cost -= inertia * (areas[START, bar] + areas[CHANGE, bar])
+        area = shrink_bar(own.stepped[bar], cost, inertia, law, shape)
+        if inertia:
+            areas[STEPPED, bar] = area
+            areas[CHANGE, bar] = share * (2 * (area - areas[START, bar]) - areas[CHANGE, bar])
+        for group in range(shape.groups):
+            at = (bar * shape.groups + group) * w
+            change = load(side.changes, at, lanes)
+            move = load(own.stepped, at, lanes) - load(own.forces, at, lanes) - change
+            energy += total(move * move) / step
+            store(side.changes, at, share * (move + move + change))
+    return energy
+
+
+@ordered_kernel
+def _pull_batch(side: BarSide, part: int, first: int, last: int) -> None:
+    start, end, shape, pulls = side.start, side.end, side.shape, side.pulls
+    lanes, w = shape.lanes, len(shape.lanes)
+    for group in range(shape.groups):
+        span = group * pulls.shape[1] + side.parts.rows[part] - side.parts.low[part]
+        for i in range(last - first):
+            bar = shuffled(i, first, last)
+            force = load(side.changes, (bar * shape.groups + group) * w, lanes)
+            pull(
+                side.direction,
+                bar,
+                span + item(start, bar),
+                span + item(end, bar),
+                force,
+                pulls,
+                shape,
+            )
+        lifted = load(side.is_case, group * w, lanes) * load(
+            side.law.self_weights, group * w, lanes
+        )
+        for bar in range(first, last if side.law.unit_weight > 0 else first):
+            weight = lifted * (side.weights[bar] * side.areas[CHANGE, bar])
+            weigh_down(pulls, span + start[bar], span + end[bar], weight, shape)
+
+
+@ordered_kernel
+def step_part(side: BarSide, part: int, step: int, is_last: bool) -> None:
+    share, energy, end = (step + 1) / (step + 2), 0.0, side.parts.cuts[part + 1]
+    elongations = side.elongations[part]
+    clear_span(side.parts, part, side.pulls)
+    for first in range(side.parts.cuts[part], end, BATCH):
+        last = min(first + BATCH, end)
+        _stretch_batch(side, first, last, elongations)
+        if len(side.rough.costs):
+            energy += _step_plainly(side, side.rough, (first, last), elongations, share, is_last)
+        elif side.shape.groups == 1 and side.law.unit_weight == 0:
+            energy += _step_plainly(side, side.fine, (first, last), elongations, share, is_last)
+        else:
+            energy += _step_generally(side, first, last, elongations, share)
+        _pull_batch(side, part, first, last)
+    side.energies[part] = energy
+
+
+@ordered_kernel
+def take_forces(stepped: Array, forces: Floats, first: int, last: int) -> None:
+    """Into an array (cases, bars)."""
+    for case in range(len(forces)):
+        group, lane = divmod(case, stepped.shape[2])
+        for bar in range(first, min(last, forces.shape[1])):
+            forces[case, bar] = stepped[bar, group, lane]
