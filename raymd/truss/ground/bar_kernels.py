@@ -3,7 +3,18 @@
 import math
 
 from raymd.core.arrays import Array, Floats, Ints
-from raymd.core.compiled import ordered_kernel
+from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.lanes import Width, load, store, stretched, total
+
+_FOUR = (0,) * 4
+
+
+@inlined
+def _measure(points: Floats, a: int, b: int, direction: Floats, bar: int, axes: Width) -> float:
+    vector = load(points, b * len(axes), axes) - load(points, a * len(axes), axes)
+    length = math.sqrt(total(stretched(vector * vector, (0,), _FOUR)))
+    store(direction, bar * len(axes), vector / length)
+    return length
 
 
 @ordered_kernel
@@ -12,13 +23,28 @@ def measure_bars(
 ) -> None:
     nodes, axes = points.shape
     for bar in range(len(ids)):
-        a, b = divmod(ids[bar], nodes)
-        squares = 0.0
-        for axis in range(axes):
-            squares += (points[b, axis] - points[a, axis]) ** 2
-        start[bar], end[bar], length[bar] = a, b, math.sqrt(squares)
-        for axis in range(axes):
-            direction[bar, axis] = (points[b, axis] - points[a, axis]) / length[bar]
+        a = int((ids[bar] + 0.5) / nodes)  # exact below 2^52, and quicker than in integers
+        b = ids[bar] - a * nodes
+        start[bar], end[bar] = a, b
+        if axes == 2:
+            length[bar] = _measure(points, a, b, direction, bar, (0, 0))
+        else:
+            length[bar] = _measure(points, a, b, direction, bar, (0, 0, 0))
+
+
+@ordered_kernel
+def carry_over(
+    ids: Ints, values: Floats, onto: Ints, out: Floats, ends: tuple[int, int, int]
+) -> None:
+    """`ends` are a range of `onto`, and where in `ids` to begin."""
+    first, last, old = ends
+    for new in range(first, last):
+        while old < len(ids) and ids[old] < onto[new]:
+            old += 1
+        is_kept = old < len(ids) and ids[old] == onto[new]
+        for row in range(len(out)):
+            out[row, new] = values[row, old] if is_kept else 0.0
+        old += is_kept
 
 
 @ordered_kernel

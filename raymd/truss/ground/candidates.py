@@ -16,7 +16,6 @@ from raymd.core.arrays import (
     frozen_fields,
     in_space,
     sorted_union,
-    starts_of,
 )
 from raymd.truss.ground.box_tree import NO_TREE, box_tree
 from raymd.truss.ground.law import Law, bar_ids
@@ -182,14 +181,17 @@ class AllPairs(Ground):
     def _search(self, wanted: Wanted, field: Field) -> Search:
         nodes, rules = len(self.points), self._rules
         rules = rules._replace(max_length=min(rules.max_length, float(wanted.reach)))
-        held_starts = starts_of(np.bincount(wanted.held // nodes, minlength=nodes))
+        held_starts = wanted.held_starts(nodes)
         return Search(self._tiles, rules, field, wanted.law, frozen(wanted.held), held_starts)
 
     def _homes(self, blocks: list[int]) -> Ints:
         """Early tiles have the most bars, so a block takes tiles from all along the order."""
-        return np.flatnonzero(
-            np.isin(np.arange(len(self._tiles.nodes)) % self.block_count(), blocks)
-        )
+        return self._in_blocks(len(self._tiles.nodes), blocks)
+
+    def _in_blocks(self, count: int, blocks: list[int]) -> Ints:
+        is_wanted = np.zeros(self.block_count(), bool)
+        is_wanted[blocks] = True
+        return np.flatnonzero(np.resize(is_wanted, count))
 
     def _scan(self, homes: Ints, search: Search, threshold: float, selection: Selection) -> None:
         tiles = len(self._tiles.nodes)

@@ -53,7 +53,7 @@ class Grid(AllPairs):
         return lattice.offers(self._rows(blocks), wanted, self._rules)
 
     def _rows(self, blocks: list[int]) -> Ints:
-        return np.flatnonzero(np.isin(np.arange(self._lattice.rows()) % self.block_count(), blocks))
+        return self._in_blocks(self._lattice.rows(), blocks)
 
     def bars_up_to(self, length: float) -> Ints:
         vectors = self._lattice.vectors[self._lattice.vectors[:, 3] <= length, : len(self.shape)]

@@ -1,14 +1,17 @@
 """A grid laid out for its scan, with its longest axis along the rows."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from raymd.core import threads
-from raymd.core.arrays import Array, Floats, Ints, frozen, in_space, starts_of
+from raymd.core.arrays import Array, Floats, Ints, frozen, in_space
 from raymd.truss.ground.lattice_kernels import (
     WIDTH,
     Findings,
     LatticeSearch,
     count_lattice,
+    lay_out,
     scan_lattice,
 )
 from raymd.truss.ground.law import Law
@@ -28,10 +31,10 @@ class Lattice:
         corner, steps = in_space(places.min(axis=0)), in_space(spacing)
         places = in_space(places) - corner
         order = np.argsort(places.max(axis=0), kind="stable")
-        self.places = tuple(places[:, order].T)
         shape = places.max(axis=0)[order] + 1
         self.nodes = np.full(np.add(shape, [0, 0, WIDTH]), -1)
-        self.nodes[self.places] = np.arange(len(places))
+        self.places = np.ravel_multi_index(tuple(places[:, order].T), self.nodes.shape)
+        self.nodes.ravel()[self.places] = np.arange(len(places))
         filled = (self.nodes >= 0).reshape(self.rows(), -1)
         ends = (filled.shape[1] - filled[:, ::-1].argmax(axis=1)) * filled.any(axis=1)
         self.spans = np.column_stack([filled.argmax(axis=1), ends])
@@ -48,6 +51,7 @@ class Lattice:
         x, y, z = (offsets[:, np.argsort(order)] * steps).T
         self.offsets = np.column_stack([offsets, (x * y > 0) + 2 * (x * z > 0)])
         self.vectors = np.column_stack([x, y, z, np.sqrt(x * x + y * y + z * z)])
+        self._within = lru_cache(3)(self._offsets_within)
 
     def pairs(self, reach: float) -> int:
         """A bound on those that a scan looks at."""
@@ -57,9 +61,9 @@ class Lattice:
         return self.nodes.shape[0] * self.nodes.shape[1]
 
     def offers(self, homes: Ints, wanted: Wanted, rules: Rules) -> BestBars:
-        (cases, nodes, axes), (plane, row, column) = wanted.displacements.shape, self.places
-        values = np.full((*self.nodes.shape[:2], cases, axes, self.nodes.shape[2]), np.nan)
-        values[plane, row, :, :, column] = wanted.displacements.transpose(1, 0, 2)
+        cases, nodes, axes = wanted.displacements.shape
+        values = np.empty((*self.nodes.shape[:2], cases, axes, self.nodes.shape[2]))
+        lay_out(frozen(wanted.displacements), self.nodes, values)
         search = self._search(values, wanted, rules, nodes)
         screen = screen_of(search, wanted)
         work = self.pairs(wanted.reach) * cases * len(homes) / self.rows()
@@ -76,11 +80,9 @@ class Lattice:
             return ratios, ids
 
         ratios, ids = best_by_slot(threads.together(scan, count))
-        filled = np.flatnonzero(ids != _NO_BAR)
-        direction, place = np.divmod(filled, self.nodes.size)
-        slots = self.nodes.ravel()[place] * directions + direction
-        order = np.argsort(slots, kind="stable")
-        return BestBars(slots[order], ids[filled[order]], ratios[filled[order]])
+        places = (self.places[:, None] + np.arange(directions) * self.nodes.size).ravel()
+        slots = np.flatnonzero(ids[places] != _NO_BAR)
+        return BestBars(slots, ids[places[slots]], ratios[places[slots]])
 
     def count(self, homes: Ints, rules: Rules) -> int:
         nothing = Wanted(np.zeros((0,) * 5), Law(), 0.0)
@@ -94,18 +96,22 @@ class Lattice:
 
         return sum(threads.each(count, range(lots)))
 
+    def _offsets_within(self, reach: float) -> tuple[Ints, Floats, Ints]:
+        near = np.flatnonzero(self.vectors[:, 3] <= reach)
+        offsets = self.offsets.take(near, axis=0)
+        return offsets, self.vectors.take(near, axis=0), _bundled(offsets)
+
     def _marks(self) -> Array:
         return np.zeros(self.nodes.shape[2], np.uint8)
 
     def _search(self, values: Floats, wanted: Wanted, rules: Rules, nodes: int) -> LatticeSearch:
-        near = self.vectors[:, 3] <= min(wanted.reach, rules.max_length) * (1 + 1e-12)
-        offsets, vectors = self.offsets[near], self.vectors[near]
+        near = self._within(min(wanted.reach, rules.max_length) * (1 + 1e-12))
         return LatticeSearch(
             *(self.nodes, self.spans, self.origins, self.along, self.spacing, values),
-            *(offsets, vectors, _bundled(offsets), wanted.law),
+            *(*near, wanted.law),
             rules._replace(lattice=rules.lattice[:0]),
             frozen(wanted.held),
-            starts_of(np.bincount(wanted.held // max(nodes, 1), minlength=nodes)),
+            wanted.held_starts(nodes),
         )
 
 

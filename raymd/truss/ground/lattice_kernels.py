@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.compiled import inlined, ordered_kernel
 from raymd.core.lanes import (
@@ -52,6 +54,16 @@ class Findings(NamedTuple):
     marks: Array
     pair: Array
     doubts: Ints
+
+
+@ordered_kernel
+def lay_out(displacements: Floats, nodes: Ints, values: Floats) -> None:
+    planes, rows, cases, axes, columns = values.shape
+    for plane, row, case, axis in np.ndindex(planes, rows, cases, axes):
+        for column in range(columns):
+            node = nodes[plane, row, column]
+            value = displacements[case, node, axis] if node >= 0 else np.nan
+            values[plane, row, case, axis, column] = value
 
 
 @inlined

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from raymd.core import limits, threads
 from raymd.core.arrays import Array, Floats, Ints, Matrix, frozen
-from raymd.truss.ground.bar_kernels import add_carried, measure_bars, stretch
+from raymd.truss.ground.bar_kernels import add_carried, carry_over, measure_bars, stretch
 
 _BARS_A_PIECE = 30_000
 _PADDING = 4
@@ -153,7 +153,28 @@ class Design(NamedTuple):
         return (sizes > share * sizes.max(axis=1, initial=0.0)[:, None]).any(axis=0)
 
     def select(self, chosen: Array) -> "Design":
-        return Design(self.ids[chosen], self.areas[chosen], self.forces[:, chosen])
+        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Design(*(column.take(places, axis=-1) for column in self))
+
+    def on(self, ids: Ints) -> "Design":
+        return Design(
+            ids, carried_over(self.areas, self.ids, ids), carried_over(self.forces, self.ids, ids)
+        )
+
+
+def carried_over(values: Floats, ids: Ints, onto: Ints) -> Floats:
+    """Values by bar (last axis) for other bars, which are sorted; zero for new ones."""
+    if (ids[1:] < ids[:-1]).any():
+        ids, values = np.sort(ids), values[..., np.argsort(ids)]
+    rows, ids, onto = frozen(np.atleast_2d(values)), frozen(ids), frozen(onto)
+    out = np.empty((len(rows), len(onto)))
+
+    def carry(first: int) -> None:
+        last, old = min(first + _BARS_A_PIECE, len(onto)), int(np.searchsorted(ids, onto[first]))
+        carry_over(ids, rows, onto, out, (first, last, old))
+
+    threads.each(carry, range(0, len(onto), _BARS_A_PIECE))
+    return out if values.ndim == 2 else out[0]
 
 
 def bar_ids(first: Ints, second: Ints, nodes: int) -> Ints:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints
+from raymd.core.arrays import Floats, Ints, starts_of
 from raymd.truss.ground.law import Law
 
 NO_BARS = np.zeros(0, np.int64)
@@ -20,6 +20,10 @@ class Wanted(NamedTuple):
     threshold: float
     held: Ints = NO_BARS
     reach: float = math.inf  # longer bars may be passed over
+
+    def held_starts(self, nodes: int) -> Ints:
+        """Where the held bars of each start node begin, and where the last ones end."""
+        return starts_of(np.bincount(self.held // max(nodes, 1), minlength=nodes))
 
 
 class BestBars(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, sorted_union, spread
+from raymd.core.arrays import Floats, Ints, sorted_union
 from raymd.shards.shard import Block, Errand, Query
 from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.law import Design, Law
@@ -52,10 +52,11 @@ class BarScan(Query[BestBars]):
         for _ in range(self.halvings):
             assert isinstance(ground, Grid)
             ground = ground.halved()
+        count = ground.block_count()
         if self.share:
-            numbers = list(range(self.share[0], ground.block_count(), self.share[1]))
+            numbers = list(range(self.share[0], count, self.share[1]))
         wanted = Wanted(self.displacements, self.law, self.threshold, self.held, self.reach)
-        return ground.offers([n for n in numbers if n < ground.block_count()], wanted)
+        return ground.offers([n for n in numbers if n < count], wanted)
 
     def merge(self, replies: Sequence[BestBars]) -> BestBars:
         return replies[0] if len(replies) == 1 else BestBars.best_of(replies)
@@ -78,7 +79,7 @@ class Balance(Errand[tuple[Design | None, bool]]):
         if not len(ids):
             return None, False
         bars = structure.bars(ids)
-        areas, forces = (spread(part, estimate.ids, ids) for part in estimate[1:])
+        _, areas, forces = estimate.on(ids)
         # The correction goes where the material is, which costs the least volume.
         usual = (areas @ bars.length) / bars.length.sum() or 1.0
         levels = (

@@ -8,7 +8,7 @@ import numpy as np
 from raymd.core.arrays import Floats, Ints, sorted_union
 from raymd.shards.shard import Shards
 from raymd.truss.ground.grid import Grid
-from raymd.truss.ground.law import Design
+from raymd.truss.ground.law import Design, carried_over
 from raymd.truss.ground.offers import BestBars
 from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.halpern import Point, Round, StepSizes
@@ -86,12 +86,8 @@ class HeldBars:
         self.hold(sorted_union(kept, np.sort(offers.ids)))
 
     def hold(self, ids: Ints) -> None:
-        old = self.bars.ids
-        places = np.searchsorted(old, ids)
-        places[np.append(old, -1)[places] != ids] = len(old)
-        moved, forces, areas = self.point
-        forces = np.pad(forces, ((0, 0), (0, 1))).take(places, axis=1)
-        self.point = Point(moved, forces, np.append(areas, 0.0)[places])
+        old, (moved, forces, areas) = self.bars.ids, self.point
+        self.point = Point(moved, carried_over(forces, old, ids), carried_over(areas, old, ids))
         self.bars, self._geometry = self.structure.bars(ids), None
 
     def likely(self, ratio: float) -> Ints:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raymd.core.arrays import Floats, Ints
+from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.compiled import inlined, ordered_kernel
 from raymd.core.lanes import Lanes, item, load, total, where_above
 from raymd.core.tickets import Tickets, claim, end_after, finish
@@ -35,9 +35,27 @@ def _work(bars: Bars, bar: int, law: Law, u: Floats, shape: Shape) -> float:
 
 
 @ordered_kernel
-def bar_ratios(bars: Bars, law: Law, u: Floats, shape: Shape, ratios: Floats) -> None:
-    for bar in range(len(ratios)):
+def bar_ratios(
+    bars: Bars, law: Law, u: Floats, shape: Shape, ratios: Floats, ends: tuple[int, int]
+) -> None:
+    for bar in range(ends[0], ends[1]):
         ratios[bar] = _work(bars, bar, law, u, shape) / (item(bars.length, bar) + law.joint_cost)
+
+
+@ordered_kernel
+def sort_by_piece(ids: Ints, strips: Ints, pieces: Ints, cuts: Ints, ordered: Ints) -> None:
+    """A counting sort. `strips` is by node, `pieces` by two strips; `cuts` has one to spare."""
+    for placing in range(2):
+        a = 0
+        for bar in ids:
+            while bar >= (a + 1) * len(strips):
+                a += 1
+            piece = pieces[strips[a], strips[bar - a * len(strips)]]
+            if placing:
+                ordered[cuts[piece + 1]] = bar
+            cuts[piece + 2 - placing] += 1
+        for piece in range(1, 0 if placing else len(cuts)):
+            cuts[piece] += cuts[piece - 1]
 
 
 class Relaxing(NamedTuple):
@@ -52,7 +70,7 @@ class Relaxing(NamedTuple):
     upward: Floats  # by axis
     level: float
     slack: float
-    moved_in: Ints  # by node: the last sweep that moved it
+    moved_in: Array  # by node: the last sweep that moved it
     has_moved: Ints  # by sweep
 
 

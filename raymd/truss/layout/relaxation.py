@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, starts_of
+from raymd.core import threads
+from raymd.core.arrays import Floats, Ints, frozen
 from raymd.core.tickets import Tickets, work_through
 from raymd.shards.shard import Block, Errand
 from raymd.truss.ground.law import Bars, Law
 from raymd.truss.layout.errands import structure_in
-from raymd.truss.layout.relax_kernels import Relaxing, bar_ratios, relax
+from raymd.truss.layout.relax_kernels import Relaxing, bar_ratios, relax, sort_by_piece
 from raymd.truss.statics.packing import Shape
 
 _BARS_A_STRIP, _MOST_STRIPS = 12_000, 16
@@ -21,7 +23,8 @@ _FARTHEST = 4  # strips; longer bars are one piece
 
 def ratios_of(bars: Bars, law: Law, moved: Floats) -> Floats:
     shape, ratios = Shape.of(len(moved), moved.shape[2]), np.empty(len(bars.ids))
-    bar_ratios(bars, law, shape.pack_nodal(moved), shape, ratios)
+    work = partial(bar_ratios, bars, law, shape.pack_nodal(moved), shape, ratios)
+    threads.each(work, [*pairwise([*range(0, len(ratios), 2 * _BARS_A_STRIP), len(ratios)])])
     return ratios
 
 
@@ -45,7 +48,7 @@ class Relax(Errand[Floats]):
             *(structure.bars(ids), self.law, np.array(self.mobility)),
             *(shape.pack_nodal(self.moved), shape, shape.padded(np.ones(cases))),
             *(np.eye(axes)[-1], float(self.level), float(self.slack)),
-            moved_in=np.zeros(nodes, np.int64),
+            moved_in=np.zeros(nodes, np.int16),
             has_moved=np.zeros(self.sweeps, np.int64),
         )
         tickets = tickets.for_sweeps(0, self.sweeps)
@@ -59,11 +62,12 @@ def _in_phases(ids: Ints, nodes: int) -> tuple[Ints, Tickets]:
     strips = min(len(ids) // _BARS_A_STRIP, _MOST_STRIPS)
     if strips < 4:
         return ids, Tickets.of([(0, np.array([0, len(ids)]))])
-    first, second = (end * strips // nodes for end in np.divmod(ids, nodes))
+    first, second = np.indices((strips, strips))
     apart = second - first
     phase = 2 * apart + first // np.maximum(apart, 1) % 2 * (apart > 0)
     phases = 2 * (_FARTHEST + 1)
-    piece = np.where(apart > _FARTHEST, phases * strips, phase * strips + first).astype(np.int16)
-    cuts = starts_of(np.bincount(piece, minlength=phases * strips + 1))
+    pieces = np.where(apart > _FARTHEST, phases * strips, phase * strips + first)
+    cuts, ordered = np.zeros(phases * strips + 3, np.int64), np.empty_like(ids)
+    sort_by_piece(frozen(ids), np.arange(nodes) * strips // nodes, pieces, cuts, ordered)
     by_phase = [np.unique(cuts[k * strips : (k + 1) * strips + 1]) for k in range(phases)]
-    return ids[np.argsort(piece, kind="stable")], Tickets.of([*enumerate([*by_phase, cuts[-2:]])])
+    return ordered, Tickets.of([*enumerate([*by_phase, cuts[-3:-1]])])

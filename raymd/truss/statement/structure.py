@@ -88,12 +88,12 @@ class Structure:
             return float(np.linalg.norm(np.maximum(works, 0.0)))
         return max(float(np.sqrt(self.weights) @ works), 0.0)
 
-    def design_value(self, design: Design) -> float:
+    def design_value(self, design: Design, length: Floats | None = None) -> float:
         """The cost, or the square root of compliance times volume."""
-        length = self.bars(design.ids).length
+        length = self.bars(design.ids).length if length is None else length
         if not self.law.elastic:
             return float((length + self.law.joint_cost) @ design.areas)
-        energies = (design.forces**2 * (length / design.areas)).sum(axis=1)
+        energies = design.forces**2 @ (length / np.where(design.areas == 0, np.inf, design.areas))
         energy = energies.max() if self.is_worst_case else self.weights @ energies
         return math.sqrt(energy * (length @ design.areas))
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, sorted_union, spread
-from raymd.truss.ground.law import Design, Law
+from raymd.core import threads
+from raymd.core.arrays import Floats, Ints, sorted_union
+from raymd.truss.ground.law import Design, Law, carried_over
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.one_sided import with_slack_bars
@@ -90,25 +91,24 @@ def _corrected(law: Law, frame: Frame, design: Design, rest: Floats, left: Float
     if law.is_one_sided:
         return with_slack_bars(law, frame, design.forces, rest, left)
     response = frame.respond(rest, left)
-    return response and design.forces + spread(response[1], frame.bars.ids, design.ids)
+    return response and design.forces + carried_over(response[1], frame.bars.ids, design.ids)
 
 
 def best_mix(structure: Structure, earlier: Design, later: Design, weights: Floats) -> Design:
     """Any mix of two designs is in equilibrium, and their errors partly cancel."""
     ids = sorted_union(earlier.ids, later.ids)
-    (first, pulls), (second, pushes) = (
-        [spread(p, d.ids, ids) for p in d[1:]] for d in (earlier, later)
-    )
-    best, least = later, structure.design_value(later)
-    for share in (0.25, 0.5, 0.75):
-        forces = share * pulls + (1 - share) * pushes
+    first, second, length = earlier.on(ids), later.on(ids), structure.bars(ids).length
+
+    def mixed(share: float) -> tuple[float, Design]:
+        forces = share * first.forces + (1 - share) * second.forces
         areas = (
-            share * first + (1 - share) * second
+            share * first.areas + (1 - share) * second.areas
             if structure.law.unit_weight
             else sized(structure, ids, forces, weights)
         )
-        mix = Design(ids, areas, forces).select(areas > 0)
-        if not (value := structure.design_value(mix)) < least:
-            break
-        best, least = mix, value
-    return best
+        mix = Design(ids, areas, forces)
+        return structure.design_value(mix, length), mix
+
+    mixes = threads.each(mixed, (0.25, 0.5, 0.75))
+    best = min((structure.design_value(later), later), *mixes, key=lambda pair: pair[0])[1]
+    return best.select(best.areas > 0)

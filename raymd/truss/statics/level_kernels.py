@@ -183,21 +183,20 @@ def coarse_piece(
 
 
 @ordered_kernel
-def point_stiffness(bars: Bars, stiffness: Floats, free: Array, links: Links, sums: Floats) -> None:
+def point_stiffness(
+    bars: Bars, stiffness: Floats, free: Array, links: Links, axis: int, sums: Floats
+) -> None:
     """The diagonal of the stiffness matrix; that with lengths squared; its part due to supports."""
     for bar in range(len(stiffness)):
-        a, b, squared = bars.start[bar], bars.end[bar], bars.length[bar] ** 2
-        for axis in range(free.shape[1]):
-            part = stiffness[bar] * bars.direction[bar, axis] ** 2
-            for node, other in ((a, b), (b, a)):
-                own = part * free[node, axis]
-                sums[node, axis, 0] += own
-                sums[node, axis, 1] += own * squared
-                sums[node, axis, 2] += own * (1 - free[other, axis])
+        a, b = bars.start[bar], bars.end[bar]
+        part = stiffness[bar] * bars.direction[bar, axis] ** 2
+        for node, other in ((a, b), (b, a)):
+            if free[node, axis]:
+                sums[node, 0] += part
+                sums[node, 1] += part * bars.length[bar] ** 2
+                if not free[other, axis]:
+                    sums[node, 2] += part
     for point in range(len(free), len(sums)):
         for link in range(links.starts[point], links.starts[point + 1]):
-            for axis in range(free.shape[1]):
-                for kind in range(3):
-                    sums[point, axis, kind] += (
-                        links.shares[link] * sums[links.others[link], axis, kind]
-                    )
+            for kind in range(3):
+                sums[point, kind] += links.shares[link] * sums[links.others[link], kind]

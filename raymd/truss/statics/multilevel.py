@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raymd.core import threads
 from raymd.core.arrays import Array, Floats, starts_of
 from raymd.core.tickets import Tickets
 from raymd.truss.ground.candidates import Ground
@@ -80,13 +81,17 @@ class Levels(NamedTuple):
         """For the matrix B diag(stiffness) B'; `floor` is added to the stiffness of every point."""
         free, (sliders, projectors) = freedom.mask.astype(np.float32), map(np.array, freedom[1:])
         nodes, axes = free.shape
-        sums = np.zeros((nodes + len(self.spacing), axes, 3))
-        point_stiffness(bars, stiffness, free, self.children, sums)
-        direct, smooth, anchored = np.moveaxis(sums[nodes:], 2, 0)
-        # A hat of width H stretches a short bar by about length / H, and a long one by about 1.
-        energy = smooth * (2 / 3) ** (axes - 1) / self.spacing[:, None] ** 2
-        coarse = (np.minimum(energy, direct) + anchored + floor) / _COARSE_SHARE
-        inverse = (1 / np.vstack([sums[:nodes, :, 0] + floor, coarse])).astype(np.float32)
+
+        def inverse_along(axis: int) -> Floats:
+            sums = np.zeros((nodes + len(self.spacing), 3))
+            point_stiffness(bars, stiffness, free, self.children, axis, sums)
+            direct, smooth, anchored = sums[nodes:].T
+            # A hat of width H stretches a short bar by about length / H, and a long one by about 1.
+            energy = smooth * (2 / 3) ** (axes - 1) / self.spacing**2
+            coarse = (np.minimum(energy, direct) + anchored + floor) / _COARSE_SHARE
+            return 1 / np.append(sums[:nodes, 0] + floor, coarse)
+
+        inverse = np.stack(threads.each(inverse_along, range(axes)), axis=1, dtype=np.float32)
         return Metric(
             self.children, self.parents, self.second_level, inverse, free, sliders, projectors
         )
