@@ -161,6 +161,8 @@ def together(work: Callable[[tuple[int, int]], Value], most: int) -> list[Value]
 
 def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """The results in the order of the items."""
+    if len(items) == 1:
+        return [work(items[0])]
     numbers, results = counter(), {}
 
     def claim(_: object) -> None:

@@ -90,6 +90,10 @@ class Model(ABC):
     def stands(self, answer: Answer) -> bool:
         """Whether a stored verdict still holds, with this `tol`."""
 
+    def at_once(self, answer: Answer, shards: Shards) -> Answer | None:
+        """An optimal answer, where one exact solve is quicker than making a working set."""
+        return None
+
     @abstractmethod
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
         """Rebuilt from `memory`, or a first one where that is empty."""

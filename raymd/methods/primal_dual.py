@@ -35,6 +35,9 @@ class PrimalDual(Method):
 
     def stage(self, state: State, shards: Shards) -> State:
         phase = state.memory["phase"]
+        may_end = state.stages == 0 and self.may_polish and self.step_limit() > 0
+        if may_end and (answer := self.model.at_once(state.answer, shards)):
+            return replace(state, answer=answer, finished=True, record={"phase": POLISH})
         if phase == CLEAN_UP and state.answer.verdict and not self.may_polish:
             return replace(state, finished=True)
         # A run can be resumed with a tighter tolerance, or without the polish.

@@ -25,7 +25,7 @@ from raymd.shards.shard import Errand, OutOfTime, Placement, Query, Reply, Shard
 
 logger = logging.getLogger(__name__)
 
-_ATTEMPTS = 6
+_ATTEMPTS, _NICENESS = 6, 19
 _ROUND_SECONDS = "RAYMD_ROUND_SECONDS"
 _BYTES_LIKE_A_ROUND = 400_000  # so many take as long again
 _ACTOR_START_SECONDS = 120.0
@@ -36,6 +36,9 @@ _GRACE_SECONDS = 3.0  # for a stage to notice the time limit, and hand in its be
 class ShardActor:
     def __init__(self) -> None:
         collect_rarely()
+        # Where they share cores, the stage's steps come first: everything else can lag.
+        with suppress(OSError, AttributeError):
+            os.nice(_NICENESS)
 
     def locate(self) -> tuple[str, int]:
         return ray.util.get_node_ip_address(), os.getpid()

@@ -79,7 +79,7 @@ class Cleaner:
     def _with_less_hair(self, design: Design) -> Design:
         """Another LP on its bars and the likely ones, in which thin bars cost more."""
         is_large = self.signs_pay() or (len(design.forces) == 1 and len(design.ids) >= _SIGNS_FROM)
-        if not _hairs(design) or is_large or not self._is_quick(len(design.ids)):
+        if not hairs(design) or is_large or not self._is_quick(len(design.ids)):
             return design
         ids = sorted_union(design.ids, self._likely()) if self.is_small() else design.ids
         sizes = spread(design.areas / (_HAIR * design.areas.max()), design.ids, ids)
@@ -87,7 +87,7 @@ class Cleaner:
             dearer = 1 + price / ((sizes + 0.1) * (sizes + 1))
             other = self._vertex(self.structure.bars(ids), surcharge=dearer)
             if other:
-                return min(design, other, key=lambda own: (_hairs(own), len(own.ids)))
+                return min(design, other, key=lambda own: (hairs(own), len(own.ids)))
         return design
 
     def _vertex(
@@ -107,5 +107,5 @@ class Cleaner:
         return bars * len(self.structure.cases) ** 2 <= _SOLVE_UP_TO
 
 
-def _hairs(design: Design) -> int:
+def hairs(design: Design) -> int:
     return int(np.count_nonzero(~design.is_working(_HAIR)))

@@ -59,9 +59,7 @@ def _plastic(
     law, cases, count = structure.law, len(structure.cases), len(bars.ids)
     nodes, are_ties = len(structure.points), terms.are_ties
     carry = dofs @ bars.equilibrium_matrix(nodes)
-    weight = sp.csr_array(carry.shape)
-    if law.unit_weight:
-        weight = dofs @ bars.weight_matrix(nodes, law.unit_weight)
+    weight = dofs @ bars.weight_matrix(nodes, law.unit_weight) if law.unit_weight else None
     owners, strengths = (
         np.tile(np.arange(count), 2),
         np.repeat([law.tension, -law.compression], count),
@@ -78,11 +76,12 @@ def _plastic(
     low = high = loads
     signed = carry @ to_forces
     if cases == 1:
-        matrix, to_areas = signed - law.self_weights[0] * weight @ both, both
+        to_areas = both
+        matrix = signed if weight is None else signed - law.self_weights[0] * weight @ both
     else:
         balance = [
             sp.block_diag([signed] * cases),
-            -sp.kron(law.self_weights[:cases, None], weight),
+            None if weight is None else -sp.kron(law.self_weights[:cases, None], weight),
         ]
         strength = [sp.block_diag([both] * cases), -sp.vstack([sp.eye_array(count)] * cases)]
         matrix = sp.block_array([balance, strength])

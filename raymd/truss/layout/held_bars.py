@@ -15,6 +15,7 @@ from raymd.truss.layout.halpern import Point, Round, StepSizes
 from raymd.truss.layout.relaxation import ratios_of
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import largest_eigenvalue
+from raymd.truss.statics.equilibrium import MOST_FORCE
 from raymd.truss.statics.level_kernels import Metric
 from raymd.truss.statics.multilevel import levels_of
 
@@ -50,6 +51,7 @@ class HeldBars:
 
     def step(self, count: int, shards: Shards, is_fine: bool = False) -> bool:
         structure, law = self.structure, self.law
+        self._rein_in()
         if structure.is_worst_case:
             self._reweigh_cases()
         area_ratio = _AREA_STEP / law.usual_limit**2
@@ -131,6 +133,14 @@ class HeldBars:
         floor = _IDLE_NODE_STIFFNESS * scale * usual / (1 + law.joint_cost)
         levels = levels_of(structure.space.ground)
         return sigma, levels.metric(self.bars, sigma, structure.freedom, floor)
+
+    def _rein_in(self) -> None:
+        """Displacements run off while the bars held cannot carry the loads. The forces then follow
+        them, and their steps follow the forces, so that they grow without end."""
+        moved, forces, areas = self.point
+        if (peak := max(forces.max(initial=0.0), -forces.min(initial=0.0))) > MOST_FORCE:
+            worst = ratios_of(self.bars, self.law, moved).max(initial=1.0)
+            self.point, self._geometry = Point(moved / worst, forces / peak, areas / peak), None
 
     def _reweigh_cases(self) -> None:
         """An entropic mirror step on the weights; a case's step grows while it keeps its sign."""

@@ -14,8 +14,11 @@ from raymd.methods.switching import DEFAULT_EPS
 from raymd.problems.problem import Problem
 from raymd.shards.shard import Shards
 from raymd.truss.ground.law import Design
+from raymd.truss.layout import easy_cases, exact
 from raymd.truss.layout.certificate import Certifier, infeasible
+from raymd.truss.layout.cleaning import hairs
 from raymd.truss.layout.family import BarFamily, dual_form
+from raymd.truss.layout.thinning import thinned
 from raymd.truss.layout.working_set import BarWorkingSet
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics import mechanism
@@ -86,6 +89,19 @@ class TrussModel(Model):
 
     def stands(self, answer: Answer) -> bool:
         return answer.verdict != OPTIMAL or (answer.gap is not None and answer.gap <= self.tol)
+
+    def at_once(self, answer: Answer, shards: Shards) -> Answer | None:
+        structure = self.structure
+        is_plain = not (structure.law.may_fall_short or structure.has_further_corners)
+        if not (is_plain and easy_cases.is_tiny(structure)):
+            return None
+        certifier, ids = self._certifier(answer, shards), easy_cases.first_bars(structure)
+        terms = exact.Terms(vertex=True, exact_duals=True, may_give_up=True)
+        if found := exact.optimum(structure, structure.bars(ids), terms, shards.check_time):
+            certifier.bound_below(found.displacements, ids)
+            if (design := thinned(certifier, found.design, found.weights)) and not hairs(design):
+                certifier.adopt(design, polished=True)
+        return certifier.answer if certifier.answer.verdict == OPTIMAL else None
 
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
         return BarWorkingSet(self._certifier(answer, shards), memory)

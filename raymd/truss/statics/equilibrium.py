@@ -11,7 +11,7 @@ from raymd.truss.statics.one_sided import with_slack_bars
 
 EQUILIBRIUM = 1e-10  # of a case's largest load
 _ATTEMPTS, _REFINEMENTS = 60, 3
-_MOST_FORCE = 1e12  # times the largest load
+MOST_FORCE = 1e12  # times the largest load
 
 _LEFT_OVER = 0.05
 
@@ -49,7 +49,7 @@ def balanced(
         left = np.maximum(allowed / 2, 1e-12 * np.abs(rest).max(axis=1))
         if (forces := _corrected(law, frame, design, rest, left)) is None:
             return None
-        if not np.abs(forces).max(initial=0.0) < _MOST_FORCE:
+        if not np.abs(forces).max(initial=0.0) < MOST_FORCE:
             return None
         if not law.unit_weight:
             design = Design(design.ids, sized(structure, design.ids, forces, weights), forces)

@@ -96,7 +96,7 @@ def test_a_line_load_on_a_shallow_grid_is_cleaned_to_a_vertex():
     load = [{"box": [[0, 0], [120, 0]], "force": [0, -1]}]
     result = raymd.solve(shallow(120, 8, support=supports, load=load))
     assert result.polished and result.members <= 2 * 121 * 9  # no more than its equations
-    assert_encloses(result, 346.124918)  # by HiGHS
+    assert_encloses(result, 346.124724)  # by HiGHS, with member adding
 
 
 def test_tiny_and_slender_trusses_take_no_steps():
