@@ -14,7 +14,6 @@ from raymd.core.arrays import Floats, Matrix, frozen
 from raymd.core.compiled import kernel
 
 _CACHE_LINE, _AHEAD = 64, 1024  # bytes
-_NOTHING = np.zeros(0)
 
 
 def _prefetch_code(typing_context: Any, address: Any) -> Any:
@@ -34,9 +33,9 @@ _prefetch: Any = intrinsic(_prefetch_code)
 
 
 @kernel
-def _product(matrix: Floats, x: Floats, constant: Floats, scales: Floats, out: Floats) -> float:
+def _product(matrix: Floats, x: Floats, out: Floats) -> None:
     """Reads both halves of the matrix at once, since two streams keep memory busier than one."""
-    half, top = len(matrix) // 2, -np.inf
+    half = len(matrix) // 2
     fetched = needed = np.int64(matrix.ctypes.data) + _AHEAD
     for row in range(len(matrix) - half):
         needed += 8 * len(x)
@@ -49,12 +48,7 @@ def _product(matrix: Floats, x: Floats, constant: Floats, scales: Floats, out: F
         for column in range(len(x)):
             first += early[column] * x[column]
             second += late[column] * x[column]
-        if len(scales):
-            first, second = first + constant[row], second + constant[row + half]
-            top = max(top, first, second)
-            first, second = first / scales[row], second / scales[row + half]
         out[row], out[row + half] = first, second
-    return top
 
 
 @kernel
@@ -93,15 +87,9 @@ def squared_distances(points: Floats, center: Floats) -> Floats:
 def times(matrix: Matrix, x: Floats) -> Floats:
     if not isinstance(matrix, np.ndarray):
         return matrix @ x
-    return scaled_rows(matrix, x, _NOTHING, _NOTHING)[1]
-
-
-def scaled_rows(
-    matrix: Floats, x: Floats, constant: Floats, scales: Floats
-) -> tuple[float, Floats]:
-    """In one pass, the largest of matrix x + constant, and all of them divided by `scales`."""
-    out = np.empty(len(matrix))
-    return _product(frozen(matrix), frozen(x), frozen(constant), frozen(scales), out), out
+    out = np.zeros(len(matrix))
+    _product(frozen(matrix), frozen(x), out)
+    return out
 
 
 def load_kernel() -> None:

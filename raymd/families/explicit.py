@@ -10,13 +10,14 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Ints, Matrix, largest, row_norms, row_range
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
-from raymd.families.dense_kernels import scaled_rows, squared_norms, times
+from raymd.families.dense_kernels import squared_norms, times
 from raymd.families.packed import LINEAR, NORM, QUADRATIC, PackedRows
 from raymd.families.sparse_rows import SparseRows
 from raymd.families.stack import Stack
 from raymd.geometry.base import Geometry
 
 _BLOCK_BYTES = 32 << 20
+_WORTH_KEEPING = 16  # entries a row
 
 
 @dataclass(eq=False)
@@ -49,7 +50,7 @@ class MatrixRows(Rows):
         )
 
     def values(self, x: Floats) -> Floats:
-        flat = times(self.linear, x)
+        flat = self._flat(x)
         if self.kind == LINEAR:
             upper = flat + self.constant
             return upper if self.lower is None else np.maximum(upper, self.lower - flat)
@@ -99,10 +100,10 @@ class MatrixRows(Rows):
     def distances(self, x: Floats, units: Floats) -> tuple[float, Floats]:
         """The largest value, and each value over its row's size: about the distance to the row."""
         slopes, curvatures = self.sizes(units)
-        if self.kind == LINEAR and self.lower is None and not sp.issparse(self.linear):
-            return scaled_rows(self.linear, x, self.constant, slopes)
         values = self.values(x)
-        return float(values.max()), values / (slopes + curvatures)
+        return float(values.max()), values / (
+            slopes if self.kind == LINEAR else slopes + curvatures
+        )
 
     def sizes(self, units: Floats) -> tuple[Floats, Floats]:
         """Each row's slope at the origin and its curvature, with the variables in these units."""
@@ -151,6 +152,16 @@ class MatrixRows(Rows):
                 float(row_norms(self.linear, 1).max()),
             )
         return Growth(float((row_norms(self.linear) + np.sqrt(self._spectrum[1])).max()), np.inf)
+
+    def _flat(self, x: Floats) -> Floats:
+        """A check often follows a scan of the same point, and need not read the rows again."""
+        known = vars(self).get("_last_flat")
+        if known is not None and np.array_equal(known[0], x):
+            return known[1]
+        flat = times(self.linear, x) if x.any() else np.zeros(len(self))
+        if self.linear.size >= _WORTH_KEEPING * len(self):
+            vars(self)["_last_flat"] = x.copy(), flat
+        return flat
 
     def _gradients(self, x: Floats) -> Matrix:
         return self.stack.gradients(x) + self.linear
