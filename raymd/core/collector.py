@@ -6,7 +6,8 @@ import gc
 from contextlib import suppress
 from functools import cache
 
-_GLIBC_SETTINGS = {-1: 128 << 20, -2: 64 << 20, -3: 32 << 20}  # trim threshold, top pad, mmap from
+# Trim threshold, top pad, mmap from, arenas.
+_GLIBC_SETTINGS = {-1: 256 << 20, -2: 64 << 20, -3: 32 << 20, -8: 1}
 
 
 @cache

@@ -123,7 +123,9 @@ class RayShards(Shards):
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         # Small values travel with the call; larger ones are put once, not once an actor.
         size = sum(getattr(part, "nbytes", 0) for part in vars(query).values())
-        if parts := query.divided(self._best_count(query.seconds(), size, len(self._actors))[0]):
+        # Parts that would wait for the same actor are better left as one.
+        most = max(self._idle.qsize(), len(self._actors) // 2, 1)
+        if parts := query.divided(self._best_count(query.seconds(), size, most)[0]):
             asked = [self._on_an_idle_actor("answer", part) for part in parts]
             replies = [reply.result() for reply in asked]
         else:
@@ -307,7 +309,8 @@ def _round_seconds() -> float:
 
 
 def _new_actor(cpus: int) -> Any:
-    return ray.remote(num_cpus=cpus, scheduling_strategy="SPREAD")(ShardActor).remote()
+    settings = {"num_cpus": cpus, "scheduling_strategy": "SPREAD", "enable_task_events": False}
+    return ray.remote(**settings)(ShardActor).remote()
 
 
 def _gather(references: list[Any], deadline: float) -> list[Any]:
