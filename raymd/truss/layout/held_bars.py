@@ -25,6 +25,7 @@ _IDLE_BAR_STEP = 0.15  # both as shares of the step of a bar with the usual forc
 _IDLE_NODE_STIFFNESS = 0.02
 _AREA_STEP = 10.0
 _IDLE_MARGIN = 0.01  # a bar without force leaves once its ratio is this far below 1
+_SWING = 1.05
 _LEAST_REACH = 4.0
 _CHEAP_SCAN = 100_000  # bars; so few are always all scanned
 
@@ -51,9 +52,10 @@ class HeldBars:
 
     def step(self, count: int, shards: Shards, is_fine: bool = False) -> bool:
         structure, law = self.structure, self.law
-        self._rein_in()
         if structure.is_worst_case:
             self._reweigh_cases()
+        loads = structure.weighted_loads(self.weights)
+        self._rein_in(loads)
         area_ratio = _AREA_STEP / law.usual_limit**2
         if self._geometry is None or structure.is_worst_case:
             sigma, metric = self._metric()
@@ -62,7 +64,6 @@ class HeldBars:
             tau = 0.9 / largest_eigenvalue(self.bars, sigma, sag_factor, metric)
             self._geometry = sigma, metric, tau
         sigma, metric, tau = self._geometry
-        loads = structure.weighted_loads(self.weights)
         # The eigenvalue is an estimate from below; where it was too low, the steps blow up.
         for halvings in range(8):
             sizes = StepSizes(tau / 2**halvings, sigma, area_ratio)
@@ -134,13 +135,22 @@ class HeldBars:
         levels = levels_of(structure.space.ground)
         return sigma, levels.metric(self.bars, sigma, structure.freedom, floor)
 
-    def _rein_in(self) -> None:
-        """Displacements run off while the bars held cannot carry the loads. The forces then follow
-        them, and their steps follow the forces, so that they grow without end."""
-        moved, forces, areas = self.point
-        if (peak := max(forces.max(initial=0.0), -forces.min(initial=0.0))) > MOST_FORCE:
-            worst = ratios_of(self.bars, self.law, moved).max(initial=1.0)
-            self.point, self._geometry = Point(moved / worst, forces / peak, areas / peak), None
+    def _rein_in(self, loads: Floats) -> None:
+        """The steps of the forces follow the forces, so that a swing in their size feeds itself."""
+        (moved, forces, areas), factor = self.point, 1.0
+        if self.law.may_fall_short:
+            # Displacements run off while the bars held cannot carry the loads, or along a ray.
+            if (peak := max(forces.max(initial=0.0), -forces.min(initial=0.0))) > MOST_FORCE:
+                moved = moved / ratios_of(self.bars, self.law, moved).max(initial=1.0)
+                factor = 1 / peak
+        else:
+            # In slender trusses it swings slowly about the optimum's, at which cost equals work.
+            cost = float(self.areas() @ (self.bars.length + self.law.joint_cost))
+            work = float(np.vdot(loads, moved))
+            if min(cost, work) > 0 and not 1 / _SWING < work / cost < _SWING:
+                factor = work / cost
+        if factor != 1.0:
+            self.point, self._geometry = Point(moved, forces * factor, areas * factor), None
 
     def _reweigh_cases(self) -> None:
         """An entropic mirror step on the weights; a case's step grows while it keeps its sign."""
