@@ -121,6 +121,7 @@ def _reordering(order_of: Callable[..., list[int]]) -> Any:
 
 # All take (lanes, run, width), and give `width` lanes.
 stretched = _reordering(lambda run, width: [i // run for i in range(width)])  # aabbcc00
+leading = _reordering(lambda run, width: [i * run for i in range(width)])  # of each run
 cycled = _reordering(lambda run, width: [i % run for i in range(width)])  # abababab
 rotated = _reordering(lambda run, width: [i - i % run + (i + 1) % run for i in range(width)])
 

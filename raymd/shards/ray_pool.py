@@ -309,8 +309,8 @@ def _round_seconds() -> float:
 
 
 def _new_actor(cpus: int) -> Any:
-    settings = {"num_cpus": cpus, "scheduling_strategy": "SPREAD", "enable_task_events": False}
-    return ray.remote(**settings)(ShardActor).remote()
+    actor: Any = ray.remote(num_cpus=cpus, scheduling_strategy="SPREAD")(ShardActor)
+    return actor.options(enable_task_events=False).remote()
 
 
 def _gather(references: list[Any], deadline: float) -> list[Any]:

@@ -7,10 +7,10 @@ converge, down to the precision in which the start is held.
 from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats
-from raymd.core.compiled import ordered_kernel
-from raymd.core.lanes import item, load, store, stretched, total, zeros
+from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.lanes import Width, item, larger, leading, load, store, stretched, total, zeros
 from raymd.truss.ground.law import Bars, Law
-from raymd.truss.layout.shrink_kernels import shrink_bar, shrunk
+from raymd.truss.layout.shrink_kernels import best_area, shrink_bar, shrunk, within
 from raymd.truss.statics.level_kernels import (
     BATCH,
     clear_span,
@@ -54,7 +54,17 @@ class BarSide(NamedTuple):
     ahead: Array  # the change in 2 T u - u
     pulls: Array
     elongations: Array  # by part, of one batch
+    lifts: Array  # likewise: the work against the weight
     energies: Floats  # by part: the squared size of the last step
+
+
+class Batch(NamedTuple):
+    first: int
+    last: int
+    elongations: Array
+    lifts: Array
+    share: float  # of the reflection, against the anchor
+    is_last: bool
 
 
 class Given(NamedTuple):
@@ -103,35 +113,47 @@ def begin_part(side: BarSide, own: Start, given: Given, part: int) -> None:
 
 
 @ordered_kernel
-def _stretch_batch(side: BarSide, first: int, last: int, out: Array) -> None:
-    shape, ahead, groups = side.shape, side.ahead, side.shape.groups
+def _stretch_batch(side: BarSide, batch: Batch) -> None:
+    (first, last, elongations, lifts, _, _), shape, ahead = batch, side.shape, side.ahead
+    groups, lanes = shape.groups, shape.lanes
     for group in range(groups):
         base = group * ahead.shape[1]
         for bar in range(first, last):
             a, b = base + item(side.start, bar), base + item(side.end, bar)
             e = elongation(side.direction, bar, a, b, ahead, shape)
-            store(out, ((bar - first) * groups + group) * len(shape.lanes), e)
+            store(elongations, ((bar - first) * groups + group) * len(lanes), e)
+        factors = load(side.law.self_weights, group * len(lanes), lanes)
+        for bar in range(first, last if side.law.unit_weight > 0 else first):
+            a, b = base + item(side.start, bar), base + item(side.end, bar)
+            lift = total(rise(ahead, a, b, shape) * factors) * item(side.weights, bar)
+            lifts[bar - first] = lift + (lifts[bar - first] if group else 0.0)
 
 
 @ordered_kernel
-def _step_plainly(
-    side: BarSide,
-    own: Start,
-    batch: tuple[int, int],
-    elongations: Array,
-    share: float,
-    is_last: bool,
-) -> float:
-    (first, last), shape, energy = batch, side.shape, zeros(own.forces, WIDE)
-    for bar in range(first, last, len(shape.bars)):
-        at = bar * len(shape.lanes)
-        step = stretched(load(side.steps, bar, shape.bars), shape.lanes, WIDE)
-        cost = stretched(load(own.costs, bar, shape.bars), shape.lanes, WIDE)
-        change, e = (
-            load(side.changes, at, WIDE),
-            load(elongations, at - first * len(shape.lanes), WIDE),
-        )
-        new = shrunk(load(own.trials, at, WIDE) + (change + step * e), cost, side.law, shape)
+def _step_together(side: BarSide, own: Start, batch: Batch, widths: tuple[Width, Width]) -> float:
+    """Several bars at once, where their cases fit into `WIDE`."""
+    (first, last, elongations, lifts, share, is_last), (run, bars) = batch, widths
+    law, areas, inertia, energy = side.law, side.areas, 1 / side.area_ratio, zeros(own.forces, WIDE)
+    for bar in range(first, last, len(bars)):
+        at, steps, costs = bar * len(run), load(side.steps, bar, bars), load(own.costs, bar, bars)
+        step, change = stretched(steps, run, WIDE), load(side.changes, at, WIDE)
+        trial = change + step * load(elongations, at - first * len(run), WIDE)
+        trial = load(own.trials, at, WIDE) + trial
+        if law.unit_weight > 0:
+            begun, grown = load(areas[START], bar, bars), load(areas[CHANGE], bar, bars)
+            costs = costs - steps * load(lifts, bar - first, bars) - inertia * (begun + grown)
+            cost = stretched(costs, run, WIDE)
+            area = best_area(trial, cost, inertia, law, run)
+            area = larger(area, cost * -side.area_ratio)  # as ballast, if no case needs as much
+            new = within(trial, area, law)
+            store(areas[STEPPED], bar, leading(area, run, bars))
+            store(
+                areas[CHANGE],
+                bar,
+                share * (2.0 * (load(areas[STEPPED], bar, bars) - begun) - grown),
+            )
+        else:
+            new = shrunk(trial, stretched(costs, run, WIDE), law, run)
         move = new - load(own.forces, at, WIDE) - change
         if is_last:
             store(own.stepped, at, new)
@@ -141,38 +163,36 @@ def _step_plainly(
 
 
 @ordered_kernel
-def _step_generally(
-    side: BarSide, first: int, last: int, elongations: Array, share: float
-) -> float:
-    """With self-weight, or several groups of cases."""
-    own, law, shape, areas, ahead = side.fine, side.law, side.shape, side.areas, side.ahead
-    lanes, w, energy = shape.lanes, len(shape.lanes), 0.0
+def _step_singly(side: BarSide, batch: Batch) -> float:
+    first, last, elongations, lifts, share, _ = batch
+    own, law, shape, areas = side.fine, side.law, side.shape, side.areas
+    lanes, width, energy = shape.lanes, shape.groups * len(shape.lanes), 0.0
     inertia = 1 / side.area_ratio if law.unit_weight > 0 else 0.0
     for bar in range(first, last):
         step, cost = item(side.steps, bar), item(own.costs, bar)
-        for group in range(shape.groups):
-            at = (bar * shape.groups + group) * w
-            change = step * load(elongations, at - first * shape.groups * w, lanes)
+        for at in range(bar * width, (bar + 1) * width, len(lanes)):
+            change = step * load(elongations, at - first * width, lanes)
             change += load(side.changes, at, lanes)
             store(own.stepped, at, load(own.trials, at, lanes) + change)
-            if inertia:
-                base = group * ahead.shape[1]
-                lift = rise(ahead, base + item(side.start, bar), base + item(side.end, bar), shape)
-                lift = total(load(law.self_weights, group * w, lanes) * lift)
-                cost -= step * item(side.weights, bar) * lift
         if inertia:
-            cost -= inertia * (areas[START, bar] + areas[CHANGE, bar])
+            cost -= step * lifts[bar - first] + inertia * (areas[START, bar] + areas[CHANGE, bar])
         area = shrink_bar(own.stepped[bar], cost, inertia, law, shape)
         if inertia:
             areas[STEPPED, bar] = area
             areas[CHANGE, bar] = share * (2 * (area - areas[START, bar]) - areas[CHANGE, bar])
-        for group in range(shape.groups):
-            at = (bar * shape.groups + group) * w
+        for at in range(bar * width, (bar + 1) * width, len(lanes)):
             change = load(side.changes, at, lanes)
             move = load(own.stepped, at, lanes) - load(own.forces, at, lanes) - change
             energy += total(move * move) / step
             store(side.changes, at, share * (move + move + change))
     return energy
+
+
+@inlined
+def _step_batch(side: BarSide, own: Start, batch: Batch) -> float:
+    if side.shape.groups == 1:
+        return _step_together(side, own, batch, side.shape.runs[0])
+    return _step_together(side, own, batch, side.shape.runs[1])
 
 
 @ordered_kernel
@@ -204,17 +224,17 @@ def _pull_batch(side: BarSide, part: int, first: int, last: int) -> None:
 @ordered_kernel
 def step_part(side: BarSide, part: int, step: int, is_last: bool) -> None:
     share, energy, end = (step + 1) / (step + 2), 0.0, side.parts.cuts[part + 1]
-    elongations = side.elongations[part]
     clear_span(side.parts, part, side.pulls)
     for first in range(side.parts.cuts[part], end, BATCH):
         last = min(first + BATCH, end)
-        _stretch_batch(side, first, last, elongations)
-        if len(side.rough.costs):
-            energy += _step_plainly(side, side.rough, (first, last), elongations, share, is_last)
-        elif side.shape.groups == 1 and side.law.unit_weight == 0:
-            energy += _step_plainly(side, side.fine, (first, last), elongations, share, is_last)
+        batch = Batch(first, last, side.elongations[part], side.lifts[part], share, is_last)
+        _stretch_batch(side, batch)
+        if side.shape.groups > len(side.shape.runs):
+            energy += _step_singly(side, batch)
+        elif len(side.rough.costs):
+            energy += _step_batch(side, side.rough, batch)
         else:
-            energy += _step_generally(side, first, last, elongations, share)
+            energy += _step_batch(side, side.fine, batch)
         _pull_batch(side, part, first, last)
     side.energies[part] = energy
 

@@ -117,7 +117,7 @@ def _blank_side(
 ) -> BarSide:
     parts = parts._replace(cuts=parts.cuts + -parts.cuts % len(WIDE))
     count, heavy = parts.cuts[-1], parts.cuts[-1] * (law.unit_weight > 0)
-    is_fine = is_fine or shape.groups > 1 or law.unit_weight > 0
+    is_fine = is_fine or shape.groups > len(shape.runs)
 
     def start(size: int, precision: Any) -> Start:
         forces, trials, stepped = (shape.by_bar(size, precision) for _ in range(3))
@@ -141,6 +141,7 @@ def _blank_side(
         ahead=shape.nodal(nodes),
         pulls=shape.nodal(parts.rows[-1]),
         elongations=shape.by_bar(len(parts.low) * BATCH).reshape(len(parts.low), -1),
+        lifts=np.zeros((len(parts.low), BATCH), np.float32),
         energies=np.zeros(len(parts.low)),
     )
 
@@ -209,6 +210,7 @@ def _share_of(side: BarSide, first: int, last: int) -> BarSide:
         ahead=side.shape.nodal(0),
         pulls=side.shape.nodal(0),
         elongations=side.elongations[first:last],
+        lifts=side.lifts[first:last],
         energies=side.energies[first:last],
     )
 

@@ -6,6 +6,7 @@ from raymd.core.arrays import Floats
 from raymd.core.compiled import inlined, ordered_kernel
 from raymd.core.lanes import (
     Lanes,
+    Width,
     highest,
     larger,
     load,
@@ -23,23 +24,33 @@ from raymd.truss.statics.packing import WIDE, Shape
 
 
 @inlined
-def shrunk(trial: Lanes, cost: Lanes, law: Law, shape: Shape) -> Lanes:
-    """Of several weightless bars side by side, each with one group of cases."""
-    up, down, lanes = 1 / law.tension, -1 / law.compression, shape.lanes
-    if len(lanes) == 1:
-        return trial - smaller(larger(trial, cost * down), cost * up)
+def shrunk(trial: Lanes, cost: Lanes, law: Law, run: Width) -> Lanes:
+    """Of several weightless bars side by side, each with its cases in a run of lanes."""
+    if len(run) == 1:
+        return trial - smaller(
+            larger(trial, cost * (-1 / law.compression)), cost * (1 / law.tension)
+        )
     if law.elastic:
-        return trial * larger(1.0 - cost / root(totals(trial * trial, lanes)), 0.0)
-    # The cases that need the most area share the cost. Each lane tries the set that ends with it.
+        return trial * larger(1.0 - cost / root(totals(trial * trial, run)), 0.0)
+    return within(trial, best_area(trial, cost, 0.0, law, run), law)
+
+
+@inlined
+def best_area(trial: Lanes, cost: Lanes, inertia: float, law: Law, run: Width) -> Lanes:
+    """The cases that need the most area share the cost. A lane tries the set that it ends."""
+    up, down = 1 / law.tension, -1 / law.compression
     need = larger(trial * (up if law.tension else 0.0), trial * (down if law.compression else 0.0))
     slope = where_above(trial, 0.0, law.tension**2, law.compression**2)
-    other_need, other_slope, amounts, slopes = need, slope, need * slope, slope
-    for _ in range(len(lanes) - 1):
-        other_need = rotated(other_need, lanes, WIDE)
-        other_slope = rotated(other_slope, lanes, WIDE)
+    other_need, other_slope, amounts, slopes = need, slope, need * slope, slope + inertia
+    for _ in range(len(run) - 1):
+        other_need, other_slope = rotated(other_need, run, WIDE), rotated(other_slope, run, WIDE)
         counted = where_above(need, other_need, 0.0, other_slope)
         amounts, slopes = amounts + counted * other_need, slopes + counted
-    area = larger(highest((amounts - cost) / slopes, lanes), 0.0)
+    return larger(highest((amounts - cost) / slopes, run), 0.0)
+
+
+@inlined
+def within(trial: Lanes, area: Lanes, law: Law) -> Lanes:
     return smaller(larger(trial, -law.compression * area), law.tension * area)
 
 

@@ -24,15 +24,16 @@ class Shape(NamedTuple):
     axes: Width
     lanes: Width
     node: Width  # its numbers in a nodal array
-    bars: Width  # in `WIDE`
+    runs: tuple[tuple[Width, Width], ...]  # for one group and two: a bar's lanes, bars in `WIDE`
     groups: int
     cases: int
 
     @staticmethod
     def of(cases: int, axes: int) -> "Shape":
         lanes = 1 if cases == 1 else _LANES
-        node, bars = (0,) * ((axes + axes % 2) * lanes), WIDE[::lanes]
-        return Shape((0,) * axes, (0,) * lanes, node, bars, -(-cases // lanes), cases)
+        node = (0,) * ((axes + axes % 2) * lanes)
+        runs = tuple(((0,) * run, WIDE[::run]) for run in (lanes, 1 if cases == 1 else 2 * lanes))
+        return Shape((0,) * axes, (0,) * lanes, node, runs, -(-cases // lanes), cases)
 
     def nodal(self, rows: int, precision: Any = np.float32) -> Array:
         lanes = len(self.lanes)
