@@ -26,6 +26,19 @@ def ordered_kernel(function: Function) -> Function:
     return _compile(function, fastmath=False)
 
 
+def inner(compiled: Function) -> Function:
+    """Marks a kernel that Python never calls. Its way in can take longer to compile than itself."""
+    cast(Any, compiled).targetoptions["no_cpython_wrapper"] = True
+    return compiled
+
+
+def spliced(function: Function) -> Function:
+    """A `kernel` that LLVM puts into each caller. For long ones, `inlined` compiles slowly."""
+    compiled = inner(kernel(function))
+    cast(Any, compiled).targetoptions["forceinline"] = True
+    return compiled
+
+
 def inlined(function: Function) -> Function:
     """A few lines shared by kernels, pasted into each caller."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
@@ -38,6 +51,7 @@ def _compile(function: Function, fastmath: set[str] | bool) -> Function:
         "error_model": "numpy",
         "fastmath": fastmath,
         "_nrt": False,
+        "no_cfunc_wrapper": True,
     }
     dispatcher: Any = numba.njit(**settings)(function)
     dispatcher._cache = cache_of(function)

@@ -6,12 +6,13 @@ have the precision of the array that they come from, and single numbers take on 
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from raymd.core.compiled import intrinsic
 
@@ -126,30 +127,30 @@ cycled = _reordering(lambda run, width: [i % run for i in range(width)])  # abab
 rotated = _reordering(lambda run, width: [i - i % run + (i + 1) % run for i in range(width)])
 
 
+def _lane_by_lane(
+    emit: Callable[..., Any], context: Any, builder: Any, signature: Any, arguments: Any
+) -> Any:
+    given, kind = zip(arguments, signature.args, strict=True), signature.return_type
+    return emit(builder, *(_converted(context, builder, *pair, kind) for pair in given))
+
+
 def _by_lane(emit: Callable[..., Any]) -> Any:
     """Any operand may be a single number. Of two precisions the first counts."""
 
     @intrinsic
     def operation(_: Any, first: Any, second: Any) -> Any:
         kind = first if isinstance(first, _Lanes) else second
-
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            given = zip(arguments, signature.args, strict=True)
-            return emit(builder, *(_converted(context, builder, *pair, kind) for pair in given))
-
-        return kind(first, second), generate
+        return kind(first, second), partial(_lane_by_lane, emit)
 
     return operation
 
 
 @intrinsic
 def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        given = zip(arguments, signature.args, strict=True)
-        a, b, c, d = (_converted(context, builder, *pair, left) for pair in given)
+    def emit(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, b), c, d)
 
-    return left(left, right, then, otherwise), generate
+    return left(left, right, then, otherwise), partial(_lane_by_lane, emit)
 
 
 @intrinsic
@@ -222,14 +223,13 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _operator(symbols: tuple[Any, Any], emit: Callable[..., Any]) -> None:
-    operation = _by_lane(emit)
-
-    def implementation(a, b):  # type: ignore[no-untyped-def]  # numba compares it with the lambda
-        if isinstance(a, _Lanes) or isinstance(b, _Lanes):
-            return lambda a, b: operation(a, b)
+    def result(first: Any, second: Any) -> Any:
+        return next((kind for kind in (first, second) if isinstance(kind, _Lanes)), None)
 
     for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True})(implementation)
+        type_callable(symbol)(lambda _: result)
+        for operands in (_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes):
+            lower_builtin(symbol, *operands)(partial(_lane_by_lane, emit))
 
 
 larger = _by_lane(_larger)

@@ -7,7 +7,7 @@ A row holds a box's low and high corners; a leaf's then holds its item's own num
 import numpy as np
 
 from raymd.core.arrays import Floats
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 
 Vector = tuple[float, float, float]
 
@@ -45,6 +45,7 @@ def _after(row: int) -> int:
     return row + 1 if row else 0
 
 
+@inner
 @ordered_kernel
 def next_leaf(tree: Floats, last: int, start: Vector, step: Vector) -> int:
     """The next leaf whose box the segment meets. `last` is 0 at first, and so is the end."""

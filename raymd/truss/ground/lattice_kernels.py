@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raymd.core.arrays import Array, Floats, Ints
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import (
     Lanes,
     at_least,
@@ -73,6 +73,7 @@ def _columns(spans: Ints, home: int, other: int, shift: int) -> tuple[int, int]:
     )
 
 
+@inner
 @ordered_kernel
 def _offer(
     search: LatticeSearch,

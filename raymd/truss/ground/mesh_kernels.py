@@ -6,7 +6,7 @@ A leaf holds four planes: the triangle's own, and one through each edge with the
 import math
 
 from raymd.core.arrays import Array, Floats
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.truss.ground.box_tree import ITEM, Vector, next_leaf
 
 _RAY = 0.5377143, 0.3188519, 0.7805237  # along no edge or face that people draw
@@ -31,6 +31,7 @@ def _along(start: Vector, step: Vector, share: float) -> Vector:
     return start[0] + share * step[0], start[1] + share * step[1], start[2] + share * step[2]
 
 
+@inner
 @ordered_kernel
 def _in_mesh(skin: Floats, point: Vector, tolerance: float) -> bool:
     far = 4 * max(skin[1, 3] - skin[1, 0], skin[1, 4] - skin[1, 1], skin[1, 5] - skin[1, 2])
@@ -52,6 +53,7 @@ def mark_inside(skin: Floats, points: Floats, tolerance: float, marks: Array) ->
         marks[i] = _in_mesh(skin, (points[i, 0], points[i, 1], points[i, 2]), tolerance)
 
 
+@inner
 @ordered_kernel
 def within_mesh(
     skin: Floats, dents: Floats, is_one_body: bool, start: Vector, step: Vector, tolerance: float

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats, Ints
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.truss.ground.box_tree import ITEM, Vector, next_leaf
 from raymd.truss.ground.mesh_kernels import within_mesh
 
@@ -27,6 +27,7 @@ class Rules(NamedTuple):
     is_one_body: bool
 
 
+@inner
 @ordered_kernel
 def _in_polygon(edges: Floats, x: float, y: float, tolerance: float) -> bool:
     inside = False
@@ -41,6 +42,7 @@ def _in_polygon(edges: Floats, x: float, y: float, tolerance: float) -> bool:
     return inside
 
 
+@inner
 @ordered_kernel
 def _within_polygon(
     edges: Floats, x: float, y: float, dx: float, dy: float, tolerance: float
@@ -77,6 +79,7 @@ def _within_polygon(
     return True
 
 
+@inner
 @ordered_kernel
 def _beside_material(voids: Floats, box: Floats, point: Vector, tolerance: float) -> bool:
     for corner in range(8):
@@ -98,6 +101,7 @@ def _beside_material(voids: Floats, box: Floats, point: Vector, tolerance: float
     return False
 
 
+@inner
 @ordered_kernel
 def _clear_of_voids(
     voids: Floats, box: Floats, points: Floats, a: int, b: int, tolerance: float
@@ -143,6 +147,7 @@ def _skips_a_node(lattice: Ints, coprime: Array, a: int, b: int) -> bool:
     ]
 
 
+@inner
 @ordered_kernel
 def _meets_a_joint(joints: Floats, start: Vector, step: Vector, tolerance: float) -> bool:
     length = math.sqrt(step[0] ** 2 + step[1] ** 2 + step[2] ** 2)
@@ -168,6 +173,7 @@ def count_candidates(rules: Rules, starts: Ints) -> int:
     return count
 
 
+@inner
 @ordered_kernel
 def is_candidate(rules: Rules, a: int, b: int) -> bool:
     points = rules.points

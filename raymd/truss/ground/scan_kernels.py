@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints
-from raymd.core.compiled import inlined, kernel
+from raymd.core.compiled import inlined, inner, kernel
 from raymd.truss.ground.law import Law
 from raymd.truss.ground.region_kernels import Rules, is_candidate
 from raymd.truss.ground.tiles import TILE, Field, Tiles
@@ -32,6 +32,7 @@ class Selection(NamedTuple):
     least_cost: float = 0.0  # if given, the heap ranks by work less cost instead of by ratio
 
 
+@inner
 @kernel
 def _bound_tiles(
     tiles: Tiles,
@@ -122,6 +123,7 @@ def _beats(ratio: float, bar: int, other_ratio: float, other_bar: int) -> bool:
     return ratio > other_ratio or (ratio == other_ratio and bar < other_bar)
 
 
+@inner
 @kernel
 def _replace_least(ratios: Floats, ids: Ints, ratio: float, bar: int) -> None:
     slot = 0
@@ -227,6 +229,7 @@ def _offer_tile(
         offer_bar(search, (start, end), slots, ratio, ratios, ids)
 
 
+@inner
 @kernel
 def _next_span(tiles: Tiles, home: int, first: int, reach: float) -> tuple[int, int]:
     """The next run of tiles, from `first` on, that some node of `home` can reach."""

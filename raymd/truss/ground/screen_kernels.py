@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from numba.cpython.unsafe import numbers
 
 from raymd.core.arrays import Array, Ints
-from raymd.core.compiled import inlined, kernel
+from raymd.core.compiled import inner, kernel, spliced
 from raymd.core.lanes import Lanes, at_least, item, larger, load, root, store, zeros
 
 SPAN, _STARTS = 16, 4  # columns
@@ -33,7 +33,7 @@ class Screen(NamedTuple):
     elastic: bool
 
 
-@inlined
+@spliced
 def _project(screen: Screen, bundle: int, row: int, side: int, pair: Array) -> None:
     """Displacements along the rows, and those across them times the rows' distance."""
     u, y, z = screen.values, screen.across[bundle, 0], screen.across[bundle, 1]
@@ -48,13 +48,13 @@ def _project(screen: Screen, bundle: int, row: int, side: int, pair: Array) -> N
             store(pair, into + 2 * column + SPAN, across)
 
 
-@inlined
+@spliced
 def _by_start(table: Array, at: int) -> Block:
     first, second = load(table, at, _LANES), load(table, at - 1, _LANES)
     return first, second, load(table, at - 2, _LANES), load(table, at - 3, _LANES)
 
 
-@inlined
+@spliced
 def _elongations(pair: Array, here: int, there: int, along: Block) -> Block:
     """Times the lengths."""
     u, w = load(pair, there, _LANES), load(pair, there + SPAN, _LANES)
@@ -66,7 +66,7 @@ def _elongations(pair: Array, here: int, there: int, along: Block) -> Block:
     )
 
 
-@inlined
+@spliced
 def _works(screen: Screen, pair: Array, a: int, b: int, along: Block, cases: int) -> Block:
     stride, k = pair.shape[2], screen.opposite
     here, there = a + (a & -SPAN), stride + 2 * b
@@ -81,7 +81,7 @@ def _works(screen: Screen, pair: Array, a: int, b: int, along: Block, cases: int
     return (root(p), root(q), root(r), root(s)) if screen.elastic else (p, q, r, s)
 
 
-@inlined
+@spliced
 def _lifted(works: Block, weights: Block, lifts: Array, a: int, b: int) -> Block:
     ends = load(lifts, b, _LANES)
     return (
@@ -92,7 +92,7 @@ def _lifted(works: Block, weights: Block, lifts: Array, a: int, b: int) -> Block
     )
 
 
-@inlined
+@spliced
 def _diagonal(
     screen: Screen,
     pair: Array,
@@ -119,6 +119,7 @@ def _diagonal(
     return shifts, spans
 
 
+@inner
 @kernel
 def screen_rows(
     screen: Screen, spans: Ints, rows: tuple[int, int], bundle: int, pair: Array, doubts: Ints

@@ -6,7 +6,7 @@ For each obstacle they form an interval of columns. Only those at its very ends 
 import math
 
 from raymd.core.arrays import Array, Floats
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.truss.ground.region_kernels import Rules
 
 CLEAR, UNSURE, BLOCKED = range(3)
@@ -34,6 +34,7 @@ def _between(
     return max(first, min(low / rate, high / rate)), min(last, max(low / rate, high / rate))
 
 
+@inner
 @ordered_kernel
 def mark_shadows(
     rules: Rules, origin: Floats, bar: Floats, along: int, spacing: float, marks: Array

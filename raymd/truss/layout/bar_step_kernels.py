@@ -7,7 +7,7 @@ converge, down to the precision in which the start is held.
 from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import Width, item, larger, leading, load, store, stretched, total, zeros
 from raymd.truss.ground.law import Bars, Law
 from raymd.truss.layout.shrink_kernels import best_area, shrink_bar, shrunk, within
@@ -112,6 +112,7 @@ def begin_part(side: BarSide, own: Start, given: Given, part: int) -> None:
         own.costs[bar] = item(side.steps, bar) * cost
 
 
+@inner
 @ordered_kernel
 def _stretch_batch(side: BarSide, batch: Batch) -> None:
     (first, last, elongations, lifts, _, _), shape, ahead = batch, side.shape, side.ahead
@@ -129,6 +130,7 @@ def _stretch_batch(side: BarSide, batch: Batch) -> None:
             lifts[bar - first] = lift + (lifts[bar - first] if group else 0.0)
 
 
+@inner
 @ordered_kernel
 def _step_together(side: BarSide, own: Start, batch: Batch, widths: tuple[Width, Width]) -> float:
     """Several bars at once, where their cases fit into `WIDE`."""
@@ -162,6 +164,7 @@ def _step_together(side: BarSide, own: Start, batch: Batch, widths: tuple[Width,
     return total(energy)
 
 
+@inner
 @ordered_kernel
 def _step_singly(side: BarSide, batch: Batch) -> float:
     first, last, elongations, lifts, share, _ = batch
@@ -195,6 +198,7 @@ def _step_batch(side: BarSide, own: Start, batch: Batch) -> float:
     return _step_together(side, own, batch, side.shape.runs[1])
 
 
+@inner
 @ordered_kernel
 def _pull_batch(side: BarSide, part: int, first: int, last: int) -> None:
     start, end, shape, pulls = side.start, side.end, side.shape, side.pulls

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats, Ints
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import Lanes, item, load, total, where_above
 from raymd.core.tickets import Tickets, claim, end_after, finish
 from raymd.truss.ground.law import Bars, Law
@@ -87,6 +87,7 @@ def relax(own: Relaxing, tickets: Tickets, seat: tuple[int, int]) -> None:
         ticket = claim(tickets, seat)
 
 
+@inner
 @ordered_kernel
 def _sweep(own: Relaxing, first_bar: int, last_bar: int, sweep: int) -> None:
     bars, law, mobility, u, shape, is_case, up, level, slack, moved_in, _ = own

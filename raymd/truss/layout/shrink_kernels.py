@@ -3,7 +3,7 @@
 import math
 
 from raymd.core.arrays import Floats
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import (
     Lanes,
     Width,
@@ -54,6 +54,7 @@ def within(trial: Lanes, area: Lanes, law: Law) -> Lanes:
     return smaller(larger(trial, -law.compression * area), law.tension * area)
 
 
+@inner
 @ordered_kernel
 def shrink_bar(trials: Floats, cost: float, inertia: float, law: Law, shape: Shape) -> float:
     """The proximal step of one bar, in place, for any number of cases. Returns its area."""

@@ -7,7 +7,7 @@ adds up its pull. Everything is a change since the round's start, which is the a
 from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats
-from raymd.core.compiled import ordered_kernel
+from raymd.core.compiled import inner, ordered_kernel
 from raymd.core.lanes import folded, store, zeros
 from raymd.core.tickets import Tickets, claim, finish
 from raymd.truss.layout.bar_step_kernels import BarSide, step_part
@@ -35,6 +35,7 @@ class NodeSide(NamedTuple):
     energies: Floats  # by piece
 
 
+@inner
 @ordered_kernel
 def _unbalance(bars: BarSide, side: NodeSide, first: int, last: int, energies: Floats) -> None:
     shape, work, free, inverse = bars.shape, side.work, side.metric.free, side.metric.inverse
@@ -53,6 +54,7 @@ def _unbalance(bars: BarSide, side: NodeSide, first: int, last: int, energies: F
         store(energies, group * len(shape.lanes), folded(energy, shape.lanes))
 
 
+@inner
 @ordered_kernel
 def _move(bars: BarSide, side: NodeSide, first: int, last: int, step: int, is_last: bool) -> None:
     shape, work, free, ahead = bars.shape, side.work, side.metric.free, bars.ahead

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats, Ints
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import Lanes, cycled, folded, item, load, store, stretched, zeros
 from raymd.truss.ground.law import Bars
 from raymd.truss.statics.packing import Parts, Shape
@@ -124,6 +124,7 @@ def collect(parts: Parts, pulls: Floats, work: Floats, first: int, last: int) ->
                     into[i] += taken[i]
 
 
+@inner
 @ordered_kernel
 def slide(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -> None:
     """Take from these nodes' rows what their inclined rollers hold."""
@@ -138,6 +139,7 @@ def slide(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -> 
                 store(work, at + axis * w, part + projectors[i, axis, axes - 1] * z)
 
 
+@inner
 @ordered_kernel
 def clear_span(parts: Parts, part: int, pulls: Floats) -> None:
     for group in range(len(pulls)):
@@ -146,6 +148,7 @@ def clear_span(parts: Parts, part: int, pulls: Floats) -> None:
             span[i] = 0.0
 
 
+@inner
 @ordered_kernel
 def restrict(
     metric: Metric, work: Floats, first: int, last: int, energies: Floats, shape: Shape
@@ -161,6 +164,7 @@ def restrict(
         store(energies, group * len(shape.lanes), folded(energy, shape.lanes))
 
 
+@inner
 @ordered_kernel
 def prolong(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -> None:
     """Turn the forces of these points into displacements, and add those of their parents."""
@@ -172,6 +176,7 @@ def prolong(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -
             set_node(work, base + point, shape, own)
 
 
+@inner
 @ordered_kernel
 def coarse_piece(
     metric: Metric, work: Floats, phase: int, first: int, last: int, energies: Floats, shape: Shape

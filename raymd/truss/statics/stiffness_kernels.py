@@ -6,7 +6,7 @@ They work in float32, and so gain about five digits. Only the solution is summed
 from typing import NamedTuple
 
 from raymd.core.arrays import Array, Floats
-from raymd.core.compiled import inlined, ordered_kernel
+from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import Lanes, folded, item, larger, load, store, total, where_above, zeros
 from raymd.core.tickets import Tickets, claim, end_after, finish
 from raymd.truss.ground.law import Bars
@@ -71,6 +71,7 @@ def _step(system: System, group: int) -> Lanes:
     return where_above(load(system.by_case[ALIVE], at, lanes), 0.0, step, 0.0)
 
 
+@inner
 @ordered_kernel
 def _advance(system: System, first: int, last: int, sums: Floats) -> None:
     shape, work, residual, solution = system.shape, system.work, system.residual, system.solution
@@ -94,6 +95,7 @@ def _advance(system: System, first: int, last: int, sums: Floats) -> None:
         store(sums[_WORST], group * len(shape.lanes), folded(worst, shape.lanes))
 
 
+@inner
 @ordered_kernel
 def _goes_on(system: System, top: int, iteration: int) -> bool:
     """A case that has converged or broken down stands still from then on."""
@@ -119,6 +121,7 @@ def _goes_on(system: System, top: int, iteration: int) -> bool:
     return alive_cases > 0 and iteration < len(system.coefficients) - 1
 
 
+@inner
 @ordered_kernel
 def _turn(system: System, first: int, last: int) -> None:
     shape, work, search, free = system.shape, system.work, system.search, system.metric.free
@@ -133,6 +136,7 @@ def _turn(system: System, first: int, last: int) -> None:
             set_node(search, at, shape, moved + node_of(search, at, shape) * momentum)
 
 
+@inner
 @ordered_kernel
 def _resist(system: System, part: int, first: int, last: int, curvatures: Floats) -> None:
     shape, search, pulls, stiffness = system.shape, system.search, system.pulls, system.stiffness
