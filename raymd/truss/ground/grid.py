@@ -16,8 +16,6 @@ from raymd.truss.ground.offers import BestBars, Wanted
 from raymd.truss.ground.region import Region
 from raymd.truss.ground.region_kernels import Rules
 
-_MOST_OFFSETS = 1e9  # with more, it pays to skip whole tiles
-
 
 class Grid(AllPairs):
     """Pairs of grid nodes inside a region. Unless `overlapping`, none passes through a node."""
@@ -46,11 +44,7 @@ class Grid(AllPairs):
         return self._short_bars
 
     def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
-        lattice = self._lattice
-        is_flat_and_whole = len(self.shape) == 2 and not self.region.is_cut
-        if is_flat_and_whole and lattice.pairs(wanted.reach) > _MOST_OFFSETS * len(self.points):
-            return super().offers(blocks, wanted)
-        return lattice.offers(self._rows(blocks), wanted, self._rules)
+        return self._lattice.offers(self._rows(blocks), wanted, self._rules)
 
     def _rows(self, blocks: list[int]) -> Ints:
         return self._in_blocks(self._lattice.rows(), blocks)

@@ -1,7 +1,5 @@
-"""One round of Halpern steps, with the bars in this process or on actors."""
+"""One round of Halpern steps, set up in float32 as changes to its start."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -9,21 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raymd.core import threads
-from raymd.core.arrays import Array, Floats, aligned_zeros
-from raymd.core.tickets import work_through
-from raymd.shards.shard import Block, Errand, Shards
+from raymd.core.arrays import Floats
+from raymd.shards.shard import Shards
 from raymd.truss.ground.freedom import Freedom
 from raymd.truss.ground.law import Bars, Law
 from raymd.truss.layout.bar_step_kernels import (
-    STEPPED,
     BarSide,
     Given,
     Start,
     begin_part,
-    step_part,
     take_forces,
 )
-from raymd.truss.layout.step_kernels import NodeSide, halpern_steps
+from raymd.truss.layout.step_kernels import NodeSide
+from raymd.truss.layout.steppers import Here, OnActors, start_of
 from raymd.truss.statics.level_kernels import BATCH, Metric, collect
 from raymd.truss.statics.multilevel import sweep_of
 from raymd.truss.statics.packing import WIDE, Parts, Shape, pieces_of
@@ -31,7 +27,6 @@ from raymd.truss.statics.packing import WIDE, Parts, Shape, pieces_of
 _BAR_STEPS_BETWEEN_CLOCK_CHECKS = 1e8
 _SECONDS_A_BAR_GROUP = 5e-9  # the measured order of one bar's step, for a group of cases
 _NOISE = 1e-9  # the energy of a step that float32 alone can cause
-_BY_BAR = "start", "end", "direction", "steps", "changes", "weights"
 
 
 class Point(NamedTuple):
@@ -71,7 +66,7 @@ class Round:
             shape.pack_nodal(start.displacements),
             shape.nodal(parts.rows[-1], np.float64),
         )
-        threads.each(partial(begin_part, side, _start_of(side), given), range(len(parts.low)))
+        threads.each(partial(begin_part, side, start_of(side), given), range(len(parts.low)))
         carried = given.displacements  # its memory is free now
         threads.each(
             lambda ends: collect(parts, given.pulls, carried, *ends),
@@ -92,7 +87,8 @@ class Round:
         bars, shape = self.bars, self.bars.shape
         seconds = _SECONDS_A_BAR_GROUP * len(bars.steps) * shape.groups
         actors = shards.worth_asking(seconds, bars.ahead.nbytes, len(bars.parts.low))
-        steps = _OnActors(self, shards, actors) if actors > 1 else _Here(self)
+        sides = bars, self.nodes, self.tickets
+        steps = OnActors(*sides, shards, actors) if actors > 1 else Here(*sides)
         stride = max(
             1, int(_BAR_STEPS_BETWEEN_CLOCK_CHECKS / (bars.changes.size + bars.ahead.size))
         )
@@ -144,112 +140,3 @@ def _blank_side(
         lifts=np.zeros((len(parts.low), BATCH), np.float32),
         energies=np.zeros(len(parts.low)),
     )
-
-
-def _start_of(side: BarSide) -> Start:
-    return side.rough if len(side.rough.costs) else side.fine
-
-
-def _stepped(side: BarSide) -> tuple[Array, Floats]:
-    return _start_of(side).stepped, side.areas[STEPPED].copy()
-
-
-class _Here:
-    def __init__(self, own: Round) -> None:
-        self.own = own
-
-    def take(self, first: int, last: int) -> None:
-        own = self.own
-        tickets = own.tickets.for_sweeps(first, last)
-        work = partial(halpern_steps, own.bars, own.nodes, tickets, last - 1)
-        work_through(work, tickets, len(own.bars.parts.low))
-
-    def stepped(self) -> tuple[Floats, Floats]:
-        return _stepped(self.own.bars)
-
-
-class _OnActors:
-    """Each holds some whole parts during the round, and returns their pulls unsummed."""
-
-    def __init__(self, own: Round, shards: Shards, actors: int) -> None:
-        self.own, self.shards, parts = own, shards, own.bars.parts
-        self.tickets = own.tickets._replace(pieces=own.tickets.pieces[: -len(parts.low)].copy())
-        shares = list(pairwise(i * len(parts.low) // actors for i in range(actors + 1)))
-        ends = parts.low + np.diff(parts.rows)
-        self.spans = [slice(parts.low[a:b].min(), ends[a:b].max()) for a, b in shares]
-        nodes = own.bars.ahead.shape[1]
-        shards.send([_Hold(_share_of(own.bars, *share), nodes) for share in shares])
-
-    def take(self, first: int, last: int) -> None:
-        bars = self.own.bars
-        for step in range(first, last):
-            tickets = self.tickets.for_sweeps(step, step + 1)
-            work = partial(halpern_steps, bars, self.own.nodes, tickets, last - 1)
-            work_through(work, tickets, len(bars.parts.low))
-            self._gather([_Step(bars.ahead[:, s], s, step, step == last - 1) for s in self.spans])
-
-    def stepped(self) -> tuple[Floats, Floats]:
-        forces, areas = zip(*self.shards.send([_Release()] * len(self.spans)), strict=True)
-        return np.concatenate(forces), np.concatenate(areas)
-
-    def _gather(self, errands: Sequence[Errand[tuple[Floats, Floats]]]) -> None:
-        pulls, energies = zip(*self.shards.send(errands), strict=True)
-        np.concatenate(pulls, axis=1, out=self.own.bars.pulls)
-        np.concatenate(energies, out=self.own.bars.energies)
-
-
-def _share_of(side: BarSide, first: int, last: int) -> BarSide:
-    cuts, rows = side.parts.cuts[first : last + 1], side.parts.rows[first : last + 1]
-    own = slice(cuts[0], cuts[-1])
-    return side._replace(
-        **{name: getattr(side, name)[own] for name in _BY_BAR},
-        rough=Start(*(column[own] for column in side.rough)),
-        fine=Start(*(column[own] for column in side.fine)),
-        areas=side.areas[:, own],
-        parts=Parts(cuts - cuts[0], side.parts.low[first:last], rows - rows[0]),
-        ahead=side.shape.nodal(0),
-        pulls=side.shape.nodal(0),
-        elongations=side.elongations[first:last],
-        lifts=side.lifts[first:last],
-        energies=side.energies[first:last],
-    )
-
-
-def _writable(part: Any) -> Any:
-    """Ray delivers arrays read-only."""
-    if isinstance(part, Start | Parts):
-        return type(part)(*map(_writable, part))
-    if not isinstance(part, np.ndarray):
-        return part
-    copy = aligned_zeros(part.shape, part.dtype)
-    copy[...] = part
-    return copy
-
-
-@dataclass
-class _Hold(Errand[None]):
-    side: BarSide
-    nodes: int
-
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> None:
-        side, nodal = BarSide(*map(_writable, self.side)), self.side.shape.nodal
-        desk["bars"] = side._replace(ahead=nodal(self.nodes), pulls=nodal(side.parts.rows[-1]))
-
-
-@dataclass
-class _Step(Errand[tuple[Floats, Floats]]):
-    ahead: Floats
-    span: slice
-    step: int
-    is_last: bool
-
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Floats, Floats]:
-        side, step, is_last = desk["bars"], self.step, self.is_last
-        side.ahead[:, self.span] = self.ahead
-        threads.each(lambda part: step_part(side, part, step, is_last), range(len(side.parts.low)))
-        return side.pulls, side.energies
-
-
-class _Release(Errand[tuple[Floats, Floats]]):
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Floats, Floats]:
-        return _stepped(desk.pop("bars"))
