@@ -19,6 +19,7 @@ from raymd.truss.statics.equilibrium import balanced, nearly_balanced
 from raymd.truss.statics.multilevel import levels_of
 
 _SECONDS_A_PAIR = 2e-10  # the measured order, for one case
+_STRAY = 1e-3  # of the largest force
 
 
 def structure_in(blocks: Sequence[Block]) -> Structure:
@@ -75,7 +76,17 @@ class Balance(Errand[tuple[Design | None, bool]]):
 
     def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Design | None, bool]:
         structure, estimate = structure_in(blocks).at_corners(self.corners), self.estimate
-        ids = sorted_union(estimate.ids, self.stiff_bars)
+        ids, law = sorted_union(estimate.ids, self.stiff_bars), structure.law
+        found = self._on(structure, estimate, ids)
+        if found[0] or not (law.is_one_sided and law.unit_weight):
+            return found
+        # The weight of a stray tie may hang on a node that no tie can hold up.
+        nodes = len(structure.points)
+        joints = np.divmod(estimate.ids[estimate.is_working(_STRAY)], nodes)
+        ids = ids[np.isin(np.divmod(ids, nodes), joints).all(axis=0)]
+        return self._on(structure, estimate.on(ids), ids)
+
+    def _on(self, structure: Structure, estimate: Design, ids: Ints) -> tuple[Design | None, bool]:
         if not len(ids):
             return None, False
         bars = structure.bars(ids)

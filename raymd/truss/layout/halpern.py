@@ -113,7 +113,8 @@ def _blank_side(
 ) -> BarSide:
     parts = parts._replace(cuts=parts.cuts + -parts.cuts % len(WIDE))
     count, heavy = parts.cuts[-1], parts.cuts[-1] * (law.unit_weight > 0)
-    is_fine = is_fine or shape.groups > len(shape.runs)
+    # Where bars can fall short, a design may come only from steps that are nearly in equilibrium.
+    is_fine = is_fine or law.may_fall_short or shape.groups > len(shape.runs)
 
     def start(size: int, precision: Any) -> Start:
         forces, trials, stepped = (shape.by_bar(size, precision) for _ in range(3))

@@ -64,8 +64,10 @@ def balanced(
         design = Design(design.ids, np.maximum(design.areas, needed), forces)
         if (np.abs(structure.unbalanced(design)).max(axis=1) <= allowed).all():
             return design.select(design.areas > 0)
-        # A wider margin gives a heavier design, but settles sooner.
-        spare = min(margin * 1.25**attempt, 0.03) * (needed + needed.mean())
+        # A wider margin gives a heavier design, but settles sooner. An idle tie gets none: its
+        # weight may hang where no other tie can carry it.
+        usual = needed if law.is_one_sided else needed.mean()
+        spare = min(margin * 1.25**attempt, 0.03) * (needed + usual)
         design = design._replace(areas=needed + spare)
     return None
 

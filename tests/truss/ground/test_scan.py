@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import raymd
-from raymd.truss.ground.law import Bars, Law
+from raymd.truss.ground.law import Bars, Law, carried_over
 from raymd.truss.ground.offers import Wanted
 from tests.reference.truss import FullTruss
 
@@ -137,3 +137,36 @@ def test_no_shadow_hides_a_candidate(cut):
     while len((offers := ground.offers(blocks, Wanted(still, Law(), 0.0, held))).ids):
         held = np.union1d(held, offers.ids)
     assert np.array_equal(held, np.sort(left))
+
+
+@pytest.mark.parametrize(("law", "cases"), list(zip(LAWS, [1, 3, 2, 2], strict=True)))
+@pytest.mark.parametrize("divisions", [[37, 9], [1100, 1], [18, 3, 4]])
+@pytest.mark.parametrize("drift", [0.0, 1e3, 1e6])
+def test_float32_hides_no_bar_just_above_the_threshold(drift, divisions, law, cases):
+    """Under an even stretch all bars nearly tie, and a drift takes the digits that part them."""
+    ground = ground_of(document_for({"size": divisions, "divisions": divisions}, law.joint_cost))
+    points, blocks = ground.points, list(range(ground.block_count()))
+    moved = points + 1e-7 * np.random.default_rng(1).normal(size=(cases, *points.shape))
+    moved[..., 0] += drift
+    starts, ends = np.triu_indices(len(points), 1)
+    offsets = np.rint(points[ends] - points[starts]).astype(int)
+    is_bar = (np.gcd.reduce(offsets, axis=1) == 1) | (law.joint_cost > 0)
+    every = Bars.of((starts * len(points) + ends)[is_bar], points)
+    ratios = every.ratios(moved, law)
+    threshold, rounding = np.sort(ratios)[-200], 1e-15 * drift
+    expected, found = np.full((2, len(points)), threshold)
+    np.maximum.at(expected, np.concatenate([every.start, every.end]), np.tile(ratios, 2))
+
+    offers = ground.offers(blocks, Wanted(moved, law, threshold))
+    np.maximum.at(found, offers.slots // (2 if points.shape[1] == 2 else 4), offers.ratios)
+    assert len(offers.ids) > 0
+    np.testing.assert_allclose(found, expected, rtol=1e-14, atol=rounding)
+
+
+def test_values_follow_their_bars_to_another_set():
+    rng = np.random.default_rng(0)
+    old, new = rng.permutation(200_000)[:90_000], np.flatnonzero(rng.random(200_000) < 0.4)
+    values, by_id = rng.normal(size=(2, len(old))), np.zeros((2, 200_000))
+    by_id[:, old] = values
+    assert np.array_equal(carried_over(values, old, new), by_id[:, new])
+    assert np.array_equal(carried_over(np.zeros(0), old[:0], new), np.zeros(len(new)))

@@ -71,10 +71,24 @@ def test_a_run_cut_short_has_both_bounds(method, limit):
     assert FullTruss(cantilever_document(20)).value_of(result) == pytest.approx(result.upper_bound)
 
 
-def test_a_tight_gap():
-    result = raymd.solve(cantilever(20), tol=1e-9)
+@pytest.mark.parametrize(("method", "length"), [("auto", 20), ("primal-dual", 8)])
+def test_a_gap_tighter_than_float32(method, length):
+    result = raymd.solve(cantilever(length), method, tol=1e-9)
     assert result.status == "optimal" and result.gap <= 1e-9
-    assert_encloses(result, CANTILEVER_OPTIMA[20])
+    assert_encloses(result, CANTILEVER_OPTIMA[length])
+
+
+@pytest.mark.parametrize(("count", "unit_weight"), [(2, 0.02), (7, 0.0), (7, 0.02), (10, 0.02)])
+def test_steps_with_many_cases_agree_with_the_full_program(count, unit_weight):
+    loads = [
+        {"at": [4 - k % 2, k % 3], "force": [np.sin(k), -np.cos(k)], "case": str(k)}
+        for k in range(count)
+    ]
+    material = {"compression": 0.6, "unit_weight": unit_weight}
+    document = cantilever_document(4) | {"load": loads, "material": material}
+    result = raymd.solve(raymd.Truss.from_dict(document), "primal-dual", tol=1e-3)
+    assert result.success
+    assert_encloses(result, FullTruss(document).optimum())
 
 
 def random_document(seed):

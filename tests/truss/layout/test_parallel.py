@@ -81,7 +81,7 @@ def shallow(length, depth, **sections):
 
 
 def test_a_large_grid_too_shallow_for_a_coarse_start_converges():
-    result = raymd.solve(shallow(160, 10), "primal-dual", tol=1e-3, max_steps=5200)
+    result = raymd.solve(shallow(160, 10), "primal-dual", tol=1e-3, max_steps=1500)
     assert result.success
     assert_encloses(result, 2816.108357)  # by HiGHS, with member adding
 
@@ -108,6 +108,14 @@ def test_tiny_and_slender_trusses_take_no_steps():
     tiny, slender = raymd.solve(cantilever(8)), raymd.solve(beam)
     assert (tiny.steps, slender.steps) == (0, 0) and tiny.objective == pytest.approx(28.8)
     assert_encloses(raymd.solve(beam, "primal-dual", tol=1e-3), slender.objective, 1e-4)
+
+
+def test_a_tiny_truss_takes_one_stage_and_resumes_to_a_tighter_gap(tmp_path):
+    first = raymd.solve(cantilever(8), out=tmp_path)
+    assert (first.status, first.stages, first.polished) == ("optimal", 1, True)
+    again = raymd.resume(tmp_path, tol=1e-10)
+    assert again.success and again.gap <= 1e-10 and raymd.verify(tmp_path)
+    assert_encloses(again, CANTILEVER_OPTIMA[8], 1e-12)
 
 
 def test_an_error_on_another_thread_reaches_the_caller():

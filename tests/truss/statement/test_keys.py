@@ -74,6 +74,15 @@ def test_against_a_full_lp(name, method, tmp_path):
     assert full.value_of(result) == pytest.approx(result.objective, rel=1e-8)
 
 
+@pytest.mark.parametrize("unit_weight", [0.005, 0.01, 0.02])
+def test_stray_ties_do_not_keep_heavy_cables_from_a_design(unit_weight):
+    material = {"compression": 0, "unit_weight": unit_weight}
+    document = {"domain": GRID, "support": HUNG, "load": TWO, "material": material}
+    result = raymd.solve(raymd.Truss.from_dict(document), "primal-dual", max_steps=10_000)
+    assert result.success
+    assert_encloses(result, FullTruss(document).optimum())
+
+
 def test_the_papers_method_takes_rollers_and_combinations():
     document = {"domain": GRID, "support": SLOPE, "load": TWO} | KEYS["combinations"]
     result = raymd.solve(raymd.Truss.from_dict(document), "adaptive", eps=0.05, max_steps=200_000)
