@@ -18,7 +18,7 @@ SOLVED, INFEASIBLE, UNBOUNDED, FAILED = "solved", "no point", "no bottom", "fail
 WATCH_FROM = 20_000  # entries
 _UNWATCHED_PIVOTS = 2000
 _DEPENDENT_EQUATIONS = 1 << 10  # HiGHS's search for them can take minutes, and sees no interrupt
-_THIN_FACTOR = 40  # entries a line, below which the supernodal factorisation is the slower one
+_THIN_FACTOR = 30  # entries a line, below which the supernodal factorisation is the slower one
 _HIGHS: dict[str, Any] = {
     "output_flag": False,
     "ipm_optimality_tolerance": 1e-10,
@@ -45,10 +45,10 @@ def solve_conic(
     """Minimise z'Pz / 2 + cost'z over a conic set, by Clarabel."""
 
     def solve(stop: threading.Event) -> ExactSolution:
-        solver = _clarabel(quadratic, cost, cones, "qdldl" if is_rough else "auto", is_rough)
+        solver = _clarabel(quadratic, cost, cones, "auto", is_rough)
         factor = solver.get_info().linsolver
         if factor.name != "qdldl" and factor.nnzL < _THIN_FACTOR * (len(cost) + len(cones.offset)):
-            solver = _clarabel(quadratic, cost, cones, "qdldl")
+            solver = _clarabel(quadratic, cost, cones, "qdldl", is_rough)
         solver.set_termination_callback(lambda _: stop.is_set())
         solution = solver.solve()
         status = str(solution.status)

@@ -17,10 +17,11 @@ LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
 
 _ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
 _CAREFUL = _SIMPLEX | {"primal_feasibility_tolerance": 1e-7, "simplex_iteration_limit": 50_000}
-_ROWS_FOR_A_FACTOR, _THIN_FACTOR = 500, 150  # entries a row; Clarabel is then up to 50 times faster
+_ROWS_FOR_A_FACTOR, _THIN_FACTOR = 500, 300  # entries a row; Clarabel is then up to 50 times faster
 _WIDE = 1.8  # variables a row
 _LEAST_PIVOTS, _PIVOT_WORK = 500, 2e7  # pivots times entries
 _IDLE = 1e-9  # of the largest variable, at an interior solution
+_WIDENINGS = 1.0, 1.25, 1.6, 2.1
 _STALLED = 1e-6  # an imbalance, or a loss of value, beyond that of a finished solve
 
 
@@ -70,17 +71,24 @@ class LinearProgram:
         return ExactSolution(SOLVED, variables, found.primal)
 
     def vertex_near(self, interior: ExactSolution) -> ExactSolution:
-        """The best on the variables that an interior solution uses. Its duals stay."""
+        """The best on the variables that an interior solution uses. Its duals stay.
+
+        Forces can fade below any threshold, so the next largest join while the loads need them.
+        """
         if interior.outcome != SOLVED:
             return interior
-        used = np.flatnonzero(interior.primal > _IDLE * interior.primal.max())
-        part = replace(self, cost=self.cost[used], matrix=sp.csc_array(self.matrix)[:, used])
-        found, value = part.by_highs(vertex=True), self.cost @ interior.primal
-        if found.outcome != SOLVED or part.cost @ found.primal > (1 + _STALLED) * value:
-            return self.unsolved()
-        variables = np.zeros(len(self.cost))
-        variables[used] = found.primal
-        return interior._replace(primal=variables)
+        columns, value = sp.csc_array(self.matrix), self.cost @ interior.primal
+        by_size = np.argsort(-interior.primal, kind="stable")
+        working = np.count_nonzero(interior.primal > _IDLE * interior.primal.max())
+        for widening in _WIDENINGS:
+            used = np.sort(by_size[: int(widening * working)])
+            part = replace(self, cost=self.cost[used], matrix=columns[:, used])
+            found = part.by_highs(vertex=True)
+            if found.outcome == SOLVED and part.cost @ found.primal <= (1 + _STALLED) * value:
+                variables = np.zeros(len(self.cost))
+                variables[used] = found.primal
+                return interior._replace(primal=variables)
+        return self.unsolved()
 
     def by_load_factor(self, vertex: bool) -> ExactSolution:
         """As the largest load factor within a budget, which always has a solution.
