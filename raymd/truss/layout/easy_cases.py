@@ -14,6 +14,8 @@ _LONG = 10  # depths
 # Nodes along, over the square of those across. Where long bars pay, many LPs follow the first.
 _LONG_FOR_ITS_BAND, _LONG_FOR_MANY_SOLVES = 2, 16
 _MOST_SLENDER_NODES = 20_000
+_THIN = 7  # nodes of a cross-section
+_TOO_LONG_FOR_STEPS = 300  # depths
 
 
 def is_tiny(structure: Structure) -> bool:
@@ -34,6 +36,18 @@ def is_slender(structure: Structure) -> bool:
     long = _LONG_FOR_MANY_SOLVES if law.unit_weight or law.joint_cost else _LONG_FOR_ITS_BAND
     is_narrow = section * len(structure.cases) <= _NARROW
     return is_narrow and along >= max(_LONG * max(across), long * section**2)
+
+
+def needs_no_steps(structure: Structure) -> bool:
+    """A beam's first LP has nearly all the bars that it needs. An arch takes ten or more."""
+    ground = structure.space.ground
+    if not isinstance(ground, Grid) or not is_slender(structure):
+        return is_tiny(structure)
+    *across, along = sorted(ground.shape)
+    axis = ground.shape.index(along)
+    is_arch = len(set(ground.points[structure.free[:, axis] == 0, axis])) > 1
+    is_thin_beam = math.prod(across) <= _THIN and not is_arch
+    return is_thin_beam or along > _TOO_LONG_FOR_STEPS * (max(across) - 1) or is_tiny(structure)
 
 
 def first_bars(structure: Structure) -> Ints:

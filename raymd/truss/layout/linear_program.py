@@ -80,8 +80,8 @@ class LinearProgram:
         columns, value = sp.csc_array(self.matrix), self.cost @ interior.primal
         by_size = np.argsort(-interior.primal, kind="stable")
         working = np.count_nonzero(interior.primal > _IDLE * interior.primal.max())
-        for widening in _WIDENINGS:
-            used = np.sort(by_size[: int(widening * working)])
+        for count in sorted({min(int(wider * working), len(by_size)) for wider in _WIDENINGS}):
+            used = np.sort(by_size[:count])
             part = replace(self, cost=self.cost[used], matrix=columns[:, used])
             found = part.by_highs(vertex=True)
             if found.outcome == SOLVED and part.cost @ found.primal <= (1 + _STALLED) * value:

@@ -57,7 +57,7 @@ class BarWorkingSet(WorkingSet):
         self.certifier, self.structure = certifier, certifier.structure
         self.shards, self.law = certifier.shards, self.structure.law
         self.is_exact = self.has_stepped = False
-        is_easy = easy_cases.is_tiny(self.structure) or easy_cases.is_slender(self.structure)
+        is_easy = easy_cases.needs_no_steps(self.structure)
         self.steps_before_polish = 0 if is_easy else _steps_worth_a_polish(self.structure)
         if not memory:
             response = certifier.brace()
@@ -168,7 +168,8 @@ class BarWorkingSet(WorkingSet):
                 self.certifier.name_the_near_mechanism()
 
     def polish_pays(self) -> bool:
-        return not self.steps_before_polish or self._cleaner().is_small()
+        is_easy = easy_cases.is_tiny(self.structure) or easy_cases.is_slender(self.structure)
+        return is_easy or self._cleaner().is_small()
 
     def solve_exactly(self) -> bool:
         held = self.held

@@ -91,6 +91,13 @@ def test_a_slender_truss_whose_long_bars_pay_goes_by_steps():
     assert result.success and result.steps > 0
 
 
+def test_a_slender_arch_goes_by_steps():
+    pins, load = [{"at": [0, 0]}, {"at": [60, 0]}], [{"at": [30, 0], "force": [0, -1]}]
+    result = raymd.solve(shallow(60, 3, support=pins, load=load), tol=1e-3)
+    assert result.success and result.steps > 0
+    assert_encloses(result, 252.809882)  # by HiGHS, on all bars
+
+
 def test_a_line_load_on_a_shallow_grid_is_cleaned_to_a_vertex():
     supports = [{"at": [0, 0]}, {"at": [120, 0], "fix": "y"}]
     load = [{"box": [[0, 0], [120, 0]], "force": [0, -1]}]
