@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from importlib import import_module
+from itertools import cycle
 from statistics import median
 from typing import Any
 
@@ -110,10 +111,13 @@ def bandwidth() -> Records:
     data = problems.dense(10)
     pool = LocalPool(placements([], [raymd.Linear(data.G, data.h)]), 1)
     pool.start(lambda: None, None)
-    scan = Scan(np.full(50, 0.04), np.ones(50), (25, 50), floors=(0.0, 0.0), strides=(1, 2500))
+    scans = cycle(  # of two points, as a block remembers its values at the last one
+        Scan(np.full(50, x), np.ones(50), (25, 50), floors=(0.0, 0.0), strides=(1, 2500))
+        for x in (0.04, 0.0401)
+    )
     flat = data.G.ravel()
     with reproducible(1):  # in turns, so that all meet the same state of the machine
-        works = (lambda: flat @ flat, lambda: flat.max(), lambda: pool.ask(scan))
+        works = (lambda: flat @ flat, lambda: flat.max(), lambda: pool.ask(next(scans)))
         times = np.min([[_best_seconds(work) for work in works] for _ in range(10)], axis=0)
     yield {"plain": flat.nbytes / times[:2].min(), "scan": flat.nbytes / times[2]}
 
