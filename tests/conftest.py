@@ -14,5 +14,9 @@ def cases():
 
 
 def pytest_collection_modifyitems(items):
-    """The slowest files start first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.path.parent.name not in ("jobs", "shards"))
+    """The slowest files start early, so that no worker is left alone with one at the end.
+
+    While the cluster's tests compile the truss kernels, the other worker compiles the rest.
+    """
+    first = {"jobs": 0, "programs": 1, "shards": 2}
+    items.sort(key=lambda item: first.get(item.path.parent.name, len(first)))

@@ -17,17 +17,17 @@ def test_the_wheel_runs_where_it_cannot_write_and_compiles_once(tmp_path):
     # Unlike permissions, a file in the cache folder's place also stops root.
     for marker in package.rglob("__init__.py"):
         (marker.parent / "__pycache__").touch()
-    environment = os.environ | {
-        "PYTHONPATH": str(package.parent),
-        "XDG_CACHE_HOME": str(tmp_path / "cache"),
-        "NUMBA_DEBUG_CACHE": "1",
-    }
-    command = [sys.executable, "-m", "raymd", "solve", "example:tower"]
-    first, second = (
-        subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
-        ).stdout
-        for _ in range(2)
-    )
+
+    def output(*words, **settings):
+        environment = os.environ | {"PYTHONPATH": str(package.parent)} | settings
+        return subprocess.check_output(
+            [sys.executable, *words], cwd=tmp_path, env=environment, text=True
+        )
+
+    assert "optimal" in output("-m", "raymd", "solve", "example:tower")
+    # One kernel, as all of a truss's take half a minute to compile.
+    call = "from raymd.families.dense_kernels import *; times(np.ones((9999, 8)), np.ones(8))"
+    empty = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
+    first, second = (output("-c", call, **empty) for _ in range(2))
     assert "data saved" in first and list((tmp_path / "cache").rglob("*.nbi"))
-    assert "data saved" not in second and "optimal" in second
+    assert "data saved" not in second and "data loaded" in second
