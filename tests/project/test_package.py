@@ -19,15 +19,17 @@ def test_the_wheel_runs_where_it_cannot_write_and_compiles_once(tmp_path):
         (marker.parent / "__pycache__").touch()
 
     def output(*words, **settings):
-        environment = os.environ | {"PYTHONPATH": str(package.parent)} | settings
+        own = {"PYTHONPATH": str(package.parent), "NUMBA_DEBUG_CACHE": "1"}
+        environment = os.environ | own | settings
         return subprocess.check_output(
             [sys.executable, *words], cwd=tmp_path, env=environment, text=True
         )
 
-    assert "optimal" in output("-m", "raymd", "solve", "example:tower")
+    _, again = (output("-m", "raymd", "solve", "example:tower") for _ in range(2))
+    assert "data saved" not in again and "optimal" in again
     # One kernel, as all of a truss's take half a minute to compile.
     call = "from raymd.families.dense_kernels import *; times(np.ones((9999, 8)), np.ones(8))"
-    empty = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
+    empty = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     first, second = (output("-c", call, **empty) for _ in range(2))
     assert "data saved" in first and list((tmp_path / "cache").rglob("*.nbi"))
     assert "data saved" not in second and "data loaded" in second
