@@ -168,8 +168,7 @@ class BarWorkingSet(WorkingSet):
                 self.certifier.name_the_near_mechanism()
 
     def polish_pays(self) -> bool:
-        is_easy = easy_cases.is_tiny(self.structure) or easy_cases.is_slender(self.structure)
-        return is_easy or self._cleaner().is_small()
+        return easy_cases.is_slender(self.structure) or self._cleaner().is_small()
 
     def solve_exactly(self) -> bool:
         held = self.held
