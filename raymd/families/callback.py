@@ -86,9 +86,13 @@ class CallbackRows(Rows):
         return Constants(self.family.lipschitz or np.inf, 0.0, np.nan)
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        if self.family.batched:
-            return _call(self.family.functions[0], self.start, x, np.arange(self.start, self.stop))
-        calls = [_call(self.family.functions[row], row, x) for row in range(self.start, self.stop)]
+        functions, rows = self.family.functions, np.arange(self.start, self.stop)
+        if not self.family.batched:
+            calls = [_call(functions[row], row, x) for row in rows.tolist()]
+        elif len(rows) == len(x) > 1:  # the shape of a square answer would hide a transposition
+            calls = [_call(functions[0], int(part[0]), x, part) for part in (rows[:-1], rows[-1:])]
+        else:
+            return _call(functions[0], self.start, x, rows)
         values, gradients = (np.concatenate(part) for part in zip(*calls, strict=True))
         return values, gradients
 
@@ -104,10 +108,14 @@ def _call(function: Callable[..., Any], row: int, x: Floats, *batch: Ints) -> tu
     if not isinstance(answer, tuple | list) or len(answer) != 2:
         raise InputError(f"{place}, must return a pair: value and subgradient")
     values, gradients = (as_floats(part, f"{place}: the result") for part in answer)
-    if values.size != count or gradients.size != count * len(x) or gradients.shape[-1:] > (len(x),):
+    is_by_rows = count == 1 or np.squeeze(gradients).shape[:1] == (count,)
+    if values.size != count or gradients.size != count * len(x) or not is_by_rows:
+        is_transposed = not is_by_rows and gradients.shape == (len(x), count)
         raise InputError(
             f"{place}, returned shapes {values.shape} and {gradients.shape}; "
             f"each row needs one value and a subgradient of {len(x)} numbers"
+            + f": the subgradients are transposed, and must be {(count, len(x))}"
+            * is_transposed
         )
     values, gradients = values.reshape(count).copy(), gradients.reshape(count, len(x)).copy()
     require_finite(values, f"{name}: the value", row)

@@ -34,6 +34,9 @@ def _shifts(d: Any, stack: Stack) -> Floats:
         parts = [as_vector(d[i], size, f"Norms: d of row {i}") for i, size in enumerate(heights)]
         return np.concatenate(parts)
     array = as_floats(d, "Norms: d")
+    if array.ndim == 0:
+        require_finite(array.reshape(1), "Norms: d")
+        return np.full(heights.sum(), float(array))
     shape = (len(heights), int(heights[0]))
     if (heights != heights[0]).any() or array.shape not in (shape, shape[1:]):
         raise InputError(f"Norms: d has shape {array.shape}; it needs a number for each line of F")

@@ -223,10 +223,12 @@ def rows_named_by(*parts: tuple[Any, int]) -> int:
 
 
 def as_linear_part(value: Any, stack: Stack, place: str) -> Matrix:
-    """One vector a row; None is zero, and a single vector serves all rows."""
+    """One vector a row; None is zero, and a scalar or a single vector serves all rows."""
     shape = (len(stack.starts) - 1, stack.matrix.shape[1])
     if value is None:
         return sp.csr_array(shape)
+    if np.isscalar(value) or getattr(value, "shape", None) == ():
+        value = np.full(shape[1], value)
     matrix = as_matrix(value, place)
     if matrix.shape == (1, shape[1]) and np.ndim(value) < 2:
         if stack.shared and 2 * (matrix != 0).sum() < shape[1]:

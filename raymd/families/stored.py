@@ -1,6 +1,7 @@
 """Families in Arrow or Parquet files: each block is a record batch or a row group."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -10,6 +11,7 @@ import pyarrow as pa
 import scipy.sparse as sp
 
 from raymd.core.arrays import Array, Floats, Ints, Matrix, require_finite, require_finite_matrix
+from raymd.errors import InputError
 from raymd.families.base import Family, Part
 from raymd.families.convexity import require_convex
 from raymd.families.explicit import MatrixRows
@@ -19,6 +21,10 @@ from raymd.families.stack import Stack
 from raymd.store.folder import Folder
 
 KINDS = {"linear": LINEAR, "quadratic": QUADRATIC, "factored": SQUARE, "norm": NORM}
+
+
+class _Mismatch(Exception):
+    """The file is sound, but does not hold the rows that it is said to."""
 
 
 class StoredFamily(Family):
@@ -41,8 +47,11 @@ class StoredFamily(Family):
             self.nbytes = folder.size_of(file) or 0
             reader = folder.fetch(file, self._reader)
             found = reader.num_row_groups if self._is_parquet else reader.num_record_batches
+            schema = reader.schema_arrow if self._is_parquet else reader.schema
+        with self._matching():
+            _require_columns(schema, self.kind, bool(shared))
             if found != len(blocks) or min(blocks, default=1) < 1:
-                raise ValueError(f"it has {found} blocks where problem.json lists {len(blocks)}")
+                raise _Mismatch(f"it has {found} blocks where problem.json lists {len(blocks)}")
 
     def parts(self) -> list[Part]:
         firsts = accumulate(self.blocks, initial=0)
@@ -54,6 +63,15 @@ class StoredFamily(Family):
     @property
     def _is_parquet(self) -> bool:
         return self.file.lower().endswith(".parquet")
+
+    @contextmanager
+    def _matching(self) -> Iterator[None]:
+        try:
+            yield
+        except _Mismatch as mismatch:
+            raise InputError(
+                f"{self.folder.label}/{self.file} does not fit problem.json: {mismatch}"
+            ) from None
 
     def _reader(self) -> Any:
         if self._is_parquet:
@@ -75,11 +93,11 @@ class StoredFamily(Family):
             reader = self._reader()
             return reader.read_row_group(block) if self._is_parquet else reader.get_batch(block)
 
-        with self.folder.reading(self.file):
+        with self.folder.reading(self.file), self._matching():
             batch = self.folder.fetch(self.file, read)
             batch.validate(full=True)
             if batch.num_rows != self.blocks[block]:
-                raise ValueError(
+                raise _Mismatch(
                     f"block {block} has {batch.num_rows} rows, not {self.blocks[block]}"
                 )
             columns = {
@@ -137,6 +155,24 @@ def _lines(matrix: Matrix) -> pa.Array:
     return pa.LargeListArray.from_arrays(matrix.indptr.astype(np.int64), entries)
 
 
+def _require_columns(schema: pa.Schema, kind: int, shared: bool) -> None:
+    depths = {"linear": 1, "constant": 0} | ({"shift": 1} if kind == NORM else {})
+    if kind != LINEAR and not shared:
+        depths |= {"inner": 2} | ({"axis": 1} if kind == QUADRATIC else {})
+    for name, depth in depths.items():
+        wanted = ("a number", "a list", "a list of lists")[depth]
+        if name not in schema.names:
+            raise _Mismatch(
+                f"it has the columns {', '.join(schema.names[:20])}, but no column '{name}' with "
+                f"{wanted} for each row; Problem.save writes the columns that are needed"
+            )
+        item = found = schema.field(name).type
+        while hasattr(item, "value_field"):
+            item, depth = item.value_type, depth - 1
+        if depth:
+            raise _Mismatch(f"its column '{name}' holds {found}, and needs {wanted} for each row")
+
+
 def _rows_of(columns: dict[str, pa.Array], kind: int, width: int, shared: bool) -> MatrixRows:
     lower = _floats(columns["lower"]) if kind == LINEAR and "lower" in columns else None
     rows = MatrixRows(kind, _matrix(columns["linear"], width), _floats(columns["constant"]), lower)
@@ -144,7 +180,7 @@ def _rows_of(columns: dict[str, pa.Array], kind: int, width: int, shared: bool) 
         return rows
     rows.stack = Stack(_matrix(columns["inner"].flatten(), width), _starts(columns["inner"]))
     if np.diff(rows.stack.starts).min() < 1:
-        raise ValueError("a row has an empty 'inner'")
+        raise _Mismatch("a row has an empty 'inner'")
     if shared:
         rows.stack = rows.stack.for_rows(len(rows))
     for name, needed_by in (("shift", NORM), ("axis", QUADRATIC)):
@@ -157,32 +193,31 @@ def _rows_of(columns: dict[str, pa.Array], kind: int, width: int, shared: bool) 
             )
             starts = rows.stack.starts if name == "shift" else _starts(columns["inner"])
             if not np.array_equal(_starts(columns[name]), starts):
-                raise ValueError(f"'{name}' and 'inner' differ in length")
+                raise _Mismatch(f"'{name}' and 'inner' differ in length")
             rows.stack = (
                 rows.stack._replace(axis=values)
                 if name == "axis"
                 else rows.stack._replace(shift=values)
             )
     if ((rows.stack.axis < 0) | (rows.stack.axis >= width)).any():
-        raise ValueError("'axis' names a variable that does not exist")
+        raise _Mismatch("'axis' names a variable that does not exist")
     return rows
 
 
 def _matrix(lines: pa.Array, width: int) -> Matrix:
     entries = lines.flatten()
     if not pa.types.is_struct(entries.type):
-        fixed = pa.types.is_fixed_size_list(lines.type)
-        if not fixed and (np.diff(_starts(lines)) != width).any():
-            raise ValueError(f"a dense row does not have {width} entries")
+        if (np.diff(_starts(lines)) != width).any() or len(entries) != len(lines) * width:
+            raise _Mismatch(f"a dense row does not have {width} entries")
         return _floats(entries).reshape(len(lines), width)
     parts = _floats(entries.field("value")), entries.field("column").to_numpy(), _starts(lines)
     matrix = sp.csr_array(parts, shape=(len(lines), width), copy=False)
+    if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < width:
+        raise _Mismatch("a sparse row names a variable that does not exist")
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.check_format()
         matrix.sum_duplicates()
-    if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < width:
-        raise ValueError("a sparse row names a variable that does not exist")
     return matrix
 
 

@@ -3,78 +3,24 @@
 HiGHS's reader takes neither quadratic rows nor names like x[0], and its errors name no line.
 """
 
-import re
-from typing import NamedTuple
-
 from raymd.errors import InputError
+from raymd.formats.lp_tokens import Token, tokens_of
 from raymd.formats.model import INFINITY, Fault, FileModel, Terms, integer_refusal
 
-_COMMENT = re.compile(r"\\\*(?:[^\\]*?\*\\)|[\\;][^\n]*")
-_LETTER = r"[^\s:+\-*/^<>=\[\]]"
-_TOKEN = re.compile(
-    r"(?P<line>\n)"
-    r"|(?P<section>(?i:subject\s+to|such\s+that|semi-continuous|lazy\s+constraints|user\s+cuts)\b)"
-    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<relation>[<>]=?|=[<>=]?)"
-    rf"|(?P<name>{_LETTER}+(?:\[[^\s\[\]^]*\]{_LETTER}*)*)"
-    r"|(?P<mark>\S)"
-)
-_SECTIONS = {
-    word: section
-    for section, words in {
-        "min": "min,minimize,minimise,minimum",
-        "max": "max,maximize,maximise,maximum",
-        "rows": "subject to,such that,st,s.t.,st.,lazy constraints,user cuts",
-        "bounds": "bound,bounds",
-        "integers": "gen,general,generals,integer,integers,bin,binary,binaries,"
-        "semi,semis,semi-continuous",
-        "sos": "sos",
-        "end": "end",
-    }.items()
-    for word in words.split(",")
-}
 _OBJECTIVE = " objective"  # no row can have this name
 _KINDS = {"<": "L", ">": "G", "=": "E"}
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
-
-
 def parse_lp(content: str) -> FileModel:
-    parser = _Parser(_tokens(content))
+    parser = _Parser(tokens_of(content))
     try:
         return parser.parse()
     except Fault as fault:
         raise InputError(f"line {parser.line}: {fault}") from None
 
 
-def _tokens(content: str) -> list[_Token]:
-    bare = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), content)
-    tokens, line = [], 1
-    for match in _TOKEN.finditer(bare):
-        kind, text = match.lastgroup or "", match[0]
-        word = " ".join(text.lower().split())
-        if kind == "line":
-            pass
-        elif word in _SECTIONS and not bare[match.end() : match.end() + 40].lstrip(
-            " \t"
-        ).startswith(":"):
-            tokens.append(_Token("section", _SECTIONS[word], line))
-        elif kind == "relation":
-            tokens.append(_Token(kind, text.strip("=") or "=", line))
-        elif word in ("inf", "infinity"):
-            tokens.append(_Token("number", "inf", line))
-        else:
-            tokens.append(_Token(text if kind == "mark" else kind, text, line))
-        line += text.count("\n")
-    return tokens
-
-
 class _Parser:
-    def __init__(self, tokens: list[_Token]) -> None:
+    def __init__(self, tokens: list[Token]) -> None:
         self.tokens, self.at, self.line = tokens, 0, 1
         self.model = FileModel(objective=_OBJECTIVE, rows={_OBJECTIVE: "N"})
         self.numbers: dict[str, int] = {}

@@ -13,6 +13,7 @@ from raymd.formats import text
 
 _WELD = 1e-7  # of the mesh's size: corners this near are one
 _STL_HEADER, _STL_TRIANGLE = 84, 50  # bytes
+_SOLID_NAME = re.compile(r"(?im)^([ \t]*(?:end)?solid)\b.*?(?=\sfacet\s+normal\s+[-+.\d]|$)")
 
 
 def read_mesh(path: Path, suffix: str) -> Floats:
@@ -25,7 +26,8 @@ def read_mesh(path: Path, suffix: str) -> Floats:
     if len(data) != _STL_HEADER + _STL_TRIANGLE * count:
         if b"facet" not in data.replace(b"\0", b"")[:2000].lower():
             raise InputError(f"{path} is no STL mesh, or is cut short")
-        data = text.decoded(data, path).encode("ascii", "replace")
+        # trimesh looks for its keywords in the names of the solids too.
+        data = _SOLID_NAME.sub(r"\1", text.decoded(data, path)).encode("ascii", "replace")
         count = data.lower().count(b"endfacet")
     _require_few(count, str(path))
     try:

@@ -70,14 +70,14 @@ class _Parser:
     def parse(self, content: str) -> FileModel:
         self.model.maximize = bool(_PULP_SENSE.search(content))  # PuLP says so only in a comment
         for self.line, line in enumerate(content.split("\n"), 1):
-            if not line.strip() or line.lstrip().startswith("*"):
+            if not line.strip() or line.lstrip().startswith("*") or line.split()[0] == "$":
                 continue
             try:
                 words = line.split()
                 if self._is_heading(line, words):
                     self._open(words, line)
                 else:
-                    self._read(self.split(line))
+                    self._read(self.split(self._without_comment(line)))
             except Fault as fault:
                 raise InputError(f"line {self.line}: {fault}") from None
             if self.section == "ENDATA":
@@ -95,6 +95,20 @@ class _Parser:
                         given.setdefault("LO", -INFINITY)
                 return self.model
         raise InputError("ENDATA is missing: the file is truncated, or is not an MPS file")
+
+    def _without_comment(self, line: str) -> str:
+        """GLPK begins one with `$` after the leading fields; but a declared name may begin so."""
+        if "$" not in line:
+            return line
+        if self.split is _fixed_fields:
+            fields = [(start, line[start:end].strip()) for start, end in _FIXED_FIELDS[2::2]]
+        else:
+            fields = [(word.start(), word[0]) for word in re.finditer(r"\S+", line)]
+            fields = fields[2 if self.section in ("ROWS", "BOUNDS") else 1 :]
+        for start, text in fields:
+            if text[:1] == "$" and text not in self.model.rows and text not in self.model.columns:
+                return line[:start].rstrip()
+        return line
 
     def _is_heading(self, line: str, words: list[str]) -> bool:
         word = words[0].upper()

@@ -86,3 +86,22 @@ def test_code_is_never_saved_and_problems_are_not_overwritten(tmp_path):
     random_program().save(tmp_path)
     with pytest.raises(raymd.InputError, match="already holds a problem"):
         random_program(1).save(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("columns", "blocks", "words"),
+    [
+        ({"c0": [1.0], "constant": [0.0]}, [1], "columns c0, constant, but no column 'linear'"),
+        ({"linear": [1.0], "constant": [0.0]}, [1], "'linear' holds double, and needs a list"),
+        ({"linear": [[1.0, 2.0]], "constant": [0.0]}, [1], "does not have 1 entries"),
+        ({"linear": [[1.0]], "constant": [0.0]}, [1, 1], "1 blocks where problem.json lists 2"),
+        ({"linear": [[1.0]], "constant": [0.0]}, [3], "has 1 rows, not 3"),
+    ],
+)
+def test_a_sound_file_with_other_content_is_not_called_damaged(tmp_path, columns, blocks, words):
+    pyarrow.parquet.write_table(pa.table(columns), tmp_path / "f.parquet")
+    sides = {"objective": [{"file": "f.parquet", "kind": "linear", "blocks": blocks}]}
+    manifest = {"format_version": 2, "kind": "program", "dimension": 1, "constraints": []}
+    (tmp_path / "problem.json").write_text(json.dumps(manifest | sides))
+    message = refusal("solve", tmp_path)
+    assert words in message and "damaged" not in message.replace(str(tmp_path), "")

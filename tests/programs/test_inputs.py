@@ -119,3 +119,25 @@ def test_a_faulty_callback(function, words):
     )
     with pytest.raises(raymd.InputError, match=f"Callback .*{words}"):
         raymd.solve(problem)
+
+
+@pytest.mark.parametrize("rows", [8, 60, 80, 200])
+def test_transposed_subgradients_are_refused_in_blocks_of_any_shape(rows):
+    slopes = np.random.default_rng(0).normal(size=(rows, 20))
+    family = raymd.Callback(lambda x, i: (slopes[i] @ x, slopes[i].T), rows=rows, dimension=20)
+    with pytest.raises(raymd.InputError, match="transposed"):
+        raymd.solve(raymd.Problem(family, domain=raymd.Ball(1)), max_steps=5)
+
+
+def test_square_blocks_of_subgradients_are_solved():
+    """The larger of x2 + 5/8 and 7/8 - x2 is at least their mean."""
+    slopes, lifts = np.tile(np.vstack([np.eye(2), -np.eye(2)]), (2, 1)), np.arange(8) / 8
+    family = raymd.Callback(lambda x, i: (slopes[i] @ x + lifts[i], slopes[i]), rows=8, dimension=2)
+    assert raymd.solve(raymd.Problem(family)).fun == pytest.approx((5 + 7) / 16, abs=1e-6)
+
+
+@pytest.mark.parametrize("F", [np.eye(2), [np.eye(2), np.eye(2)[:1]], np.array([np.eye(2)] * 3)])
+def test_a_scalar_serves_every_entry(F):
+    """The least x1 + x2 on the unit disc about (-3, -3)."""
+    disc = raymd.Norms(F, 3, a=0, b=1)
+    assert raymd.solve(raymd.Problem(raymd.Linear([1, 1]), disc)).fun == pytest.approx(-6 - 2**0.5)
