@@ -104,6 +104,7 @@ class Session(ExitStack):
             if reference and keys.get("objective")
             else None,
             "warnings": [*self.truss.warnings, *keys.get("warnings", ())],
+            **self.truss.shape_keys(),
             "workers": self.tasks.workers,
             "seconds": time.monotonic() - self._began,
             "startup_seconds": self._startup,

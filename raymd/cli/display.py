@@ -57,9 +57,13 @@ def show_summary(summary: dict[str, Any], as_json: bool, folder: str | None) -> 
             (_built_lines if "command" in summary else _lines)(summary)
             | {"stored in": folder or "nowhere; pass --out DIR to keep a run"}
         )
+    show_warnings(summary)
+    return exit_code(summary["status"])
+
+
+def show_warnings(summary: dict[str, Any]) -> None:
     for warning in summary.get("warnings", ()):
         print(f"warning: {_plain(warning)}", file=sys.stderr)
-    return exit_code(summary["status"])
 
 
 def _plain(text: str) -> str:
@@ -98,10 +102,13 @@ def _built_lines(summary: dict[str, Any]) -> dict[str, Any]:
     def shown(key: str, form: str) -> str | None:
         return None if summary.get(key) is None else form.format(summary[key], **summary)
 
+    from raymd.runs.kinds import kind_named
+
     sags = summary.get("deflections", {})
     case = max(sags, key=sags.get, default=None)
     return {
         "status": f"{summary['status']}: {summary['message']}",
+        "shape": kind_named("truss").summary_lines(summary)["shape"],
         "compliance": shown("objective", "{:.6g}") if "compliances" in summary else None,
         "volume": shown("volume", "{:.6g}"),
         "weight": shown("weight", "{:.6g}"),

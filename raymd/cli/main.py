@@ -49,7 +49,7 @@ def solve(
     out: o.Out = None,
     as_json: o.Json = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the size and memory; do not solve.")
+        bool, typer.Option("--dry-run", help="Print what was read, and the memory; do not solve.")
     ] = False,
 ) -> int:
     """Solve a problem."""
@@ -63,6 +63,7 @@ def solve(
             print(json.dumps(sizes.as_json(), indent=2))
         else:
             display.show_lines(sizes.as_text())
+        display.show_warnings(sizes.input_keys)
         return 0
     with display.progress() as show:
         result = raymd.solve(

@@ -7,12 +7,15 @@ import pyarrow as pa
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from raymd.exports.page import Page
 from raymd.exports.scene import (
     AZIMUTH,
     COLOURS,
+    DOMAIN_COLOUR,
     ELEVATION,
     LOAD_COLOUR,
     OUTLINE_COLOUR,
@@ -44,6 +47,10 @@ def design_figure(scene: Scene) -> Figure:
         elif len(segments):
             axes.add_collection(LineCollection(segments, **style))
 
+    if scene.shaded:
+        axes.add_patch(
+            PathPatch(_even_odd(scene.shaded), color=DOMAIN_COLOUR, linewidth=0, zorder=0)
+        )
     add_lines(scene.outlines, colors=OUTLINE_COLOUR, linewidths=0.8, linestyles="dashed")
     strokes = scene.strokes()
     colours = [COLOURS[SENSES[sense]] for sense in strokes.senses]
@@ -84,6 +91,15 @@ def design_figure(scene: Scene) -> Figure:
     if handles := [Line2D([], [], color=COLOURS[name], linewidth=3, label=name) for name in senses]:
         figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _even_odd(rings: list[Any]) -> Path:
+    """matplotlib fills by winding, so a hole must run against its outline."""
+    import shapely
+
+    area = shapely.orient_polygons(shapely.build_area(shapely.MultiLineString(rings)))
+    oriented = shapely.get_rings(shapely.get_parts(area))
+    return Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in oriented))
 
 
 def convergence_figure(table: pa.Table) -> Figure:

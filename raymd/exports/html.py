@@ -22,8 +22,9 @@ _DIGITS = {
     "utilisation": 3,
     "buckling_factor": 3,
 }
+_SHAPE = ("loops", "bodies", "holes", "area", "volume")
 _SUMMARY = (
-    "status message objective lower_bound upper_bound gap volume weight members mechanism "
+    "status message objective lower_bound upper_bound gap shape volume weight members mechanism "
     "elastic_utilisation guarantee method polished rows steps workers seconds"
 )
 
@@ -57,6 +58,10 @@ def image(figure: Any, description: str) -> str:
 def _worded(key: str, value: Any) -> Any:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if key == "shape" and value:
+        return ", ".join(
+            f"{name} {value[name]:.7g}" for name in _SHAPE if value.get(name) is not None
+        )
     if key == "extra" and value is not None:
         return f"{value:+.2%}"
     if isinstance(value, int):

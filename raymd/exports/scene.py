@@ -19,7 +19,8 @@ COLOURS = {
     "idle": "#a6a6a6",
 }
 SENSES = tuple(COLOURS)
-LOAD_COLOUR, SUPPORT_COLOUR, OUTLINE_COLOUR = "#12805a", "#333333", "#b8b8b8"
+LOAD_COLOUR, SUPPORT_COLOUR, OUTLINE_COLOUR = "#12805a", "#333333", "#8c8c8c"
+DOMAIN_COLOUR = "#f1f1ee"
 AZIMUTH, ELEVATION = 0.55, 0.35  # the view of a 3D design, in radians
 
 _SIZED = "section", "inertia", "utilisation", "governs", "bracing"
@@ -54,6 +55,8 @@ class Scene:
             if f"{name}_x_{self.cases[0]}" in nodes.column_names
         }
         self.outlines = [np.array(ring) for ring in about["rings"]]
+        # In a plane the rings are closed, so the domain can be shaded and its holes stand out.
+        self.shaded = list(self.outlines) if len(self.axes) == 2 else []
         self.outlines += [edge for box in about["boxes"] for edge in _box_edges(np.array(box))]
 
         bars = tables.get("bars")

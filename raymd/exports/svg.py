@@ -9,6 +9,7 @@ from raymd.core.arrays import Floats
 from raymd.exports.page import Page
 from raymd.exports.scene import (
     COLOURS,
+    DOMAIN_COLOUR,
     LOAD_COLOUR,
     OUTLINE_COLOUR,
     SENSES,
@@ -68,6 +69,9 @@ def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None
         return add(root, "g", **{"id" if case is None and not paint else "class": name}, **style)
 
     outlines = group("domain", fill="none", stroke=OUTLINE_COLOUR, stroke_dasharray="5 4")
+    if scene.shaded:
+        rings = "".join(f"M{_listed(page.place(ring) + shift)}Z" for ring in scene.shaded)
+        add(outlines, "path", d=rings, fill=DOMAIN_COLOUR, fill_rule="evenodd", stroke="none")
     for line in scene.outlines:
         add(outlines, "polyline", points=_listed(page.place(line) + shift))
     add(group("bars", stroke_linecap="round"), "line")

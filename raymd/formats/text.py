@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import logging
 import zlib
 from pathlib import Path
@@ -29,13 +30,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
             limits.require_at_most(size, limit, f"{path}: bytes", "split or simplify the file")
             packed = file.peek(2)[:2] == b"\x1f\x8b"
             stream = gzip.GzipFile(fileobj=file) if packed else file
-            chunks, total = [], 0
+            content = io.BytesIO()  # joining a list of chunks would hold the file twice
             while chunk := stream.read(_CHUNK):
-                chunks.append(chunk)
-                total += len(chunk)
-                if total > (allowed := unpacked_limit(file.tell(), limit) if packed else limit):
+                content.write(chunk)
+                allowed = unpacked_limit(file.tell(), limit) if packed else limit
+                if content.tell() > allowed:
                     raise too_large_unpacked(path, allowed)
-            return b"".join(chunks)
+            return content.getvalue()
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip data is truncated or damaged ({error})") from None
     except OSError as error:

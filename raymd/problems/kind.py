@@ -77,6 +77,10 @@ class Kind(ABC):
         """What `miniature` needs, to use the same kernels as this problem."""
         return ()
 
+    def input_keys(self) -> dict[str, Any]:
+        """The keys of a summary that say how the input was read."""
+        return {}
+
     @abstractmethod
     def summary_keys(self) -> dict[str, Any]: ...
 

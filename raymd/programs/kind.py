@@ -77,9 +77,9 @@ class ProgramKind(Kind):
         residuals = summary.get("residuals", {})
         listed = ", ".join(f"{n} {v:.1e}" for n, v in residuals.items() if v is not None)
         return {
-            "max violation": summary["max_violation"],
+            "max violation": summary.get("max_violation"),
             "residuals": listed or None,
-            "guarantee": summary["guarantee"],
+            "guarantee": summary.get("guarantee"),
         }
 
     def warm_up_query(self) -> Query[Any]:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from raymd.core.options import Options
+from raymd.problems.kind import Kind
 from raymd.problems.problem import Problem
 from raymd.runs.plan import Plan
 
@@ -20,16 +21,21 @@ class Estimate(NamedTuple):
     rows_are_exact: bool  # counting the bars of a cut grid takes a scan
     workers: int
     memory_bytes: int
-    row_noun: str
+    kind: type[Kind]
+    input_keys: dict[str, Any]
 
     def as_json(self) -> dict[str, Any]:
-        return {name: value for name, value in self._asdict().items() if name != "row_noun"}
+        figures = self._asdict()
+        del figures["kind"], figures["input_keys"]
+        return figures | self.input_keys
 
     def as_text(self) -> dict[str, Any]:
+        count = f"{'' if self.rows_are_exact else 'at most '}{self.rows:,}"
         return {
+            **self.kind.summary_lines(self.input_keys),
             "nodes": self.nodes and f"{self.nodes:,}",
             "variables": f"{self.variables:,}",
-            "rows": f"{'' if self.rows_are_exact else 'at most '}{self.rows:,}{self.row_noun}",
+            "rows": count + self.kind.row_noun,
             "workers": self.workers,
             "memory": f"about {self.memory_bytes / 1e9:.1f} GB in all processes together",
         }
@@ -42,4 +48,5 @@ def estimate(problem: Problem, options: Options) -> Estimate:
     if workers:
         memory += _RAY_BYTES + _ACTOR_BYTES * workers + plan.data_bytes(in_memory=True)
     nodes, rows, exact = plan.kind.size()
-    return Estimate(nodes, outline.dimension, rows, exact, workers, int(memory), plan.kind.row_noun)
+    figures = nodes, outline.dimension, rows, exact, workers, int(memory)
+    return Estimate(*figures, type(plan.kind), plan.kind.input_keys())

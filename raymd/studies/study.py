@@ -19,8 +19,10 @@ from raymd.problems.problem import Problem
 from raymd.runs.loading import load_problem
 from raymd.store.folder import FORMAT_VERSION, Folder, Location
 from raymd.studies.keys import checked_path, with_value
-from raymd.truss.file import named_files, table_in
+from raymd.truss.file import named_files, path_in, stored_table
 from raymd.truss.problem import Truss
+from raymd.truss.statement.shape import DRAWING_KEYS, shape_table
+from raymd.truss.statement.spec import validated
 
 _MANIFEST, _COMMANDS = "study.json", ("solve", "design")
 
@@ -50,15 +52,7 @@ class Study:
             if path[: len(theirs)] == theirs[: len(path)]:
                 raise InputError(f"vary: {key} and {other} set the same key; keep one")
         home = pathlib.Path("." if isinstance(problem, Problem) else problem).expanduser().parent
-        for key, path in paths.items():
-            for value in values[key]:
-                for section, own, name in named_files(
-                    with_value({}, path, value)
-                    if len(path) <= 2 and isinstance(path[-1], str)
-                    else {}
-                ):
-                    if f"{section}.{own}:{name}" not in study.tables:
-                        study.tables[f"{section}.{own}:{name}"] = table_in(home, section, own, name)
+        study._read_files(truss, home)
         study.change_options(options)
         return study
 
@@ -83,13 +77,36 @@ class Study:
         return [dict(zip(self.vary, own, strict=True)) for own in product(*self.vary.values())]
 
     def truss(self, variant: dict[str, Any]) -> Truss:
+        document = self._document_of(variant)
+        for section, key, name in list(named_files(document)):
+            table = self.tables.get(_table_name(document, section, key), self.tables.get(name))
+            document = with_value(document, [section, key], table)
+        return Truss.from_dict(document)
+
+    def _document_of(self, variant: dict[str, Any]) -> dict[str, Any]:
         document = self.document
         for key, value in variant.items():
             document = with_value(document, checked_path(key, self.document), value)
-        for section, key, name in list(named_files(document)):
-            table = self.tables.get(f"{section}.{key}:{name}", self.tables.get(name))
-            document = with_value(document, [section, key], table)
-        return Truss.from_dict(document)
+        return document
+
+    def _read_files(self, truss: Truss, home: pathlib.Path) -> None:
+        """Those that the variants name, and a drawing again for each way to read it."""
+        known = {_table_name(self.document, *found[:2]) for found in named_files(self.document)}
+        for document in map(self._document_of, self.variants):
+            for section, key, name in named_files(document):
+                if (label := _table_name(document, section, key)) in known:
+                    continue
+                known.add(label)
+                path = path_in(home, section, key, name)
+                if key != "shape":
+                    table = stored_table(path, section, key, truss.spec.sizing.length_unit)
+                else:
+                    keys = {own: document["domain"].get(own) for own in DRAWING_KEYS}
+                    spec = validated(self.document | {"domain": self.document["domain"] | keys})
+                    spec.domain.nodes = truss.spec.domain.nodes
+                    given = (truss.shape_file or self.tables[name]) if name in self.tables else path
+                    table = shape_table(given, spec)
+                self.tables[label] = table
 
     def write(self, folder: Folder) -> None:
         folder.create()
@@ -108,6 +125,13 @@ class Study:
                 name: folder.read_table(f"table-{k}.arrow") for k, name in enumerate(own["tables"])
             }
             return Study(own["document"], own["vary"], tables, own["command"], own["options"])
+
+
+def _table_name(document: dict[str, Any], section: str, key: str) -> str:
+    keys = document[section]
+    reading = [keys.get(name) for name in DRAWING_KEYS if key == "shape"]
+    is_plain = all(value is None for value in reading)
+    return f"{section}.{key}:{keys[key]}" + ("" if is_plain else json.dumps(reading))
 
 
 def _checked_values(vary: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:

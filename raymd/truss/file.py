@@ -9,16 +9,15 @@ import pyarrow as pa
 
 from raymd.core import limits
 from raymd.errors import InputError
-from raymd.formats import tables, text
-from raymd.formats.columns import Columns
+from raymd.formats import text
 from raymd.formats.documents import parse_document
 from raymd.problems.saved import MANIFEST
 from raymd.store.folder import Folder
-from raymd.truss.problem import TABLES, Truss, names_a_file
+from raymd.truss.problem import Truss
 from raymd.truss.statement.nodes import node_name
-from raymd.truss.statement.shape import shape_table
+from raymd.truss.statement.tables import TABLES, names_a_file, table_of
 
-_FILES = {**TABLES, ("domain", "shape"): None}
+_FILES = (*TABLES, ("domain", "shape"))
 
 
 def read_truss(path: Path, suffix: str) -> Truss:
@@ -26,7 +25,7 @@ def read_truss(path: Path, suffix: str) -> Truss:
     try:
         document = parse_document(content, is_json=suffix == ".json")
         for section, key, name in named_files(document):
-            document[section][key] = _content(path.parent, section, key, name)
+            document[section][key] = path_in(path.parent, section, key, name)
         return Truss.from_dict(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -42,28 +41,20 @@ def read_saved_truss(manifest: dict[str, Any], folder: Folder) -> Truss:
         raise InputError(f"{folder.label}/{MANIFEST}: {error}") from None
 
 
-def table_in(folder: Path, section: str, key: str, name: str) -> pa.Table:
-    """The file that a key names, in a form that can be stored."""
-    content = _content(folder, section, key, name)
-    if isinstance(content, Path):
-        return shape_table(content)
-    shape = _FILES[section, key]
-    assert shape
-    return pa.table(
-        {
-            column: list(values if column in shape.numeric else map(node_name, values))
-            for column, values in content.values.items()
-        }
-    )
+def stored_table(path: Path, section: str, key: str, length_unit: str | None) -> pa.Table:
+    """A table of nodes, bars or sections, in a form that can be stored."""
+    table, numeric = table_of(path, section, key, length_unit), TABLES[section, key].powers
+    columns = {
+        column: list(values if column in numeric else map(node_name, values))
+        for column, values in table.values.items()
+    }
+    return table.annotating(pa.table(columns))
 
 
-def _content(folder: Path, section: str, key: str, name: str) -> Columns | Path:
+def path_in(folder: Path, section: str, key: str, name: str) -> Path:
     if not name.isprintable():
         raise InputError(f"{section}.{key} is {name!r}; write the path with forward slashes")
-    path, shape = folder / name, _FILES[section, key]
-    if not path.exists():
-        path = folder / name.replace("\\", "/")
-    return tables.read_table(path, shape) if shape else path
+    return folder / name if (folder / name).exists() else folder / name.replace("\\", "/")
 
 
 def named_files(document: Any) -> Iterator[tuple[str, str, str]]:

@@ -22,6 +22,7 @@ from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.model import TrussModel
 from raymd.truss.layout.ranges import RangeSearch
 from raymd.truss.problem import Truss
+from raymd.truss.statement.shape_account import shape_line
 
 _COUNT_CUT_GRIDS_UP_TO = 20_000_000  # bars; counting them takes a scan
 _MECHANISM = (
@@ -65,6 +66,7 @@ class TrussKind(Kind):
     def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
         return {
             "guarantee": summary.get("guarantee"),
+            "shape": shape_line(summary.get("shape")),
             "volume": summary.get("volume"),
             "weight": summary.get("weight"),
             "members": f"{summary['members']:,}" if "members" in summary else None,
@@ -83,8 +85,11 @@ class TrussKind(Kind):
             return Size(nodes, most, False)
         return Size(nodes, sum(map(ground.count, range(ground.block_count()))), ground.is_counted)
 
+    def input_keys(self) -> dict[str, Any]:
+        return self.truss.shape_keys() | {"warnings": self.truss.warnings}
+
     def summary_keys(self) -> dict[str, Any]:
-        return {"constraint_rows": None, "piece_rows": None}
+        return {"constraint_rows": None, "piece_rows": None} | self.truss.shape_keys()
 
     def tables(self, answer: Answer) -> tuple[Answer, Tables]:
         corners = answer.proof.get("corners", self.structure.corners)

@@ -1,25 +1,23 @@
 """A truss design problem, built from Python data or from a file's keys."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from raymd.formats.tables import BARS, NODES, SECTIONS, read_table
 from raymd.problems.problem import Problem
 from raymd.problems.saved import SavedForm
 from raymd.truss.layout.family import dual_form
-from raymd.truss.statement.nodes import AXES, as_columns, read_bars, read_groups
+from raymd.truss.statement.nodes import AXES, read_bars, read_groups
 from raymd.truss.statement.sections import check_sizing
 from raymd.truss.statement.shape import shape_table
+from raymd.truss.statement.shape_account import shape_figures, shape_warnings
 from raymd.truss.statement.spec import validated
 from raymd.truss.statement.structure import structure_of
+from raymd.truss.statement.tables import TABLES, names_a_file, table_of, table_warnings
 from raymd.truss.statement.warnings import input_warnings
-
-TABLES = {("domain", "nodes"): NODES, ("domain", "bars"): BARS, ("sizing", "sections"): SECTIONS}
 
 
 class Truss(Problem):
@@ -70,13 +68,14 @@ class Truss(Problem):
             tables["shape.arrow"] = given.shape
         if nodes := space.table:
             coordinates = dict(zip(AXES, nodes.coordinates.T, strict=False))
-            tables["nodes.arrow"] = pa.table({"id": nodes.names} | coordinates)
+            tables["nodes.arrow"] = given.nodes.annotating(
+                pa.table({"id": nodes.names} | coordinates)
+            )
         if nodes and given.bars is not None:
-            listed = as_columns(given.bars, "domain.bars", ("start", "end"))
-            ids = read_bars(listed, nodes.names)
+            ids = read_bars(given.bars, nodes.names)
             start, end = (pa.array(nodes.names).take(p) for p in np.divmod(ids, len(nodes.names)))
             tables["bars.arrow"] = pa.table({"start": start, "end": end})
-            if groups := read_groups(listed, nodes.names):
+            if groups := read_groups(given.bars, nodes.names):
                 labels = pa.array([groups.get(bar, "") for bar in ids.tolist()])
                 tables["bars.arrow"] = tables["bars.arrow"].append_column("group", labels)
         files = {name.split(".")[0]: name for name in tables}
@@ -94,24 +93,24 @@ class Truss(Problem):
         return SavedForm({"kind": self.kind, "document": document}, tables, {})
 
     def _build(self, document: Any) -> None:
-        self.spec = validated(_with_tables_read(document))
-        if self.spec.domain.shape is not None:
-            self.spec.domain.shape = shape_table(self.spec.domain.shape)
-        self.structure = structure_of(self.spec)
-        check_sizing(self.spec.sizing, self.structure.loading.names)
-        self.warnings = input_warnings(self.spec, self.structure)
+        self.spec = spec = validated(document)
+        length_unit, self.warnings = spec.sizing.length_unit, []
+        for section, key in TABLES:
+            given = getattr(keys := getattr(spec, section), key)
+            if given is not None and (names_a_file(section, given) or not isinstance(given, str)):
+                setattr(keys, key, table := table_of(given, section, key, length_unit))
+                self.warnings += table_warnings(table, f"{section}.{key}", length_unit)
+        shape = spec.domain.shape
+        self.shape_file = Path(shape).absolute() if names_a_file("domain", shape) else None
+        spec.domain.shape = shape = shape_table(shape, spec)
+        self.structure = structure_of(spec)
+        check_sizing(spec.sizing, self.structure.loading.names)
+        self.shape = None if shape is None else shape_figures(shape, self.structure.space)
+        if self.shape:
+            self.warnings += shape_warnings(shape, self.shape, length_unit)
+        self.warnings += input_warnings(spec, self.structure)
         super().__init__(*dual_form(self.structure))
 
-
-def names_a_file(section: str, value: Any) -> bool:
-    """A word without a dot is a family of sections."""
-    is_text = isinstance(value, str) and (section == "domain" or "." in value)
-    return is_text or isinstance(value, PathLike)
-
-
-def _with_tables_read(document: Any) -> Any:
-    for (section, key), shape in TABLES.items() if isinstance(document, Mapping) else ():
-        own = document.get(section)
-        if isinstance(own, Mapping) and names_a_file(section, own.get(key)):
-            document = {**document, section: {**own, key: read_table(Path(own[key]), shape)}}
-    return document
+    def shape_keys(self) -> dict[str, Any]:
+        """For a summary."""
+        return {"shape": self.shape} if self.shape else {}

@@ -50,8 +50,13 @@ class Region:
 
             return shapely.dwithin(self.area, shapely.points(points), tolerance)
         if len(self.triangles):
-            mark_inside(frozen(self.mesh.skin), frozen(points), self.tolerance, inside)
+            inside = self.in_mesh(points)
         return inside & self._beside_material(points, tolerance) if len(self.voids) else inside
+
+    def in_mesh(self, points: Floats) -> Array:
+        inside = np.ones(len(points), bool)
+        mark_inside(frozen(self.mesh.skin), frozen(points), self.tolerance, inside)
+        return inside
 
     def _beside_material(self, points: Floats, tolerance: float) -> Array:
         """A void flush with a face of the box takes that face away too."""

@@ -8,7 +8,7 @@ from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.ground.listed import Listed
 from raymd.truss.problem import Truss
-from raymd.truss.statement.nodes import as_columns, read_groups
+from raymd.truss.statement.nodes import read_groups
 
 
 def given_bars(truss: Truss, site: Site) -> tuple[Framework, Ints]:
@@ -20,8 +20,7 @@ def given_bars(truss: Truss, site: Site) -> tuple[Framework, Ints]:
             "folder, or let raymd design find the members"
         )
     ids, table, labels = space.ground.ids, space.table, {}
-    listed = as_columns(truss.spec.domain.bars, "domain.bars", ("start", "end"))
-    for bar, label in read_groups(listed, table.names).items():
+    for bar, label in read_groups(truss.spec.domain.bars, table.names).items():
         low, high = sorted(table.nodes[list(divmod(bar, len(table.names)))])
         labels[low * count + high] = f"group {label}"
     groups = np.unique([labels.get(bar, str(bar)) for bar in ids.tolist()], return_inverse=True)[1]

@@ -8,7 +8,7 @@ from raymd.core import limits
 from raymd.core.arrays import Floats
 from raymd.errors import InputError
 from raymd.truss.ground.region import Region
-from raymd.truss.statement.shape import area_in, corners_in
+from raymd.truss.statement.shape import area_in, corners_in, reading_of
 from raymd.truss.statement.spec import Domain
 
 ROUNDING = 2e-15  # of the largest coordinate
@@ -34,6 +34,8 @@ def region_of(domain: Domain, origin: Floats, extent: Floats, unit: float) -> Re
     if axes == 2:
         if not corners:
             return Region(extent, tolerance)
+        blur = 2 * reading_of(domain.shape).get("blur", 0.0) / unit
+        tolerance = max(tolerance, min(blur, _LOOSEST))
         return Region(extent, tolerance, *_area(domain, origin, extent, unit))
     if domain.outline or domain.holes:
         raise InputError(

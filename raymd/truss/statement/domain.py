@@ -12,14 +12,7 @@ from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.law import bar_ids
 from raymd.truss.ground.listed import Listed
 from raymd.truss.statement.cuts import region_of
-from raymd.truss.statement.nodes import (
-    AXES,
-    as_columns,
-    gaps_between,
-    merged,
-    read_bars,
-    read_nodes,
-)
+from raymd.truss.statement.nodes import gaps_between, merged, read_bars, read_nodes
 from raymd.truss.statement.shape import corners_in
 from raymd.truss.statement.space import DesignSpace, NodeTable, shown
 from raymd.truss.statement.spec import Domain
@@ -119,7 +112,7 @@ def _table(domain: Domain) -> DesignSpace:
     for key in ("size", "divisions", "origin"):
         if getattr(domain, key):
             raise InputError(f"domain.{key} belongs to a grid; it cannot go with domain.nodes")
-    columns = as_columns(domain.nodes, "domain.nodes", tuple(AXES))
+    columns = domain.nodes
     names, coordinates = read_nodes(columns)
     firsts = merged(coordinates, domain.merge_within)
     if len(rows := np.unique(firsts)) < 2:
@@ -138,7 +131,7 @@ def _table(domain: Domain) -> DesignSpace:
     pairs = AllPairs(points[rows], region, _rules(domain, unit, True))
     ground: Ground = pairs
     if domain.bars is not None:
-        listed = read_bars(as_columns(domain.bars, "domain.bars", ("start", "end")), names)
+        listed = read_bars(domain.bars, names)
         ends = table.nodes[np.array(np.divmod(listed, len(names)))]
         start, end = ends[:, (ends >= 0).all(axis=0) & (ends[0] != ends[1])]
         ground = Listed(pairs, sorted_union(bar_ids(start, end, len(rows))))

@@ -1,7 +1,6 @@
 """The user's own nodes and bars, from a table file or from Python data."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -29,32 +28,6 @@ def node_name(value: Any) -> str:
         return str(int(value))
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
-
-
-def as_columns(table: Any, source: str, names: tuple[str, ...]) -> Columns:
-    """From a mapping, an Arrow table, a data frame, or an array with these columns."""
-    if isinstance(table, Columns):
-        return table
-    if isinstance(table, str) or hasattr(table, "__fspath__"):
-        raise InputError(
-            f"{source} is a path; in Python pass the table itself, or use load_problem"
-        )
-    if hasattr(table, "to_pydict"):
-        table = table.to_pydict()
-    elif hasattr(table, "columns"):
-        table = {name: list(table[name]) for name in table.columns}
-    if not isinstance(table, Mapping):
-        array = np.array(table, dtype=object)
-        if array.ndim != 2 or not 2 <= array.shape[1] <= len(names):
-            raise InputError(f"{source} needs a file name, or rows of {', '.join(names)}")
-        table = dict(zip(names, array.T, strict=False))
-    values = {str(name): np.array(column, dtype=object, ndmin=1) for name, column in table.items()}
-    for name in names[:2]:
-        if name not in values:
-            raise InputError(f"{source} has no column '{name}'")
-    if len({column.shape for column in values.values()}) > 1:
-        raise InputError(f"{source}: the columns differ in length")
-    return Columns(source, values)
 
 
 def read_nodes(table: Columns) -> tuple[list[str], Floats]:

@@ -1,21 +1,22 @@
 """The [sizing] section: its checks, and its list of sections in the user's unit."""
 
 import math
-from typing import Any
+from typing import get_args
 
 import numpy as np
 import pyarrow as pa
 
 from raymd.core import limits
-from raymd.core.arrays import as_floats
+from raymd.core.arrays import Floats, as_floats
 from raymd.errors import InputError, suggestion
 from raymd.formats.columns import Columns
-from raymd.truss.statement.nodes import as_columns, node_name
-from raymd.truss.statement.spec import Sizing
+from raymd.formats.headers import AXIS_INERTIAS, PRODUCT_OF_INERTIA
+from raymd.formats.units import MILLIMETRES
+from raymd.truss.statement.nodes import node_name
+from raymd.truss.statement.spec import LengthUnit, Sizing
 
 FAMILIES = ("rod", "tube", "chs")
 
-_MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "in": 25.4, "ft": 304.8}
 # Usual hot-finished sizes, in mm. No wall is under 1/50 of the diameter, so none buckles locally.
 _WALLS = {
     21.3: (2.3, 2.6, 3.2),
@@ -46,6 +47,8 @@ _WALLS = {
 def check_sizing(sizing: Sizing, cases: list[str]) -> None:
     """A table of sections is replaced by its checked form."""
     family = sizing.sections if isinstance(sizing.sections, str) else None
+    if sizing.sections is None:
+        raise InputError(f"sizing.sections is empty; give a table, or one of {', '.join(FAMILIES)}")
     if family is None:
         sizing.sections = _table(sizing.sections)
     elif family not in FAMILIES:
@@ -58,7 +61,7 @@ def check_sizing(sizing: Sizing, cases: list[str]) -> None:
     if family == "chs" and not sizing.length_unit:
         raise InputError(
             'sizing.length_unit is missing; sections = "chs" needs the unit of your lengths: '
-            + ", ".join(_MILLIMETRES)
+            + ", ".join(get_args(LengthUnit))
         )
     for case in sizing.deflection if isinstance(sizing.deflection, dict) else ():
         if case not in cases:
@@ -78,7 +81,7 @@ def listed_sections(sizing: Sizing) -> pa.Table | None:
     if sizing.sections != "chs":
         return None
     sizes = [(diameter, wall) for diameter, walls in _WALLS.items() for wall in walls]
-    outer, wall = np.array(sizes).T / _MILLIMETRES[sizing.length_unit or "mm"]
+    outer, wall = np.array(sizes).T / MILLIMETRES[sizing.length_unit or "mm"]
     inner = outer - 2 * wall
     return pa.table(
         {
@@ -89,13 +92,7 @@ def listed_sections(sizing: Sizing) -> pa.Table | None:
     )
 
 
-def _table(given: Any) -> pa.Table:
-    keys = "name", "area", "inertia"
-    if isinstance(given, list | tuple) and given and all(isinstance(row, dict) for row in given):
-        given = {key: [row.get(key) for row in given] for key in keys}
-    table: Columns = as_columns(given, "sizing.sections", keys)
-    if "inertia" not in table.values:
-        raise InputError(f"{table.source} has no column 'inertia'")
+def _table(table: Columns) -> pa.Table:
     names = [node_name(name) for name in table.values["name"]]
     if not names:
         raise InputError(f"{table.source} has no sections")
@@ -103,8 +100,52 @@ def _table(given: Any) -> pa.Table:
     for row, name in enumerate(names):
         if not name or name in names[:row]:
             raise InputError(f"{table.place(row)}: each section needs a name of its own")
-    figures = {key: as_floats(table.values[key], f"{table.source}: {key}") for key in keys[1:]}
-    for key, values in figures.items():
-        for row in np.flatnonzero(~((values > 0) & (values < 1e60))).tolist():
-            raise InputError(f"{table.place(row)}: {key} is {values[row]:g}; it must be positive")
-    return pa.table({"name": names} | figures)
+    figures = {key: _positive(table, key) for key in ("area", "inertia")}
+    return table.annotating(pa.table({"name": names} | figures))
+
+
+def _positive(table: Columns, key: str, may_lack: bool = False) -> Floats:
+    values = as_floats(table.values[key], f"{table.source}: {key}")
+    is_fine = ((values > 0) & (values < 1e60)) | (may_lack & np.isnan(values))
+    for row in np.flatnonzero(~is_fine).tolist():
+        raise InputError(f"{table.place(row)}: {key} is {values[row]:g}; it must be positive")
+    return values
+
+
+def with_weak_axis(table: Columns) -> Columns:
+    """A pin-ended strut buckles about the axis of least inertia, so that is the `inertia`."""
+    if "inertia" in table.values:
+        return table
+    # Tables fill with 0 what does not apply, such as the third axis of all but angles.
+    zeros_blank = {
+        key: np.where(np.equal(values, 0), np.nan, values)
+        for key, values in table.values.items()
+        if key in AXIS_INERTIAS
+    }
+    axes = {key: _positive(table._replace(values=zeros_blank), key, True) for key in zeros_blank}
+    given = ~np.isnan(list(axes.values()))
+    needed = np.where(np.isnan(axes.get("I", np.nan)), min(len(axes), 2), 1)
+    for row in np.flatnonzero(given.sum(axis=0) < needed).tolist():
+        empty = list(axes)[given[:, row].argmin()]
+        raise InputError(f"{table.place(row)}: {empty} is empty or 0, so the weak axis is unknown")
+    least, warnings = np.nanmin(list(axes.values()), axis=0), list(table.warnings)
+    if PRODUCT_OF_INERTIA in table.values:
+        least = np.fmin(least, _minor_principal(table, axes))
+    if list(axes) in (["Ix"], ["Iy"], ["Iz"], ["Iu"]):
+        warnings.append(
+            f"{table.source} has only {min(axes)}, which is taken as the weak axis; unless the "
+            "sections are round or square, add the other axis"
+        )
+    if {"Ix", "Iy", "Iz"} <= set(axes) and (axes["Ix"] < np.minimum(axes["Iy"], axes["Iz"])).any():
+        warnings.append(
+            f"{table.source}: Ix is taken as the weak axis where it is below Iy and Iz; if it is "
+            "the torsion constant, remove that column"
+        )
+    values = {"name": table.values["name"], "area": table.values["area"], "inertia": least}
+    return table._replace(values=values, warnings=tuple(warnings))
+
+
+def _minor_principal(table: Columns, axes: dict[str, Floats]) -> Floats:
+    pair = [axes[key] for key in ("Ix", "Iy", "Iz") if key in axes][:2] or [np.array(np.nan)]
+    mean, half_difference = (pair[0] + pair[-1]) / 2, (pair[0] - pair[-1]) / 2
+    return mean - np.hypot(half_difference, table.values[PRODUCT_OF_INERTIA])

@@ -22,10 +22,15 @@ from raymd.errors import InputError, suggestion
 _UNION = "\0"  # marks the steps of an error's path that are not keys
 
 Objective = Literal["volume", "compliance", "worst-compliance"]
+LengthUnit = Literal["m", "cm", "mm", "in", "ft"]
 
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 def plain_name(value: Any) -> Any:
@@ -82,6 +87,8 @@ class Domain(Section):
     min_length: NotNegative = 0.0
     overlapping: bool | None = None
     merge_within: NotNegative = 0.0
+    layers: Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    join_within: NotNegative | None = None
 
 
 class Place(Section):
@@ -114,7 +121,7 @@ class Combination(Section):
 class Sizing(Section):
     sections: Any = "rod"
     diameter_to_wall: Positive | None = None
-    length_unit: Literal["m", "cm", "mm", "in", "ft"] | None = None
+    length_unit: LengthUnit | None = None
     buckling: Literal["none", "euler", "en1993"] = "euler"
     curve: Literal["a0", "a", "b", "c", "d"] = "a"
     min_area: NotNegative = 0.0

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from raymd.truss.statement.sections import listed_sections
 from raymd.truss.statement.space import DesignSpace, shown
 from raymd.truss.statement.spec import Load, Spec
 from raymd.truss.statement.structure import Structure
 
 _UNLIKE_LIMITS = 100.0
+_ABSURD = 100.0  # times what the loads need; a wrong unit of area is off by that much or more
+_THINNEST_WALL = 100.0  # inertia over area squared; a tube with D/t = 300 has 12
 _TWINS = 1e-3  # of the distance to the third nearest node
 
 
@@ -18,6 +21,7 @@ def input_warnings(spec: Spec, structure: Structure) -> list[str]:
         _nodes_just_outside(space),
         _unused_cases(spec),
         _almost_flat(space),
+        _absurd_sections(spec, structure),
     ]
     boxes = {
         index: warning
@@ -44,6 +48,35 @@ def _lone_limit(spec: Spec) -> str | None:
                 f"material.{key} is at its default of 1, while material.{other_key} is {other:g}; "
                 f"set material.{key} in the same unit"
             )
+    return None
+
+
+def _absurd_sections(spec: Spec, structure: Structure) -> str | None:
+    material, loading = spec.material, structure.loading
+    if (listed := listed_sections(spec.sizing)) is None:
+        return None
+    areas, inertias, names = np.array(listed["area"]), np.array(listed["inertia"]), listed["name"]
+    mend = "check its units against sizing.length_unit, the loads and the material"
+    if (shape := inertias / areas**2).max() > _THINNEST_WALL:
+        return f"sizing.sections: {names[shape.argmax()]} has too much inertia for its area; {mend}"
+    ranged = np.linalg.norm(loading.ranged, axis=2).sum(axis=1) * np.abs(loading.ends).max(axis=1)
+    load = (np.linalg.norm(loading.fixed, axis=2).sum(axis=1) + abs(loading.factors) @ ranged).max()
+    strengths = areas * max(material.tension, material.compression)
+    if not load:
+        return None
+    if strengths.max() < load / _ABSURD**2:
+        return (
+            f"sizing.sections: the largest section, {names[areas.argmax()]}, carries "
+            f"{strengths.max() / load:.1g} of the loads; {mend}"
+        )
+    if "young" in material.model_fields_set:  # under light loads it is buckling that asks for size
+        span = np.linalg.norm(np.ptp(structure.space.coordinates, axis=0))
+        strengths = np.minimum(strengths, np.pi**2 * material.young * inertias / span**2)
+    if strengths.min() > _ABSURD * load:
+        return (
+            f"sizing.sections: the least section, {names[areas.argmin()]} of area "
+            f"{areas.min():.4g}, carries {strengths.min() / load:,.0f} times all the loads; {mend}"
+        )
     return None
 
 

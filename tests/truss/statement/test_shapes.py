@@ -84,11 +84,32 @@ def test_a_mesh_is_the_box_less_its_void(name, tmp_path):
     if name != "part.obj":
         triangles = raymd.formats.meshes.read_mesh(tmp_path / "part.obj", ".obj")
         mesh = trimesh.Trimesh(**trimesh.triangles.to_kwargs(triangles))
+        mesh.metadata["name"] = "solid of vertex 7, facet normal and endsolid"
         mesh.export(tmp_path / name, "stl" if name == "part.stl" else "stl_ascii")
     meshed = solved(tmp_path, grid | {"shape": name})
     typed = solved(tmp_path, grid | {"voids": [[[0.1, 0.1, 0], [0.4, 0.3, 0.2]]]}, "typed")
     assert (meshed.rows, meshed.objective) == (typed.rows, pytest.approx(typed.objective, rel=2e-6))
-    assert raymd.verify(tmp_path / "run")
+    assert meshed.shape["volume"] == pytest.approx(0.012) and raymd.verify(tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    ("other", "figures"),
+    [
+        ([[1, 1, 1], [2, 3, 2]], (1, 1, 62)),
+        ([[1, 1, 4], [2, 3, 5]], (2, 0, 66)),
+        ([[0, 0, 4], [4, 4, 5]], (1, 0, 80)),
+        ([[3, 3, 3], [5, 5, 5]], (2, 0, None)),
+    ],
+    ids=["hollow", "standing on it", "sharing a face", "overlapping"],
+)
+def test_the_volume_of_a_mesh_whose_triangles_face_any_way(other, figures):
+    boxes = [trimesh.creation.box(bounds=bounds) for bounds in ([[0] * 3, [4] * 3], other)]
+    mesh = trimesh.util.concatenate(boxes)
+    mesh.faces = np.random.default_rng(0).permuted(mesh.faces, axis=1)
+    domain = {"size": [4, 4, 4], "divisions": [2, 2, 2], "shape": mesh}
+    truss = raymd.Truss(domain, [{"at": [0, 0, 0]}], [{"at": [4, 0, 0], "force": [1, 0, 0]}])
+    assert [truss.shape[key] for key in ("bodies", "holes", "volume")] == pytest.approx(figures)
+    assert any("overlap" in warning for warning in truss.warnings) == (figures[2] is None)
 
 
 @pytest.mark.parametrize("seed", range(6))
