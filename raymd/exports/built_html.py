@@ -23,8 +23,8 @@ _UTILISATIONS = {  # by the upper end; darker is fuller, also in grey
 _SAG = 0.05  # of the truss's size, as drawn
 _MOST_DEFLECTED = 8
 _FACTS = (
-    "status message shape volume weight reference extra members joints crossings bracing utilisation "
-    "buckling_factor mechanism elastic_utilisation method seconds"
+    "status message shape volume weight reference extra members joints crossings bracing "
+    "utilisation buckling_factor mechanism elastic_utilisation method seconds"
 )
 _UNCHECKED = "Not checked: connections, bending, fatigue, and the rest of a design code."
 

@@ -51,7 +51,7 @@ def test_the_struts_get_the_section_that_carries_them(saved):
         "Designation,A,Iyy,Izz\n\n[-],[cm^2],[cm^4],[cm^4]\nS,20,300,900",
         "Profil;h;a;A;Iy;iy;Iz;iz;It\n;mm;mm;cm2;cm4;cm;cm4;cm;cm4\nS;1;2;20,0;900;6,7;300;3,9;5",
         "Section,A (10^3 mm2),Ix (x10⁶ mm⁴),Iy (106 mm4)\nS,2,9,3",
-        "Designation,Area,Second moments,\n,A,Iy,Iz\n,mm2,mm4,mm4\n,x10^2,x10^4,x10^4\nS,20,900,300",
+        "Designation,Area,Moments,\n,A,Iy,Iz\n,mm2,mm4,mm4\n,x10^2,x10^4,x10^4\nS,20,900,300",
         "Size,area_cm2,I_cm4\nS,20,300",
         'Shape,"A, in.2","Ix, in.4","Iy, in.4",Iz (in4)\n'
         f"S,{20e-4 / INCH**2},{9e-6 / INCH**4},{3e-6 / INCH**4},\u2013",

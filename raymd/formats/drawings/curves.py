@@ -27,7 +27,7 @@ class Curve(NamedTuple):
 
 
 def shown_point(point: Any) -> str:
-    return f"[{point[0] + 0.0:.10g}, {point[1] + 0.0:.10g}]"
+    return f"[{round(point[0], 12) + 0.0:.10g}, {round(point[1], 12) + 0.0:.10g}]"
 
 
 def is_curve(entity: Any) -> bool:

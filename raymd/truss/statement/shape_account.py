@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from raymd.truss.ground.solid import solid_of
@@ -53,6 +54,6 @@ def shape_line(figures: dict[str, Any] | None) -> str | None:
         if key in figures
     ]
     words += [f"{key} {figures[key]:.7g}" for key in ("area", "volume") if figures.get(key)]
-    low, high = map(shown, figures["box"])
+    low, high = map(shown, np.round(figures["box"], 12))
     layers = ", ".join(map(repr, figures.get("layers", ())))
     return f"{', '.join(words)}, from {low} to {high}" + f", on layer {layers}" * bool(layers)
