@@ -70,3 +70,44 @@ def test_runs_of_version_2_with_one_matrix_for_all_rows(tmp_path, name):
     folder = shutil.copytree(STORED.with_name("version-2") / name, tmp_path / name)
     assert raymd.load_run(folder).format_version == 2 and raymd.verify(folder)
     assert raymd.resume(folder).fun == pytest.approx(2.5)
+
+
+def version_2(tmp_path, name):
+    return shutil.copytree(STORED.with_name("version-2") / name, tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [("truss-killed", 70.747261), ("bounds-lagging", None), ("ranges-killed", None)],
+)
+def test_truss_runs_of_version_2_that_were_killed(tmp_path, name, optimum):
+    folder = version_2(tmp_path, name)
+    before = raymd.load_run(folder)
+    assert not before.finished and raymd.verify(folder)
+    result = raymd.resume(folder)
+    assert result.status == "optimal" and result.stages > before.stages and raymd.verify(folder)
+    assert before.lower_bound <= result.lower_bound
+    assert optimum is None or result.objective == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("name", ["simplified", "sized", "designed", "design-interrupted"])
+def test_designs_of_version_2(tmp_path, name):
+    result = raymd.load_run(folder := version_2(tmp_path, name))
+    assert result.volume == pytest.approx(np.dot(result.bars["area"], result.bars["length"]))
+    assert raymd.verify(folder)
+    result.export(tmp_path / "report.html")
+
+
+@pytest.mark.parametrize(
+    ("name", "statuses"),
+    [("study-cut-short", {"optimal": 2}), ("design-study-killed", {"feasible": 1})],
+)
+def test_unfinished_studies_of_version_2(tmp_path, name, statuses):
+    assert raymd.verify(folder := version_2(tmp_path, name))
+    assert raymd.resume(folder).statuses == statuses and raymd.verify(folder)
+
+
+def test_a_saved_truss_of_version_2_with_a_shape_and_sections(tmp_path):
+    """30, from a full LP over the bars that miss the opening."""
+    truss = raymd.load_problem(version_2(tmp_path, "truss-with-shape"))
+    assert raymd.solve(truss).objective == pytest.approx(30)
