@@ -1,6 +1,7 @@
 # The examples of docs/python.md, as released.
 # ruff: noqa: E402
 import numpy as np
+
 import raymd
 
 rng = np.random.default_rng(0)
@@ -51,6 +52,7 @@ problem.save("saved")  # or format="parquet"; a URI works too
 assert raymd.solve(raymd.load_problem("saved")).success
 
 import cvxpy as cp
+
 from raymd import RayMD
 
 x = cp.Variable(10)
