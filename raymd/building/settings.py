@@ -19,8 +19,8 @@ class Settings:
     run: Options
     members: int | None
     extra: float
-    extra_is_given: bool
     effort: float
+    as_given: dict[str, Any]
 
     @staticmethod
     def of(command: str, options: dict[str, Any]) -> "Settings":
@@ -36,7 +36,7 @@ class Settings:
                 raise InputError(f"{command} has no option '{name}'; {suggestion(name, known)}")
         if "members" in options and "extra" in options:
             raise InputError("give members or extra, not both")
-        is_given = "extra" in options
+        as_given = dict(options)
         members, extra = options.pop("members", None), options.pop("extra", _USUAL_EXTRA)
         effort = options.pop("effort", 1.0)
         if members is not None and not (isinstance(members, Integral) and int(members) >= 1):
@@ -45,10 +45,7 @@ class Settings:
             raise InputError(f"extra is {extra!r}; it is a share of the volume, such as 0.05")
         if not (isinstance(effort, Real) and 0 < float(effort) <= _MOST_EFFORT):
             raise InputError(f"effort is {effort!r}; it must be above 0 and at most {_MOST_EFFORT}")
-        return Settings(
-            Options.of(options),
-            int(members) if members else None,
-            float(extra),
-            is_given,
-            float(effort),
-        )
+        run, members = Options.of(options), int(members) if members else None
+        plain = vars(run) | {"members": members, "extra": float(extra), "effort": float(effort)}
+        as_given = {name: plain[name] for name in as_given}
+        return Settings(run, members, plain["extra"], plain["effort"], as_given)

@@ -1,7 +1,9 @@
 """What a command starts from: a stored run, a result, or a truss file."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from raymd.core.arrays import Ints
 from raymd.errors import InputError
 from raymd.exports.front import design_tables
 from raymd.problems.problem import Problem
@@ -17,6 +19,15 @@ from raymd.truss.framework.site import Site
 from raymd.truss.problem import Truss
 
 Given = Result | Problem | Location
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The design that a command begins with."""
+
+    frame: Framework
+    corners: Ints  # its cases
+    history: dict[str, Any]  # the summary's `reference`, and the `progression` of designs so far
 
 
 class Source(NamedTuple):
@@ -37,7 +48,7 @@ class Source(NamedTuple):
             raise InputError(f"{_label(given)} is no truss; only a truss has members and sections")
         return Source(own, run)
 
-    def design(self, signs_matter: bool, members: int | None = None) -> tuple[Site, Framework]:
+    def origin(self, members: int | None = None) -> Origin:
         """The run's; or of its front, the lightest within `members`."""
         if self.run is None:
             raise InputError("this is a problem, not a run; solve it first, or use raymd design")
@@ -51,7 +62,7 @@ class Source(NamedTuple):
                     f"{label} holds no front with a design of at most {members} members"
                 )
             tables = design_tables(tables, max(within))
-        site = Site(self.truss, signs_matter)
+        site = Site(self.truss, False)
         try:
             site = site.with_corners(stored_corners(tables, site.structure))
             frame = stored_framework(site, tables)[0]
@@ -59,11 +70,9 @@ class Source(NamedTuple):
             raise InputError(f"{label}: its tables do not fit the problem") from None
         if site.is_loaded[frame.homes].sum() < site.is_loaded.sum():
             raise InputError(f"{label}: the problem loads nodes that its design does not have")
-        return site, frame
+        return Origin(frame, site.structure.corners, self._history(self.run.summary))
 
-    def history(self) -> dict[str, Any]:
-        """The summary's `reference`, and the `progression` of designs so far."""
-        summary = self.run.summary if self.run else {"command": None}
+    def _history(self, summary: dict[str, Any]) -> dict[str, Any]:
         if "command" in summary:
             return {key: summary.get(key) for key in ("reference", "progression")}
         is_volume = self.truss.structure.objective == "volume"

@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from raymd.core.exits import exit_code
+from raymd.core.exits import exit_code, never_silent
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[object], None]]:
     """One live line on a terminal; elsewhere a plain line for each stage."""
     if not sys.stderr.isatty():
-        yield lambda line: print(line, file=sys.stderr, flush=True)
+        with never_silent(lambda line: print(line, file=sys.stderr, flush=True)) as show:
+            yield show
         return
     from rich.console import Console
     from rich.text import Text

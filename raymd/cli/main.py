@@ -54,11 +54,11 @@ def solve(
 ) -> int:
     """Solve a problem."""
     options = flags.options()
-    problem = raymd.load_problem(file)
     if dry_run:
         from raymd.runs.estimate import estimate
 
-        sizes = estimate(problem, raymd.Options.of(options))
+        with display.progress():
+            sizes = estimate(raymd.load_problem(file), raymd.Options.of(options))
         if as_json:
             print(json.dumps(sizes.as_json(), indent=2))
         else:
@@ -66,6 +66,7 @@ def solve(
         display.show_warnings(sizes.input_keys)
         return 0
     with display.progress() as show:
+        problem = raymd.load_problem(file)
         result = raymd.solve(
             problem, out=out, address=address, x0=_numbers(x0), callback=show, **options
         )
@@ -175,7 +176,8 @@ def example(
 @command(app)
 def show(run: o.Run, as_json: o.Json = False) -> int:
     """Print the summary of a stored run."""
-    result = raymd.load_run(run)
+    with display.progress():
+        result = raymd.load_run(run)
     display.show_result(result, as_json)
     return 0
 
@@ -183,7 +185,8 @@ def show(run: o.Run, as_json: o.Json = False) -> int:
 @command(app)
 def verify(run: o.Run, as_json: o.Json = False) -> int:
     """Recompute feasibility and the bounds from the stored files; exit 1 if anything differs."""
-    verification = raymd.verify(run)
+    with display.progress():
+        verification = raymd.verify(run)
     if as_json:
         checks = [check._asdict() for check in verification.checks]
         print(json.dumps({"verified": bool(verification), "checks": checks}, indent=2))
@@ -199,7 +202,7 @@ def resume(
     address: o.Address = None,
     as_json: o.Json = False,
 ) -> int:
-    """Go on from the last stored stage of a run, or with what a study lacks."""
+    """Go on with a run of any command, from its last stored step."""
     options = flags.options()
     with display.progress() as show_progress:
         result = raymd.resume(run, address=address, callback=show_progress, **options)
@@ -212,7 +215,8 @@ def export(
     file: Annotated[Path, typer.Argument(help="Ends in .csv, .dxf, .vtu, .svg, .png or .html.")],
 ) -> int:
     """Write a run's design as a member list, CAD file, picture or report."""
-    raymd.load_run(run).export(file)
+    with display.progress():
+        raymd.load_run(run).export(file)
     return 0
 
 
@@ -326,4 +330,8 @@ def main() -> None:
     collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="raymd")
+    exits.is_a_command.set()
+    try:
+        app(prog_name="raymd")
+    except SystemExit as end:
+        exits.leave(int(end.code or 0))

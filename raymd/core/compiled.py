@@ -1,8 +1,11 @@
 """The decorators for compiled kernels."""
 
+import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numba.core.event
 import numba.extending
 
 from raymd.core.kernel_cache import cache_of
@@ -14,6 +17,30 @@ _VECTOR_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
 
 intrinsic: Any = numba.extending.intrinsic  # its callers leave out the first parameter
+
+
+class _CompileClock(numba.core.event.Listener):
+    """Runs while any thread compiles or loads a kernel."""
+
+    def __init__(self) -> None:
+        self._lock, self._busy, self._total, self._since = threading.Lock(), 0, 0.0, 0.0
+
+    def on_start(self, event: object) -> None:
+        self.seconds(1)
+
+    def on_end(self, event: object) -> None:
+        self.seconds(-1)
+
+    def seconds(self, entering: int = 0) -> float:
+        with self._lock:
+            now = time.monotonic()
+            self._total += (now - self._since) * (self._busy > 0)
+            self._since, self._busy = now, self._busy + entering
+            return self._total
+
+
+numba.core.event.register("numba:compiler_lock", _clock := _CompileClock())
+seconds_compiling: Callable[[], float] = _clock.seconds
 
 
 def kernel(function: Function) -> Function:

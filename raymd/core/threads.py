@@ -10,6 +10,8 @@ from functools import partial
 from itertools import count as counter
 from typing import Any, Generic, TypeVar
 
+from raymd.core import stopping
+
 Value = TypeVar("Value")
 Item = TypeVar("Item")
 
@@ -128,9 +130,21 @@ def count() -> int:
     return _team.get().size
 
 
+def is_unwanted() -> bool:
+    return _team.get().is_closed or stopping.is_asked()
+
+
 def check_wanted() -> None:
+    """Unlike `check_time`, this lets work go on past the time limit."""
+    if stopping.is_asked():
+        raise stopping.OutOfTime
     if _team.get().is_closed:
         raise Abandoned
+
+
+def check_time() -> None:
+    check_wanted()
+    stopping.check()
 
 
 def beside(work: Callable[[], Value], mostly_waits: bool = False) -> Job[Value]:

@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import raymd
 from raymd.core.collector import collect_rarely
-from raymd.core.exits import exit_code, guarded
+from raymd.core.exits import exit_code, guarded, is_a_command, leave, never_silent
 from raymd.errors import ClusterError
 
 REQUEST, PROBLEM = "request.json", "problem"
@@ -31,7 +31,8 @@ def run_request() -> int:
             "unset RAYMD_SHIPPED, so that it is shipped"
         )
     try:
-        result = _carried_out(request)
+        with never_silent(lambda line: print(line, flush=True)) as show:
+            result = _carried_out(request, show)
     except ModuleNotFoundError as error:
         raise ClusterError(
             f"the cluster's Python lacks '{error.name}'; see cluster/Dockerfile"
@@ -40,11 +41,11 @@ def run_request() -> int:
     return exit_code(result.status)
 
 
-def _carried_out(request: dict[str, Any]) -> Any:
+def _carried_out(request: dict[str, Any], show: Callable[[object], None]) -> Any:
     command, options, out = request["command"], request["options"], request["out"]
     shared: dict[str, Any] = {
         "address": None if options.get("workers") == 0 else "auto",
-        "callback": lambda progress: print(progress, flush=True),
+        "callback": show,
     }
     if command == "resume":
         return raymd.resume(out, **shared, **options)
@@ -62,4 +63,5 @@ def _carried_out(request: dict[str, Any]) -> Any:
 
 if __name__ == "__main__":
     collect_rarely()
-    sys.exit(guarded(run_request))
+    is_a_command.set()
+    leave(guarded(run_request))

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from raymd.core import stopping, threads
 from raymd.core.arrays import Floats, Ints, sorted_union, spread
+from raymd.core.stopping import OutOfTime
 from raymd.errors import InputError
 from raymd.families.outline import Outline
 from raymd.geometry.base import Geometry
@@ -15,7 +17,7 @@ from raymd.methods import switching_kernels as kernels
 from raymd.methods.base import StepSums
 from raymd.methods.switching_kernels import GO_ON, KnownRows, Log, Rule, switching_steps
 from raymd.shards.queries import LargestRows, Top
-from raymd.shards.shard import OutOfTime, Shards
+from raymd.shards.shard import Shards
 
 _LOG_STEPS = 1 << 16
 _WORK_BETWEEN_CLOCK_CHECKS = 2e7
@@ -81,7 +83,7 @@ class MirrorDescent:
                 try:
                     pieces, constraints = ahead.around(points[0])
                 except OutOfTime:
-                    shards.waive_time_limit()
+                    stopping.waive_deadline()
                     outcome = kernels.OUT_OF_TIME
                     break
                 last = min(length, step + ahead.steps_at_most(compiled=loop is switching_steps))
@@ -123,7 +125,7 @@ class _LookAhead:
         self.seen: list[KnownRows] = []
 
     def around(self, x: Floats) -> list[KnownRows]:
-        self.shards.check_time()
+        threads.check_time()
         stale = [seen.rest > -math.inf or not self.look_ahead for seen in self.seen] or [True, True]
         if any(stale):
             counts = self.counts[0] * stale[0], self.counts[1] * stale[1]

@@ -8,8 +8,9 @@ import numpy as np
 from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import OPTIMAL, State
+from raymd.core.stopping import OutOfTime
 from raymd.methods.base import Method, Model, WorkingSet
-from raymd.shards.shard import OutOfTime, Shards
+from raymd.shards.shard import Shards
 
 STEPS, POLISH, CLEAN_UP = "steps", "polish", "tidy"
 

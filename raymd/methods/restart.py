@@ -11,6 +11,7 @@ import numpy as np
 from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import EPS_SOLUTION, INFEASIBLE, LIMIT, Answer, State
+from raymd.core.stopping import OutOfTime
 from raymd.errors import InputError
 from raymd.families.base import Constants
 from raymd.geometry.base import ConicGeometry, Geometry
@@ -21,7 +22,7 @@ from raymd.methods.mirror_descent import MirrorDescent
 from raymd.methods.switching import DEFAULT_EPS, ZERO_SUBGRADIENT, prescribed_steps
 from raymd.methods.switching_kernels import Rule
 from raymd.shards.queries import SideConstants
-from raymd.shards.shard import CONSTRAINTS, OBJECTIVE, OutOfTime, Shards
+from raymd.shards.shard import CONSTRAINTS, OBJECTIVE, Shards
 
 
 class Restart(Method):

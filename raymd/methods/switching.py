@@ -6,6 +6,7 @@ from dataclasses import replace
 from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import EPS_SOLUTION, INFEASIBLE, LIMIT, Answer, State
+from raymd.core.stopping import OutOfTime
 from raymd.errors import InputError
 from raymd.geometry.euclidean import Euclidean
 from raymd.methods import switching_kernels as kernels
@@ -13,7 +14,7 @@ from raymd.methods.base import Method, Model
 from raymd.methods.mirror_descent import MirrorDescent
 from raymd.methods.switching_kernels import GO_ON, Rule
 from raymd.shards.queries import SideConstants
-from raymd.shards.shard import CONSTRAINTS, OutOfTime, Shards
+from raymd.shards.shard import CONSTRAINTS, Shards
 
 DEFAULT_EPS = 1e-2
 _STEPS_WITHOUT_A_RULE = 100_000_000

@@ -65,6 +65,9 @@ class Problem:
         """Write the problem to a new folder or URI, as Arrow or Parquet, for `load_problem`."""
         self.saved_form().save(folder, format)
 
+    def holds_code(self) -> bool:
+        return self.outline().has_callbacks or not is_built_in(self.domain)
+
     def saved_form(self) -> SavedForm:
         obstacle = None
         if any(family.is_callback for family in self.families):

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from raymd.core.arrays import Floats, frozen
-from raymd.core.state import INTERRUPTED, Answer, State
+from raymd.core.state import Answer, State
 from raymd.runs.plan import Plan
 from raymd.runs.result import Result
+from raymd.runs.workflow import Ending, Times
 from raymd.store.folder import FORMAT_VERSION
 from raymd.store.run_folder import answer_digest
 
@@ -46,17 +47,15 @@ class Record:
     rows: int | None = None
     workers: int = 0
     nodes: list[str] = field(default_factory=list)
-    seconds: float = 0.0
-    startup_seconds: float = 0.0
 
     @staticmethod
     def of(summary: dict[str, Any], stages: pa.Table, state: State) -> "Record":
         """From stored files, which may be one stage ahead of the stored state."""
-        kept = {name: summary[name] for name in ("rows", "workers", "seconds", "startup_seconds")}
-        return Record(stages.to_pylist()[: state.stages], nodes=summary["worker_nodes"], **kept)
+        kept = (summary[name] for name in ("rows", "workers", "worker_nodes"))
+        return Record(stages.to_pylist()[: state.stages], *kept)
 
-    def add_stage(self, plan: Plan, state: State) -> Progress:
-        figures = {"seconds": self.seconds} | _figures(plan, state.answer)
+    def add_stage(self, plan: Plan, state: State, times: Times) -> Progress:
+        figures = {"seconds": times.seconds} | _figures(plan, state.answer)
         counts = state.stages, state.steps, state.productive_steps, state.rounds
         self.stages.append(dict(zip(_COUNTS, counts, strict=True)) | figures | state.record)
         return Progress(state.stages, state.steps, x=frozen(state.answer.x), **figures)
@@ -70,12 +69,14 @@ class Record:
         return {"stages": stages, "history": stages.select(["steps", *_FIGURES])}
 
 
-def as_unfinished(state: State) -> State:
-    message = "the run is still going, or its process was killed; then raymd resume goes on with it"
-    return replace(state, answer=replace(state.answer, verdict=INTERRUPTED, message=message))
+def ended(state: State, ending: Ending) -> State:
+    answer = replace(state.answer, verdict=ending.status, message=ending.message)
+    return replace(state, answer=answer)
 
 
-def summary_of(plan: Plan, state: State, record: Record, finished: bool) -> dict[str, Any]:
+def summary_of(
+    plan: Plan, state: State, record: Record, times: Times, finished: bool
+) -> dict[str, Any]:
     answer, outline = state.answer, plan.model.outline
     rows = record.rows
     if rows is None:
@@ -93,8 +94,7 @@ def summary_of(plan: Plan, state: State, record: Record, finished: bool) -> dict
         "rows": rows,
         "workers": record.workers,
         "worker_nodes": record.nodes,
-        "seconds": record.seconds,
-        "startup_seconds": record.startup_seconds,
+        **times._asdict(),
         "finishing_seconds": 0.0,
         "shard_seconds": sum(row["shard_seconds"] for row in record.stages),
         "tol": plan.model.tol,
@@ -107,9 +107,9 @@ def summary_of(plan: Plan, state: State, record: Record, finished: bool) -> dict
     }
 
 
-def result_of(plan: Plan, state: State, record: Record, finished: bool) -> Result:
+def result_of(plan: Plan, state: State, record: Record, times: Times, finished: bool) -> Result:
     answer, tables = plan.kind.tables(state.answer)
-    summary = summary_of(plan, replace(state, answer=answer), record, finished)
+    summary = summary_of(plan, replace(state, answer=answer), record, times, finished)
     tables |= record.tables()
     return Result(summary | {"tables": sorted(tables), "digest": answer_digest(tables)}, tables)
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from raymd.core.arrays import Floats
 from raymd.core.state import COMPLETE, EPS_SOLUTION, FEASIBLE, OPTIMAL
+from raymd.errors import InputError
 from raymd.exports.by_extension import export
 from raymd.exports.study_view import StudyView
 from raymd.exports.view import View
@@ -111,6 +112,8 @@ class Result:
     def _view(self) -> View:
         if "study" in self.tables:
             return StudyView(self.summary, self.tables)
+        if not self.tables:
+            raise InputError(f"this run has no design yet: {self.message}")
         return kind_named(self.summary["kind"]).view(self.summary, self.tables)
 
     def _by_row(self, side: str, rows: int, lower_sign: float) -> Floats | None:

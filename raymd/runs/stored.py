@@ -13,6 +13,7 @@ from raymd.runs.loading import read_saved
 from raymd.runs.plan import Plan
 from raymd.runs.report import Record
 from raymd.runs.result import Result
+from raymd.runs.workflow import UNFINISHED, Times
 from raymd.store.folder import Folder, Location
 from raymd.store.run_folder import ANSWER_TABLES, LOG_TABLES, OPTIONS, PROBLEM, SUMMARY, RunFolder
 
@@ -23,7 +24,7 @@ def load_run(run: Location) -> Result:
     folder.options()
     summary = folder.folder.read_json(SUMMARY)
     with folder.folder.reading(SUMMARY):
-        if summary["finished"]:
+        if summary["finished"] or "command" in summary:
             names = [name for name in LOG_TABLES + ANSWER_TABLES if name in summary["tables"]]
             result = Result(summary, folder.tables(names))
         else:
@@ -54,10 +55,9 @@ def stored_record(folder: RunFolder, summary: dict[str, Any], state: State) -> R
 
 
 def _unfinished(folder: RunFolder, summary: dict[str, Any]) -> Result:
-    state = folder.state()
+    state = folder.state(State)
     record = stored_record(folder, summary, state)
     if "location" not in folder.options()["problem"]:
         return Result(summary, record.tables() | {"solution": pa.table({"x": state.answer.x})})
-    return report.result_of(
-        stored_plan(folder, None, {}), report.as_unfinished(state), record, False
-    )
+    plan, state = stored_plan(folder, None, {}), report.ended(state, UNFINISHED)
+    return report.result_of(plan, state, record, Times.of(summary), False)

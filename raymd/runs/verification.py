@@ -40,6 +40,8 @@ def verify(run: Location, *, problem: Problem | None = None) -> Verification:
     folder = RunFolder(run)
     if (result := load_run(run)).study is not None:
         return _of_a_study(folder, result)
+    if not result.tables:
+        return Verification([Check("status", not result.success, "there is no design yet")])
     plan = stored_plan(folder, problem, {})
     pool = LocalPool(plan.placements())
     pool.start(lambda: None, None)
@@ -67,7 +69,7 @@ def verify(run: Location, *, problem: Problem | None = None) -> Verification:
 
 
 def _of_a_study(folder: RunFolder, study: Result) -> Verification:
-    checks, same = Checks(), study.digest == answer_digest(study.tables)
+    checks, same = Checks(), not study.finished or study.digest == answer_digest(study.tables)
     checks.add("tables", same, "as they were written" if same else "they were altered")
     for row in study.tables["study"].to_pylist():
         if row.get("digest"):

@@ -6,7 +6,9 @@ import time
 
 import ray
 
+from raymd.core import threads
 from raymd.errors import ClusterError, InputError
+from raymd.shards.failures import ONCE
 
 WAIT_FOR_CPUS = "RAYMD_WAIT_FOR_CPUS"
 
@@ -30,10 +32,13 @@ def free_cpus() -> int:
         require_cpus(1)
     if count or seconds is None:
         return max(count, 1)
-    demand = ray.remote(num_cpus=1)(raymd_demand).remote()  # an autoscaler acts only on demand
+    demand = ray.remote(num_cpus=1, **ONCE)(
+        raymd_demand
+    ).remote()  # an autoscaler acts only on demand
     changed = math.inf
     while (now := time.monotonic()) < min(began + seconds, changed + _SETTLED_SECONDS):
         time.sleep(0.2)
+        threads.check_wanted()
         if _free() > count:
             count, changed = _free(), now
     if not (count or ray.wait([demand], timeout=0)[0]):
@@ -54,6 +59,7 @@ def require_cpus(workers: int) -> None:
                 "a number of seconds if the cluster scales up"
             )
         time.sleep(0.1)
+        threads.check_wanted()
 
 
 def raymd_demand() -> None:

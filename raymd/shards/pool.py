@@ -2,7 +2,6 @@
 
 import ctypes
 import importlib
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -33,8 +32,8 @@ class Pool(ABC):
     def ask(self, query: Query[Reply]) -> Reply: ...
 
     @abstractmethod
-    def run(self, task: Task[Value], value: Value, seconds_left: float = math.inf) -> Value:
-        """Run one stage. Raises OutOfTime if it takes longer than that."""
+    def run(self, task: Task[Value], value: Value) -> Value:
+        """Run one stage. Raises OutOfTime if it is cut short."""
 
 
 class LocalPool(Pool):
@@ -51,9 +50,9 @@ class LocalPool(Pool):
         with reproducible(self._threads):
             return LocalShards(self._shard).ask(query)
 
-    def run(self, task: Task[Value], value: Value, seconds_left: float = math.inf) -> Value:
+    def run(self, task: Task[Value], value: Value) -> Value:
         with reproducible(self._threads):
-            return task(value, LocalShards(self._shard, seconds_left))
+            return task(value, LocalShards(self._shard))
 
 
 @contextmanager

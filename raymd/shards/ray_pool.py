@@ -12,25 +12,25 @@ from queue import LifoQueue
 from typing import Any, NamedTuple
 
 import ray
-from ray.exceptions import RayError, RayTaskError
+from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from raymd.core import threads
+from raymd.core import stopping, threads
 from raymd.core.collector import collect_rarely
 from raymd.core.threads import Job
-from raymd.errors import ClusterError, InputError, RaymdError
+from raymd.errors import ClusterError, InputError
 from raymd.shards import capacity
+from raymd.shards.failures import ONCE, Failures
 from raymd.shards.pool import Pool, Task, Value, reproducible
-from raymd.shards.shard import Errand, OutOfTime, Placement, Query, Reply, Shard, Shards
+from raymd.shards.shard import Errand, Placement, Query, Reply, Shard, Shards
 
 logger = logging.getLogger(__name__)
 
-_ATTEMPTS, _NICENESS = 6, 19
+_NICENESS = 19
 _ROUND_SECONDS = "RAYMD_ROUND_SECONDS"
 _BYTES_LIKE_A_ROUND = 400_000  # so many take as long again
 _ACTOR_START_SECONDS = 120.0
 _CONTACT_SECONDS = 1.0
-_GRACE_SECONDS = 3.0  # for a stage to notice the time limit, and hand in its best point
 
 
 class ShardActor:
@@ -70,8 +70,8 @@ class Crew(NamedTuple):
 
 
 class RayShards(Shards):
-    def __init__(self, crew: Crew, seconds_left: float = math.inf) -> None:
-        super().__init__(seconds_left)
+    def __init__(self, crew: Crew) -> None:
+        super().__init__()
         self._crew, self._actors = crew, crew.actors
         self._last_contact, self._probe = time.monotonic(), None
         # Taken from the end, as steps go to the first ones.
@@ -90,12 +90,12 @@ class RayShards(Shards):
         return count if needed < seconds / threads.count() or not self._crew.round_seconds else 0
 
     def send(self, errands: Sequence[Errand[Reply]]) -> list[Reply]:
-        self.check_time()
+        threads.check_time()
         self.rounds += 1
         return ray.get([a.run.remote(e) for a, e in zip(self._crew.holders, errands, strict=False)])
 
     def delegate(self, errand: Errand[Reply]) -> Reply:
-        self.check_time()
+        threads.check_time()
         return self._on_an_idle_actor("run", errand).result()
 
     def _on_an_idle_actor(self, method: str, work: Any) -> Future[Any]:
@@ -111,9 +111,8 @@ class RayShards(Shards):
         needed, count = min((seconds / count + each * count, count) for count in counts)
         return count, needed
 
-    def check_time(self) -> None:
-        """In long steps or a polish, also notice that the driver has given the run up."""
-        super().check_time()
+    def probe(self) -> None:
+        """In long steps or a polish, notice that the driver has given the run up."""
         if time.monotonic() > self._last_contact + _CONTACT_SECONDS:
             # The actor may be busy with an errand, so its reply is not waited for.
             probe = self._probe or self._actors[0].locate.remote()
@@ -150,8 +149,9 @@ def raymd_stage(key: str, task: list[Any], value: Any, crew: Crew, seconds: floa
         collect_rarely()
         _last_task.clear()
         _last_task[key] = ray.get(task[0])
-    with reproducible(crew.threads):
-        return _last_task[key](value, RayShards(crew, seconds)), _anchor()
+    shards = RayShards(crew)
+    with stopping.within(seconds, probe=shards.probe), reproducible(crew.threads):
+        return _last_task[key](value, shards), _anchor()
 
 
 def raymd_warm_up(warm: Callable[[], None]) -> Anchor:
@@ -183,13 +183,13 @@ class RayPool(Pool):
         self._task: tuple[Any, str, Any] = (None, "", None)
         self._anchor: Anchor | None = None
         # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.
-        self._stage: Any = ray.remote(num_cpus=0, max_retries=0)(raymd_stage)
+        self._stage: Any = ray.remote(num_cpus=0, **ONCE)(raymd_stage)
 
     def start(self, warm_coordinator: Callable[[], None], warm_shards: Query[Any] | None) -> None:
         if (patience := capacity.patience()) is None:
             capacity.require_cpus(self.workers)
         self.actors = [_new_actor(cpus=1) for _ in range(self.workers)]
-        warming = ray.remote(num_cpus=0)(raymd_warm_up).remote(warm_coordinator)
+        warming = ray.remote(num_cpus=0, **ONCE)(raymd_warm_up).remote(warm_coordinator)
         # One object an actor, so that what its blocks share is sent and held once.
         shares = [list(self._placements[index :: self._in_use]) for index in range(self._in_use)]
         shares += [[]] * (self.workers - self._in_use)
@@ -199,34 +199,28 @@ class RayPool(Pool):
             self.ask(warm_shards)
         try:
             # First, so that one process compiles and the others load.
-            [self._anchor] = _gather([warming], math.inf)
-            _gather(
-                [actor.warm_up.remote(warm_coordinator) for actor in self.crew().actors], math.inf
-            )
+            [self._anchor] = _gather([warming])
+            _gather([actor.warm_up.remote(warm_coordinator) for actor in self.crew().actors])
         except RayError as error:  # the first stage then loads the kernels itself
-            logger.debug("the warm-up was lost (%s)", own_cause(error))
+            Failures().allow_another(error)
 
     def ask(self, query: Query[Reply]) -> Reply:
-        replies = self._retried(
-            lambda: [actor.answer.remote(query) for actor in self.actors], math.inf
-        )
+        replies = self._retried(lambda: [actor.answer.remote(query) for actor in self.actors])
         return query.merge(replies)
 
-    def run(self, task: Task[Value], value: Value, seconds_left: float = math.inf) -> Value:
+    def run(self, task: Task[Value], value: Value) -> Value:
         if self._task[0] is not task:
             self._task = task, uuid.uuid4().hex, ray.put(task)
         _, key, stored = self._task
-        deadline = time.monotonic() + seconds_left
 
         def submit() -> list[Any]:
-            left = deadline - time.monotonic()
             stage = self._stage
             if self._anchor:
                 there = NodeAffinitySchedulingStrategy(self._anchor.node, soft=True)
                 stage = stage.options(scheduling_strategy=there)
-            return [stage.remote(key, [stored], value, self.crew(), left)]
+            return [stage.remote(key, [stored], value, self.crew(), stopping.seconds_left())]
 
-        [(after, self._anchor)] = self._retried(submit, deadline + _GRACE_SECONDS)
+        [(after, self._anchor)] = self._retried(submit)
         return after
 
     def crew(self) -> Crew:
@@ -246,25 +240,25 @@ class RayPool(Pool):
             logger.debug("the cluster is gone, and the actors with it", exc_info=True)
         self.actors, self._anchor = [], None
 
-    def _retried(self, submit: Callable[[], list[Any]], deadline: float) -> list[Any]:
+    def _retried(self, submit: Callable[[], list[Any]]) -> list[Any]:
         """Stages and queries are pure, so after any death they are simply run again."""
-        for attempt in range(1, _ATTEMPTS + 1):
+        failures = Failures()
+        while True:
             try:
-                return _gather(submit(), deadline)
+                return _gather(submit())
             except RayError as error:
-                cause = own_cause(error)
-                if attempt == _ATTEMPTS:
+                threads.check_wanted()
+                if not failures.allow_another(error):
                     raise ClusterError(
-                        f"Ray failed {_ATTEMPTS} times in one stage: {cause}; "
+                        f"Ray keeps failing in one stage: {failures.cause}; "
                         "stored stages are kept, and raymd resume goes on from them"
                     ) from error
-                logger.warning("a worker was lost (%s); running the stage again", cause)
                 self._load(_ACTOR_START_SECONDS)
-        raise AssertionError("unreachable")
 
     def _load(self, patience: float) -> None:
         """Replace dead actors, and give every actor its blocks."""
-        for _ in range(_ATTEMPTS):
+        failures = Failures()
+        while True:
             deadline = time.monotonic() + patience
             try:
                 places = [self._alive(index, deadline) for index in range(self.workers)]
@@ -276,19 +270,19 @@ class RayPool(Pool):
                     for index, actor in enumerate(self.actors)
                     if places[index] not in self.places
                 ]
-                _gather(loads, math.inf)
-            except OutOfTime:
+                _gather(loads)
+            except TimeoutError:
                 raise ClusterError(
                     f"the cluster did not place {self.workers} workers within {patience:.0f} s; "
                     "use fewer workers"
                 ) from None
             except RayError as error:
-                cause = own_cause(error)
-                continue
+                if failures.allow_another(error):
+                    continue
+                raise ClusterError(f"Ray's actors keep dying: {failures.cause}") from None
             self.places = places
             logger.info("shards at %s", ", ".join(f"{node} (pid {pid})" for node, pid in places))
             return
-        raise ClusterError(f"Ray's actors keep dying: {cause}")
 
     def _alive(self, index: int, deadline: float) -> tuple[str, int]:
         try:
@@ -313,23 +307,12 @@ def _new_actor(cpus: int) -> Any:
     return actor.options(enable_task_events=False).remote()
 
 
-def _gather(references: list[Any], deadline: float) -> list[Any]:
+def _gather(references: list[Any], deadline: float = math.inf) -> list[Any]:
     while True:
-        ready, waiting = ray.wait(references, num_returns=len(references), timeout=0.2)
+        ready, waiting = ray.wait(references, num_returns=len(references), timeout=0.1)
         values = ray.get(ready)
         if not waiting:
             return values
+        threads.check_wanted()
         if time.monotonic() > deadline:
-            raise OutOfTime
-
-
-def own_cause(error: RayError) -> str:
-    """Raise what our own code raised; for a failure of the cluster, return its first line."""
-    cause: BaseException = error
-    while isinstance(cause, RayTaskError):
-        cause = cause.cause
-    if isinstance(cause, RaymdError | OutOfTime):
-        raise cause from None
-    if not isinstance(cause, RayError):
-        raise error
-    return str(cause).strip().splitlines()[0]
+            raise TimeoutError

@@ -15,11 +15,15 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import psutil
+
+from raymd.core import exits
 from raymd.core.environment import environment
 from raymd.core.threads import cores
 from raymd.errors import ClusterError
@@ -70,6 +74,9 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # ends Ray's search for a cloud
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, home, ignore_errors=True)
+        end = partial(_end_at_once, home, set(psutil.Process().children(recursive=True)))
+        exits.last_words.append(end)
+        cleanup.callback(exits.last_words.remove, end)
         with environment(QUIET):
             import ray
             from ray._private import ray_constants
@@ -93,6 +100,14 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
                 _temp_dir=str(home),
             )
         yield
+
+
+def _end_at_once(home: Path, strangers: set[psutil.Process]) -> None:
+    """For a Ray that is still starting or stopping. Its processes are those begun since."""
+    for process in set(psutil.Process().children(recursive=True)) - strangers:
+        with suppress(psutil.Error):
+            process.kill()
+    shutil.rmtree(home, ignore_errors=True)
 
 
 def _require_traced_version() -> None:

@@ -19,17 +19,6 @@ CONSTRAINTS = 1
 _BYTES_FOR_A_THREAD = 16 << 20
 
 
-class OutOfTime(Exception):
-    """The time limit passed inside a stage, which a resumed run does again.
-
-    `reached` is the state that the stage had come to, for the result alone.
-    """
-
-    def __init__(self, reached: Any = None) -> None:
-        super().__init__(reached)
-        self.reached = reached
-
-
 class Placement(NamedTuple):
     """A block that is not loaded yet: its number in the problem, its side and its rows."""
 
@@ -92,12 +81,11 @@ class Shard:
 
 
 class Shards(ABC):
-    """One stage's access to the shards. It counts rounds and keeps the time limit."""
+    """One stage's access to the shards. It counts the rounds."""
 
-    def __init__(self, seconds_left: float = math.inf) -> None:
+    def __init__(self) -> None:
         self.rounds = 0
         self.seconds = 0.0  # spent waiting for replies
-        self._deadline = time.monotonic() + seconds_left
 
     def ask(self, query: Query[Reply]) -> Reply:
         self.rounds += 1
@@ -136,35 +124,23 @@ class Shards(ABC):
         """To any shard that is free."""
 
     def _asked(self, query: Query[Reply]) -> Reply:
-        self.check_time()
+        threads.check_time()
         return query.merge(self._replies(query))
-
-    def waive_time_limit(self) -> None:
-        """For the last look at a point, once the time is up."""
-        self._deadline = math.inf
-
-    def seconds_left(self) -> float:
-        return self._deadline - time.monotonic()
-
-    def check_time(self) -> None:
-        threads.check_wanted()
-        if time.monotonic() > self._deadline:
-            raise OutOfTime
 
     @abstractmethod
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]: ...
 
 
 class LocalShards(Shards):
-    def __init__(self, shard: Shard, seconds_left: float = math.inf) -> None:
-        super().__init__(seconds_left)
+    def __init__(self, shard: Shard) -> None:
+        super().__init__()
         self._shard = shard
 
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         return [self._shard.answer(query)]
 
     def delegate(self, errand: Errand[Reply]) -> Reply:
-        self.check_time()
+        threads.check_time()
         return self._shard.run(errand)
 
 

@@ -1,116 +1,109 @@
 """Independent tasks, side by side on threads or as Ray tasks."""
 
-import math
-import threading
-import time
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
-from raymd.core import threads
+from raymd.core import stopping, threads
 from raymd.core.collector import collect_rarely
-from raymd.errors import ClusterError, InputError
+from raymd.core.stopping import OutOfTime
+from raymd.errors import ClusterError
 from raymd.shards.pool import reproducible
 
 Shared = TypeVar("Shared")
 Value = TypeVar("Value")
-Work = Callable[[Shared, float], Value]  # takes what all tasks share, and the seconds left
-
-_GRACE_SECONDS = 5.0  # for a task to notice the time limit, and hand in what it has
-
-
-class Tasks:
-    """With `workers`, Ray must be running."""
-
-    def __init__(self, workers: int, thread_count: int | None, deadline: float = math.inf) -> None:
-        self.workers, self.threads, self.deadline = workers, thread_count, deadline
-
-    def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
-
-    def run(
-        self, works: Sequence[Work[Shared, Value]], shared: Shared, take: Callable[[Value], Any]
-    ) -> None:
-        """`take` gets the results in the tasks' order; after a signal, those that are done."""
-        done: dict[int, Value] = {}
-
-        try:
-            self.run_as_done(works, shared, done.__setitem__, _give_up)
-        finally:
-            for _, value in sorted(dict(done).items()):
-                take(value)
-
-    def run_as_done(
-        self,
-        works: Sequence[Work[Shared, Value]],
-        shared: Shared,
-        take: Callable[[int, Value], Any],
-        if_lost: Callable[[int, str], Value],
-    ) -> None:
-        """`take` gets each task's number and result, one at a time."""
-        turn = threading.Lock()
-
-        def here(number: int) -> None:
-            value = works[number](shared, self.seconds_left())
-            with turn:
-                take(number, value)
-
-        if self.workers:
-            self._on_ray(works, shared, take, if_lost)
-        else:
-            with reproducible(self.threads):
-                threads.each(here, range(len(works)))
-
-    def _on_ray(
-        self,
-        works: Sequence[Any],
-        shared: Any,
-        take: Callable[..., Any],
-        if_lost: Callable[..., Any],
-    ) -> None:
-        import ray
-
-        from raymd.shards.ray_pool import own_cause
-
-        task: Any = ray.remote(num_cpus=1, max_retries=5)(raymd_task)
-        stored, waiting, running = ray.put(shared), list(enumerate(works))[::-1], dict[Any, int]()
-        while (waiting or running) and self.seconds_left() > -_GRACE_SECONDS:
-            while waiting and len(running) < self.workers:
-                number, work = waiting.pop()
-                running[task.remote(work, stored, self.seconds_left())] = number
-            for ready in ray.wait(list(running), timeout=0.2)[0]:
-                number = running.pop(ready)
-                try:
-                    value = ray.get(ready)
-                except ray.exceptions.RayError as error:
-                    value = if_lost(number, own_cause(error))
-                take(number, value)
-
-
-def started_workers(
-    cleanup: ExitStack,
-    address: str | None,
-    workers: int | None,
-    waiting: Callable[[], AbstractContextManager[Any]],
-) -> int:
-    """Start or join Ray, if either is asked for. A signal may end what is within `waiting`."""
-    if address and workers == 0:
-        raise InputError("workers = 0 runs in this process; it cannot go with an address")
-    if not (workers or address):
-        return 0
-    from raymd.shards import capacity, ray_session
-
-    cleanup.enter_context(ray_session.session(address, workers or 0))
-    with waiting():
-        free = capacity.free_cpus()
-    return workers or free
+Work = Callable[[Shared], Value]  # takes what all tasks share
 
 
 def _give_up(number: int, cause: str) -> NoReturn:
-    raise ClusterError(f"a Ray task keeps failing: {cause}")
+    raise ClusterError(f"a Ray task keeps failing: {cause}; raymd resume goes on from here")
+
+
+class Tasks(NamedTuple):
+    """With `workers`, Ray must be running."""
+
+    workers: int = 0
+    threads: int | None = 1
+
+    @staticmethod
+    def started(
+        resources: ExitStack, address: str | None, workers: int | None, thread_count: int | None
+    ) -> "Tasks":
+        """Starts or joins Ray, if either is asked for."""
+        if not (workers or address):
+            return Tasks(0, thread_count)
+        from raymd.shards import capacity, ray_session
+
+        resources.enter_context(ray_session.session(address, workers or 0))
+        return Tasks(workers or capacity.free_cpus(), thread_count)
+
+    def run(self, works: Sequence[Work[Shared, list[Value]]], shared: Shared) -> list[Value]:
+        """All that they find, in the tasks' order; when time runs out, what they have so far."""
+        done: dict[int, list[Value]] = {}
+        with suppress(OutOfTime):
+            if self.workers:
+                done.update(self._on_ray(works, shared, _give_up))
+            else:
+                with reproducible(self.threads):
+                    threads.each(lambda k: done.setdefault(k, works[k](shared)), range(len(works)))
+        return [value for number in sorted(done) for value in done[number]]
+
+    def as_done(
+        self,
+        works: Sequence[Work[Shared, Value]],
+        shared: Shared,
+        if_lost: Callable[[int, str], Value],
+    ) -> Generator[tuple[int, Value], None, None]:
+        """Each task's number and result. The others go on meanwhile, until this is closed."""
+        if self.workers:
+            yield from self._on_ray(works, shared, if_lost)
+            return
+        ended: SimpleQueue[tuple[int, Value] | BaseException] = SimpleQueue()
+
+        def here(number: int) -> None:
+            try:
+                threads.check_wanted()
+                ended.put((number, works[number](shared)))
+            except BaseException as error:
+                ended.put(error)
+
+        with reproducible((self.threads or threads.cores()) + 1):  # this thread only waits
+            for number in range(len(works)):
+                threads.beside(partial(here, number))
+            for _ in works:
+                if isinstance(outcome := ended.get(), BaseException):
+                    raise outcome
+                yield outcome
+
+    def _on_ray(
+        self, works: Sequence[Any], shared: Any, if_lost: Callable[[int, str], Any]
+    ) -> Iterator[tuple[int, Any]]:
+        import ray
+
+        from raymd.shards.failures import ONCE, Failures
+
+        task: Any = ray.remote(num_cpus=1, **ONCE)(raymd_task)
+        stored, waiting, running = ray.put(shared), list(range(len(works)))[::-1], dict[Any, int]()
+        failures = [Failures() for _ in works]
+        while waiting or running:
+            threads.check_wanted()
+            while waiting and len(running) < self.workers:
+                number = waiting.pop()
+                running[task.remote(works[number], stored, stopping.seconds_left())] = number
+            for ready in ray.wait(list(running), timeout=0.1)[0]:
+                number = running.pop(ready)
+                try:
+                    yield number, ray.get(ready)
+                except ray.exceptions.RayError as error:
+                    if failures[number].allow_another(error):
+                        waiting.append(number)
+                    else:
+                        yield number, if_lost(number, failures[number].cause)
 
 
 def raymd_task(work: Work[Shared, Value], shared: Shared, seconds: float) -> Value:
     collect_rarely()
-    with reproducible(1):
-        return work(shared, seconds)
+    with stopping.within(seconds), reproducible(1):
+        return work(shared)

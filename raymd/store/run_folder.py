@@ -6,11 +6,10 @@ import os
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from raymd.core.state import State
 from raymd.errors import InputError, StorageError
 from raymd.store import lock, state_file
 from raymd.store.folder import Folder, Location
@@ -24,6 +23,7 @@ OPTIONS, SUMMARY, STATE, PROBLEM, PICTURE = (
 )
 OPTIMUM = "optimum"  # the run of `design`, within its folder
 LOG_TABLES = ("stages", "history")
+_FIRST_TABLES = (*LOG_TABLES, "study", "pictures")
 ANSWER_TABLES = (
     "solution",
     "multipliers",
@@ -35,6 +35,17 @@ ANSWER_TABLES = (
     "study",
     "pictures",
 )
+
+
+State = TypeVar("State")
+# By path within the folder: a table, JSON, bytes, or a function that fills a folder of that name.
+Files = dict[str, pa.Table | dict[str, Any] | bytes | Callable[[Folder], None]]
+
+
+def files_of(tables: dict[str, pa.Table], picture: str | None, summary: dict[str, Any]) -> Files:
+    """Of a result. The summary comes last, as it says that the others are whole."""
+    files: Files = {f"{name}.arrow": table for name, table in tables.items()}
+    return files | ({PICTURE: picture.encode()} if picture else {}) | {SUMMARY: summary}
 
 
 def answer_digest(tables: dict[str, pa.Table]) -> str:
@@ -65,20 +76,21 @@ class RunFolder:
             raise InputError(f"{folder.label} is a file; out must name a folder")
         if not folder.has():
             return
-        if any(map(folder.has, (OPTIONS, SUMMARY, STATE))):
+        # Beside a lock, and without the options, files are what a failed start left behind.
+        is_debris = folder.has(lock.NAME) and not folder.has(OPTIONS)
+        if not is_debris and any(map(folder.has, (OPTIONS, SUMMARY, STATE))):
             raise InputError(
                 f"{folder.label} already holds a run; choose another --out, or go on with it: "
                 f"raymd resume {folder.label}"
             )
-        # Beside a lock they are what a start that was killed left behind.
         names = [PROBLEM, PICTURE, *(f"{name}.arrow" for name in LOG_TABLES + ANSWER_TABLES)]
-        if not folder.has(lock.NAME) and (taken := next(filter(folder.has, names), None)):
+        if not is_debris and (taken := next(filter(folder.has, names), None)):
             raise InputError(
                 f"{folder.label} holds '{taken}', which a run would overwrite; choose another --out"
             )
 
-    def create(self, fill: Callable[["RunFolder"], None]) -> None:
-        """`fill` writes the first files. A new local folder appears only with all of them."""
+    def create(self, files: Files) -> None:
+        """A new local folder appears only with all of its first files."""
         self.require_unused()
         target = self.folder
         if not target.is_local or target.has():
@@ -86,7 +98,7 @@ class RunFolder:
             self._lock = lock.Lock(target)
             self.require_unused()
             try:
-                fill(self)
+                self.store(files)
             except BaseException:
                 self.discard()
                 raise
@@ -97,7 +109,7 @@ class RunFolder:
         try:
             draft.create()
             self._lock = lock.Lock(draft)
-            fill(self)
+            self.store(files)
             try:
                 os.rename(draft.path, target.path)
             except OSError as error:
@@ -121,7 +133,7 @@ class RunFolder:
     def discard(self) -> None:
         """Remove a run that failed before its first stage, so the corrected command can run."""
         self.close()
-        for name in (OPTIONS, SUMMARY, STATE, lock.NAME, *(f"{t}.arrow" for t in LOG_TABLES)):
+        for name in (OPTIONS, SUMMARY, STATE, lock.NAME, *(f"{t}.arrow" for t in _FIRST_TABLES)):
             self.folder.remove(name)
         with suppress(OSError):
             self.folder.filesystem.delete_dir(self.folder.child(PROBLEM).path)
@@ -129,20 +141,15 @@ class RunFolder:
             with suppress(OSError):
                 os.rmdir(self.folder.path)
 
-    def store_stage(self, state: State, logs: dict[str, pa.Table], summary: dict[str, Any]) -> None:
-        self.folder.write_json(SUMMARY, summary)
-        for name, table in logs.items():
-            self.folder.write_table(f"{name}.arrow", table)
-        self.folder.write_table(STATE, state_file.to_table(state))
+    def store(self, files: Files) -> None:
+        _write(self.folder, files)
 
-    def store_result(
-        self, tables: dict[str, pa.Table], picture: str | None, summary: dict[str, Any]
-    ) -> None:
-        for name, table in tables.items():
-            self.folder.write_table(f"{name}.arrow", table)
-        if picture:
-            self.folder.write_bytes(PICTURE, picture.encode())
-        self.folder.write_json(SUMMARY, summary)
+    def store_result(self, files: Files) -> None:
+        """Also removes what an earlier result had, and this one has not."""
+        self.store(files)
+        for name in (PICTURE, *(f"{name}.arrow" for name in ANSWER_TABLES)):
+            if name not in files and self.folder.is_local:
+                self.folder.remove(name)
 
     def options(self) -> dict[str, Any]:
         if not self.folder.has(OPTIONS):
@@ -150,9 +157,31 @@ class RunFolder:
             raise InputError(f"{self.folder.label} {state}; name the folder that --out wrote")
         return self.folder.read_json(OPTIONS)
 
-    def state(self) -> State:
+    def state(self, kind: type[State]) -> State:
         with self.folder.reading(STATE):
-            return state_file.from_table(self.folder.read_table(STATE))
+            return state_file.from_table(self.folder.read_table(STATE), kind)
 
     def tables(self, names: list[str] | tuple[str, ...]) -> dict[str, pa.Table]:
         return {name: self.folder.read_table(f"{name}.arrow") for name in names}
+
+
+def within(name: str, files: Files) -> Files:
+    """The same files in a folder of that name."""
+
+    def fill(folder: Folder) -> None:
+        folder.create()
+        _write(folder, files)
+
+    return {name: fill}
+
+
+def _write(folder: Folder, files: Files) -> None:
+    for name, content in files.items():
+        if isinstance(content, pa.Table):
+            folder.write_table(name, content)
+        elif isinstance(content, dict):
+            folder.write_json(name, content)
+        elif isinstance(content, bytes):
+            folder.write_bytes(name, content)
+        else:
+            content(folder.child(name))

@@ -1,13 +1,21 @@
-"""Going on with a run or a study."""
+"""Going on with a stored run of any command."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from raymd import api
+from raymd.api import restored_solve
+from raymd.core.state import INTERRUPTED
+from raymd.errors import InputError, suggestion
 from raymd.problems.problem import Problem
-from raymd.runs.loop import ProgressCallback
+from raymd.runs import driver
+from raymd.runs.driver import Callback
 from raymd.runs.result import Result
+from raymd.runs.stored import load_run
 from raymd.store.folder import Location
-from raymd.store.run_folder import RunFolder
+from raymd.store.run_folder import OPTIMUM, RunFolder
+
+_CHANGEABLE = ("tol", "workers", "threads", "time_limit", "max_steps", "polish", "look_ahead")
 
 
 def resume(
@@ -15,17 +23,31 @@ def resume(
     *,
     problem: Problem | None = None,
     address: str | None = None,
-    callback: ProgressCallback | None = None,
+    callback: Callback | None = None,
     **options: Any,
 ) -> Result:
-    """Go on from the last stored stage, or with the variants that a study lacks.
+    """Go on from the last stored step, to the result of an unbroken run.
 
     `problem` is needed only where it could not be stored. A run that reached a limit drops it;
     `max_steps` counts all steps of the run.
     """
-    if RunFolder(run).options().get("command") != "sweep":
-        return api.resume(run, problem=problem, address=address, callback=callback, **options)
-    from raymd.studies.sweep import resume_study  # it loads all that designs a truss
-
-    api.require_resumable(options)
-    return resume_study(run, address, callback, options)
+    for name in options:
+        if name not in _CHANGEABLE:
+            raise InputError(f"resume cannot change '{name}'; {suggestion(name, _CHANGEABLE)}")
+    changes = {name: value for name, value in options.items() if value is not None}
+    stored = (folder := RunFolder(run)).options()
+    restored: Callable[..., Any] = partial(restored_solve, problem=problem)
+    # These imports load all that designs a truss.
+    if stored.get("command") == "sweep":
+        from raymd.studies.sweep import restored_sweep as restored
+    elif "settings" in stored:
+        from raymd.building.commands import restored_building as restored
+    elif "command" in stored:
+        if (result := load_run(run)).status != INTERRUPTED:
+            return result
+        start = f"; its folder {OPTIMUM} is a run to begin with" * folder.folder.has(OPTIMUM)
+        raise InputError(
+            f"{folder.folder.label} was stored without its search, so run {stored['command']} "
+            f"again{start}"
+        )
+    return driver.go_on(folder, partial(restored, folder, changes=changes), address, callback)

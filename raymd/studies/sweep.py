@@ -1,25 +1,26 @@
-"""Running a study, and going on with one."""
+"""`sweep` as a workflow: a step waits for the next variant, while the others go on."""
 
-import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
+from raymd.core import threads
 from raymd.core.options import Options
 from raymd.core.state import COMPLETE, INTERRUPTED
-from raymd.core.threads import cores
 from raymd.problems.problem import Problem
-from raymd.runs.interrupts import Interrupts
+from raymd.runs import driver
+from raymd.runs.driver import Callback
 from raymd.runs.result import Result
-from raymd.shards.tasks import Tasks, started_workers
-from raymd.store.folder import FORMAT_VERSION, Location
-from raymd.store.run_folder import OPTIONS, PROBLEM, RunFolder, answer_digest
+from raymd.runs.workflow import Ending, Times, Workflow
+from raymd.shards.tasks import Tasks
+from raymd.store.folder import FORMAT_VERSION, Folder, Location
+from raymd.store.run_folder import PROBLEM, SUMMARY, Files, RunFolder, answer_digest, files_of
 from raymd.studies.study import Study
 from raymd.studies.table import folder_of, study_tables
 from raymd.studies.variant import FAILED, Outcome, Variant, warm_worker
 
-Callback = Callable[[Any], Any]
+Outcomes = dict[int, Outcome]  # by variant. On the disk, each variant's own folder is its state
 
 COMMAND = "sweep"
 
@@ -62,111 +63,79 @@ def begin(
     address: str | None,
     callback: Callback | None,
 ) -> Result:
-    run = _StudyRun(study, machine, None if out is None else RunFolder(out))
-    if run.folder:
-        run.folder.create(run.store_beginning)
-    return run.carry_out(address, callback)
+    workflow = Sweep(study, machine, None if out is None else Folder(out))
+    return driver.begin(workflow, {}, out, address, callback)
 
 
-def resume_study(
-    location: Location, address: str | None, callback: Callback | None, options: dict[str, Any]
-) -> Result:
-    """With other options, the finished runs of `solve` go on too."""
-    machine, folder = _machine(options), RunFolder(location)
-    study = Study.read(folder.folder.child(PROBLEM))
-    before = study.options
-    study.change_options(options)
-    folder.reopen()
-    run = _StudyRun(study, machine, folder, reopens=study.options != before)
-    if run.reopens:
-        study.write(folder.folder.child(PROBLEM))
-    return run.carry_out(address, callback)
+class Sweep(Workflow[Outcomes]):
+    """`home` is where the variants put their folders."""
 
+    def __init__(self, study: Study, machine: Options, home: Folder | None) -> None:
+        self.study, self.options, self.count = study, machine, len(study.variants)
+        self._home, self._workers = home, 0
 
-class _StudyRun:
-    def __init__(
-        self, study: Study, machine: Options, folder: RunFolder | None, reopens: bool = False
-    ) -> None:
-        self.study, self.machine, self.folder, self.reopens = study, machine, folder, reopens
-        self.outcomes: dict[int, Outcome] = {}
-        self.count, self.workers, self.seconds, self.startup = len(study.variants), 0, 0.0, 0.0
+    def connect(self, state: Outcomes, resources: ExitStack, address: str | None) -> None:
+        tasks = Tasks.started(resources, address, self.options.workers, self.options.threads)
+        self._workers, count = tasks.workers, tasks.threads or threads.cores()
+        each = tasks.threads or 1 if tasks.workers else max(count // self.count, 1)
+        tasks.run([warm_worker] * max(min(tasks.workers, self.count), 1), self.study)
+        folders = (self._home and self._home.child(folder_of(k)) for k in range(self.count))
+        works = [Variant(k, f.with_secrets() if f else None, each) for k, f in enumerate(folders)]
+        self._ended = resources.enter_context(closing(tasks.as_done(works, self.study, _lost)))
 
-    def store_beginning(self, folder: RunFolder) -> None:
-        self.study.write(folder.folder.child(PROBLEM))
-        folder.store_result((result := self._result()).tables, None, result.summary)
-        folder.folder.write_json(OPTIONS, {"format_version": FORMAT_VERSION, "command": COMMAND})
+    def step(self, state: Outcomes) -> Outcomes:
+        number, outcome = next(self._ended)
+        return state | {number: outcome}
 
-    def carry_out(self, address: str | None, callback: Callback | None) -> Result:
-        with Interrupts() as interrupts, ExitStack() as cleanup:
-            if self.folder:
-                cleanup.callback(self.folder.close)
-            try:
-                began = time.monotonic()
-                self.workers = started_workers(
-                    cleanup, address, self.machine.workers, interrupts.allowed
-                )
-                with interrupts.allowed():
-                    self._run(began, callback)
-            except KeyboardInterrupt:
-                pass
-            result = self._result()
-            if self.folder:
-                self.folder.store_result(result.tables, None, result.summary)
-                result.folder = self.folder.folder.location
-            return result
+    def is_done(self, state: Outcomes) -> bool:
+        return len(state) == self.count
 
-    def _run(self, began: float, callback: Callback | None) -> None:
-        count = self.machine.threads or (1 if self.workers else cores())
-        each, tasks = (
-            count if self.workers else max(count // self.count, 1),
-            Tasks(self.workers, count),
-        )
-        tasks.run([warm_worker] * max(min(self.workers, self.count), 1), self.study, lambda _: None)
-        self.startup, began = time.monotonic() - began, time.monotonic()
+    def note_step(self, state: Outcomes, times: Times) -> Count:
+        return Count(len(state), self.count, times.seconds, _statuses(state))
 
-        def note(outcome: Outcome) -> None:
-            self.outcomes[outcome.number], self.seconds = outcome, time.monotonic() - began
-            if callback and callback(
-                Count(len(self.outcomes), self.count, self.seconds, self._statuses())
-            ):
-                raise KeyboardInterrupt
-
-        places = [
-            self.folder.folder.child(folder_of(k)).with_secrets() if self.folder else None
-            for k in range(self.count)
-        ]
-        works = [Variant(k, place, each, self.reopens) for k, place in enumerate(places)]
-        tasks.run_as_done(works, self.study, lambda _, outcome: note(outcome), _lost)
-
-    def _statuses(self) -> dict[str, int]:
-        return dict(
-            sorted(Counter(own.summary["status"] for own in list(self.outcomes.values())).items())
-        )
-
-    def _result(self) -> Result:
-        tables, left = study_tables(self.study, self.outcomes), self.count - len(self.outcomes)
-        message = f"{self.count} variants: {_worded(self._statuses())}"
-        if left:
-            message = (
-                f"{left} of {self.count} variants are not in the table yet; raymd resume goes on"
-            )
+    def finish(self, state: Outcomes, ending: Ending | None, times: Times) -> Result:
+        tables, left = study_tables(self.study, state), self.count - len(state)
+        missing = f"{left} of {self.count} variants are not in the table yet; raymd resume goes on"
         summary = {
             "status": INTERRUPTED if left else COMPLETE,
-            "message": message,
+            "message": missing if left else f"{self.count} variants: {_worded(_statuses(state))}",
             "command": COMMAND,
             "each": self.study.command,
             "varied": list(self.study.vary),
             "variants": self.count,
-            "statuses": self._statuses(),
-            "workers": self.workers,
-            "seconds": self.seconds,
-            "startup_seconds": self.startup,
+            "statuses": _statuses(state),
+            "workers": self._workers,
+            **times._asdict(),
             "finished": True,
             "format_version": FORMAT_VERSION,
             "tables": sorted(tables),
             "digest": answer_digest(tables),
         }
         return Result(summary, tables)
+
+    def problem_files(self) -> Files:
+        return {PROBLEM: self.study.write}
+
+    def settings(self) -> dict[str, Any]:
+        return {"command": COMMAND, "options": self.study.options}
+
+    def state_files(self, state: Outcomes, times: Times) -> Files:
+        result = self.finish(state, None, times)
+        return files_of(result.tables, None, result.summary | {"finished": False})
+
+    def result_files(self, state: Outcomes, result: Result) -> Files:
+        return files_of(result.tables, None, result.summary)
+
+
+def restored_sweep(folder: RunFolder, changes: dict[str, Any]) -> tuple[Sweep, Outcomes, Times]:
+    """With other options, the finished runs of `solve` go on too."""
+    machine, study = _machine(changes), Study.read(folder.folder.child(PROBLEM))
+    study.change_options(folder.options().get("options", {}) | changes)
+    return Sweep(study, machine, folder.folder), {}, Times.of(folder.folder.read_json(SUMMARY))
+
+
+def _statuses(outcomes: Outcomes) -> dict[str, int]:
+    return dict(sorted(Counter(done.summary["status"] for done in outcomes.values()).items()))
 
 
 def _machine(options: dict[str, Any]) -> Options:

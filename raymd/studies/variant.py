@@ -3,26 +3,29 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
-from raymd.api import resume, solve
-from raymd.building.commands import design
+from raymd.api import restored_solve, solve
+from raymd.building.commands import design, restored_building
 from raymd.core import threads
 from raymd.core.state import INTERRUPTED
-from raymd.errors import RaymdError
+from raymd.core.stopping import OutOfTime
+from raymd.errors import RaymdError, StorageError
 from raymd.exports.scene import Scene
 from raymd.exports.svg import thumbnail
+from raymd.runs import driver
 from raymd.runs.plan import warm_up
 from raymd.runs.result import Result
 from raymd.runs.stored import load_run
 from raymd.store.folder import Folder
 from raymd.store.lock import EXPIRE_SECONDS, Taken
-from raymd.store.run_folder import OPTIMUM, OPTIONS, SUMMARY
+from raymd.store.run_folder import OPTIMUM, OPTIONS, SUMMARY, RunFolder
 from raymd.studies.study import Study
 
 FAILED = "failed"
 
-_KEPT_ON_RESUME = "tol", "time_limit", "max_steps", "threads", "workers"
+_KEPT_ON_RESUME = "tol", "time_limit", "max_steps", "polish"
 
 
 class Outcome(NamedTuple):
@@ -36,23 +39,22 @@ class Variant:
     number: int
     location: str | None
     thread_count: int
-    reopens: bool = False  # whether a finished run goes on too, with other options
 
-    def __call__(self, study: Study, seconds: float) -> Outcome:
+    def __call__(self, study: Study) -> Outcome:
         try:
             result = self._when_free(study)
+        except (StorageError, OutOfTime, threads.Abandoned):  # these are not the variant's doing
+            raise
         except (RaymdError, MemoryError) as error:
             return Outcome(
                 self.number, {"status": FAILED, "message": str(error) or "out of memory"}
             )
-        except threads.Abandoned:
-            raise
         except Exception as error:  # a fault in one variant must not lose the others
             return Outcome(
                 self.number, {"status": FAILED, "message": f"{type(error).__name__}: {error}"}
             )
-        if result.status == INTERRUPTED:  # the run has caught a signal that was for the study
-            raise KeyboardInterrupt
+        if result.status == INTERRUPTED:
+            raise threads.Abandoned
         picture = (
             thumbnail(Scene(result.summary, result.tables))
             if result.summary.get("members")
@@ -71,36 +73,38 @@ class Variant:
         return self._result(study)
 
     def _result(self, study: Study) -> Result:
-        options = study.options | {"workers": 0, "threads": self.thread_count}
-        folder = None if self.location is None else Folder(self.location)
+        machine = {"workers": 0, "threads": self.thread_count}
+        folder, given = self.location and Folder(self.location), None
         if folder and folder.has(OPTIONS):
-            stored = load_run(folder.with_secrets())
-            if stored.status != INTERRUPTED and not (self.reopens and study.command == "solve"):
-                return stored
+            stored = RunFolder(folder.with_secrets()).options()
+            changes = {key: study.options[key] for key in _KEPT_ON_RESUME if key in study.options}
+            is_same = study.command == "design" or changes.items() <= stored["options"].items()
+            summary = folder.read_json(SUMMARY)
+            if summary["finished"] and summary["status"] != INTERRUPTED and is_same:
+                return load_run(folder.with_secrets())
             if study.command == "solve":
-                return self._resumed(folder, options)
-            folder.remove(OPTIONS)
+                return _resumed(folder, partial(restored_solve, problem=None), changes | machine)
+            if "settings" in stored:
+                return _resumed(folder, restored_building, machine)
+            folder.remove(OPTIONS)  # format version 2 at first kept only a design's optimum
             folder.remove(SUMMARY)
         if study.command == "design" and folder and folder.child(OPTIMUM).has(OPTIONS):
-            given: Any = self._resumed(folder.child(OPTIMUM), options | {"time_limit": None})
+            given = _resumed(folder.child(OPTIMUM), partial(restored_solve, problem=None), machine)
             if not given.summary.get("members"):
                 return given
-        else:
-            given = study.truss(study.variants[self.number])
         command: Any = solve if study.command == "solve" else design
-        return command(given, out=self.location, callback=_stop_if_unwanted, **options)
-
-    def _resumed(self, folder: Folder, options: dict[str, Any]) -> Result:
-        kept = {name: options.get(name) for name in _KEPT_ON_RESUME}
-        return resume(folder.with_secrets(), callback=_stop_if_unwanted, **kept)
+        problem = given or study.truss(study.variants[self.number])
+        return command(problem, out=self.location, **study.options | machine)
 
 
-def warm_worker(study: Study, seconds: float) -> None:
+def _resumed(folder: Folder, restored: Any, changes: dict[str, Any]) -> Result:
+    run = RunFolder(folder.with_secrets())
+    return driver.go_on(run, partial(restored, run, changes=changes), None, None)
+
+
+def warm_worker(study: Study) -> list[None]:
     """So that loading the kernels counts as start-up."""
     with suppress(RaymdError):
         cases, _, axes = study.truss({}).structure.loads.shape
         warm_up("truss", "auto", min(cases, 2), axes)
-
-
-def _stop_if_unwanted(_: object) -> None:
-    threads.check_wanted()
+    return []

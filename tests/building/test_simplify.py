@@ -158,7 +158,7 @@ def test_what_cannot_be_simplified(tmp_path):
     assert "already holds a run" in refusal("simplify", run, "--out", run)
     few = cli("simplify", run, "--members", 3, "--effort", 0.01, "--out", tmp_path / "few")
     assert few.exit_code == 4 and "no truss of at most 3" in few.stdout
-    assert "only solve can be resumed" in refusal("resume", tmp_path / "few")
+    assert "cannot change 'tol' of simplify" in refusal("resume", tmp_path / "few", "--tol", 0.1)
 
 
 def test_a_case_of_self_weight_alone_is_balanced_to_its_own_size():

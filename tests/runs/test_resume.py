@@ -5,16 +5,12 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 
 import numpy as np
 import pytest
 
 import raymd
-from raymd import api
-from raymd.methods import polish
-from raymd.runs.interrupts import Interrupts
 from tests.runs.killer import assert_all_resume_to_the_same_x
 from tests.support import (
     CANTILEVER_OPTIMA,
@@ -87,7 +83,7 @@ def test_a_changed_truss_is_refused(tmp_path):
 
 
 def test_a_large_problem_is_kept_by_location_and_digest(tmp_path, monkeypatch):
-    monkeypatch.setattr(api, "_COPY_STORED_PROBLEMS_UP_TO", 0)
+    monkeypatch.setattr("raymd.runs.solve._COPY_STORED_PROBLEMS_UP_TO", 0)
     random_program(0).save(tmp_path / "data")
     raymd.solve(raymd.load_problem(tmp_path / "data"), max_steps=10, out=tmp_path / "run")
     assert not (tmp_path / "run" / "problem").exists()
@@ -120,21 +116,6 @@ def test_sigkill_at_twenty_moments(tmp_path):
         [sys.executable, "-m", "tests.runs.killer", tmp_path], cwd=ROOT, check=True, timeout=200
     )
     assert_all_resume_to_the_same_x(tmp_path)
-
-
-def test_no_exact_solve_outlasts_a_signal():
-    ended = []
-
-    def solve(stop):
-        time.sleep(0.05)
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        stop.wait(10)
-        time.sleep(0.1)
-        ended.append(True)
-
-    with pytest.raises(KeyboardInterrupt), Interrupts() as interrupts, interrupts.allowed():
-        polish._watched(solve, lambda: None)
-    assert ended
 
 
 def test_a_stale_verdict_is_not_kept_for_a_tighter_tolerance(tmp_path):

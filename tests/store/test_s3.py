@@ -11,6 +11,7 @@ import pytest
 import requests
 
 import raymd
+from raymd.core.state import State
 from raymd.store import folder
 from raymd.store.run_folder import RunFolder
 from tests.support import cantilever, cli, random_program, refusal
@@ -129,7 +130,7 @@ def test_a_store_that_fails(flaky, monkeypatch):
 def test_a_run_that_stores_only_some_stages_ends_with_the_last(s3, monkeypatch):
     monkeypatch.setattr(folder, "_PAUSES", {"s3": 0.5})
     result = raymd.solve(cantilever(20), max_steps=600, out=s3("run"))
-    assert RunFolder(s3("run")).state().stages == result.stages
+    assert RunFolder(s3("run")).state(State).stages == result.stages
 
 
 def test_a_slash_in_a_secret():

@@ -6,7 +6,8 @@ import numpy as np
 
 from raymd.geometry.cones import SEMIDEFINITE, ZERO
 from raymd.methods import polish
-from raymd.methods.polish import FAILED, ExactSolution
+from raymd.methods.highs import ACCURATE, Highs
+from raymd.methods.polish import ExactSolution
 from raymd.programs.solving.conic_form import ConicForm
 from raymd.programs.solving.interior import solve_dense
 from raymd.shards.shard import Shards
@@ -70,18 +71,14 @@ def cost_of(form: ConicForm) -> float:
 
 
 def by_clarabel(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:
-    return polish.solve_conic(form.curvature, form.cost, form.cones, shards.check_time)
+    return polish.solve_conic(form.curvature, form.cost, form.cones)
 
 
 def by_highs(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:
     sides = -form.offset, np.where(form.row_kinds == ZERO, -form.offset, np.inf)
-    program = form.cost, form.cones.matrix, sides, np.full(form.width, -np.inf)
-    iterations = int(min(_SIMPLEX_WORK / (len(form.lines.values) + 1), 1e9))
-    common = {"small_matrix_value": 1e-12, "infinite_cost": 1e30}
-    simplex = {"solver": "simplex", "simplex_iteration_limit": iterations}
-    found = polish.solve_linear(*program, common | simplex, shards.check_time)
-    if found.outcome == FAILED:
-        found = polish.solve_linear(
-            *program, common | polish.interior_point(True), shards.check_time
-        )
-    return found
+    free = np.full(form.width, np.inf)
+    pivots = int(min(_SIMPLEX_WORK / (len(form.lines.values) + 1), 1e9))
+    settings = {"small_matrix_value": 1e-12, "infinite_cost": 1e30}
+    highs = Highs(ACCURATE | settings | {"simplex_iteration_limit": pivots})
+    highs.holding(form.cost, form.cones.matrix, sides, (-free, free))
+    return highs.solve({"solver": "simplex"}, trusts_refusal=True)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from raymd.core import threads
 from raymd.core.arrays import Floats, Matrix, starts_of
 from raymd.geometry.cones import NONNEGATIVE, SEMIDEFINITE, ZERO
 from raymd.programs.solving.conic_form import ConicForm
@@ -37,7 +38,6 @@ def take_steps(
     motion: float,
     metric: int,
     count: int,
-    check_time: Callable[[], None],
 ) -> Stepped:
     matrix, quadratic, starts = form.cones.matrix, form.curvature, starts_of(form.heights)
     steps = sigma * _line_factors(form, matrix @ z + form.offset, y / sigma, motion, metric)
@@ -61,7 +61,7 @@ def take_steps(
     work = matrix.nnz + gradient.nnz + 2 * len(inverse.below.values) + 4 * points.shape[1]
     stride = max(100, int(_WORK_BETWEEN_CLOCK_CHECKS / work))
     for done in range(0, count, stride):
-        check_time()
+        threads.check_time()
         loop(program, points, min(stride, count - done), further)
         points[0] = points[1]
     if not np.abs(points[1]).max() < 1e100:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from raymd.core import threads
 from raymd.core.arrays import Floats, Ints, starts_of
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO
 from raymd.methods.polish import FAILED, INFEASIBLE, SOLVED, UNBOUNDED, ExactSolution
@@ -90,7 +91,7 @@ def _solve(program: _Program, accuracy: float, shards: Shards) -> ExactSolution:
     point = _Iterate(program, shards)
     best, least, stalled = ExactSolution(FAILED, point.z, point.y), math.inf, 0
     for _ in range(_ITERATIONS):
-        shards.check_time()
+        threads.check_time()
         outcome, error = point.measure()
         stalled += 1
         if error < least:

@@ -48,9 +48,7 @@ class Stepper:
         level = held.level - form.top if form.has_level and math.isfinite(held.level) else 0.0
         z = np.concatenate([0 * held.x, held.auxiliaries, [level]]) / form.units
         y = form.dual([side.multipliers for side in held.sides], held.domain_duals)
-        stepped = halpern.take_steps(
-            form, z, y, self.sigma, self.motion, self.metric, count, held.shards.check_time
-        )
+        stepped = halpern.take_steps(form, z, y, self.sigma, self.motion, self.metric, count)
         self.sigma, self.motion = stepped.sigma, stepped.motion
         self.work += stepped.work / _ENTRIES_A_SECOND
         held.move_to(form, stepped.z, stepped.y)

@@ -1,29 +1,19 @@
 """A sequence of similar LPs, each started from the basis of the one before."""
 
-from typing import Any
-
-import highspy
 import numpy as np
 import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, ZERO, ConicSet
-from raymd.methods.polish import SOLVED, WATCH_FROM, pass_lp, run_watched, solve_conic
+from raymd.methods.highs import SIMPLEX, Highs
+from raymd.methods.polish import SOLVED, solve_conic
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.moves import Entries
 
 _SETTINGS = {
-    "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,  # exact weights would cost more than a warm solve
-    "primal_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
-}
-_CAREFUL = {
-    "solver": "ipx",
-    "presolve": "on",
-    "simplex_scale_strategy": 2,
-    "primal_feasibility_tolerance": 1e-7,
 }
 _ROUGH_FROM = 600  # rows; Clarabel is then several times quicker, though to fewer digits
 _INTERIOR_FROM = 900  # rows, where there is no basis to start from
@@ -40,10 +30,7 @@ def assembled(parts: list[Entries], shape: tuple[int, int]) -> Matrix:
 
 class LinearSteps:
     def __init__(self, effort: Effort) -> None:
-        self.effort, self._solver = effort, highspy.Highs()
-        self._basis: Any = None
-        self._shape = (0, 0)
-        self._solver.setOptionValue("output_flag", False)
+        self.effort, self._highs = effort, Highs(_SETTINGS)
 
     def solve(
         self,
@@ -53,21 +40,14 @@ class LinearSteps:
         bounds: tuple[Floats, Floats],
         is_exact: bool = True,
     ) -> Floats | None:
-        solver, rows = self._solver, matrix.shape[0]
+        highs, rows = self._highs, matrix.shape[0]
         if rows >= _ROUGH_FROM and not is_exact:
             return self._by_clarabel(cost, sp.csr_array(matrix), sides, bounds)
-        pass_lp(solver, cost, matrix, sides, bounds)
-        is_warm = self._basis is not None and self._shape == matrix.shape
-        if is_warm:
-            solver.setBasis(self._basis)
-        first = {"solver": "simplex" if is_warm or rows < _INTERIOR_FROM else "ipx"}
-        self._basis = None
-        for changes in (first, _CAREFUL):
-            if self._solves(_SETTINGS | changes, matrix):
-                self._basis, self._shape = solver.getBasis(), matrix.shape
-                return np.array(solver.getSolution().col_value)
-            solver.clearSolver()
-        return None
+        highs.holding(cost, matrix, sides, bounds).pivots = 0
+        is_for_simplex = highs.has_basis or rows < _INTERIOR_FROM
+        found = highs.solve(SIMPLEX if is_for_simplex else SIMPLEX | {"solver": "ipx"})
+        self.effort.spend(1.5e-3 + 3e-7 * matrix.nnz + highs.pivots * (8e-6 + 7e-9 * matrix.nnz))
+        return found.primal if found.outcome == SOLVED else None
 
     def _by_clarabel(
         self,
@@ -86,20 +66,6 @@ class LinearSteps:
             (NONNEGATIVE, -lines[has_high], high[has_high]),
         )
         flat = sp.csr_array((len(cost), len(cost)))
-        found = solve_conic(flat, cost, rules, self.effort.check_time, is_rough=True)
+        found = solve_conic(flat, cost, rules, is_rough=True)
         self.effort.spend(5e-3 + 5e-10 * matrix.nnz**2)
         return found.primal.clip(*bounds) if found.outcome == SOLVED else None
-
-    def _solves(self, settings: dict[str, Any], matrix: Matrix) -> bool:
-        solver = self._solver
-        settings["simplex_iteration_limit"] = 10 * sum(matrix.shape)
-        for name, value in settings.items():
-            solver.setOptionValue(name, value)
-        if matrix.nnz < WATCH_FROM:
-            solver.run()
-        else:
-            run_watched(solver, self.effort.check_time)
-        info = solver.getInfo()
-        pivots = max(info.simplex_iteration_count, 0) + 90 * max(info.ipm_iteration_count, 0)
-        self.effort.spend(1.5e-3 + 3e-7 * matrix.nnz + pivots * (8e-6 + 7e-9 * matrix.nnz))
-        return solver.getModelStatus() == highspy.HighsModelStatus.kOptimal

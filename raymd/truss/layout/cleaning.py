@@ -98,7 +98,7 @@ class Cleaner:
 
     def _optimum(self, bars: Bars, terms: exact.Terms) -> exact.Optimum | None:
         terms = terms._replace(may_give_up=self.certifier.answer.upper_bound is not None)
-        return exact.optimum(self.structure, bars, terms, self.certifier.shards.check_time)
+        return exact.optimum(self.structure, bars, terms)
 
     def _likely(self) -> Ints:
         return self.held.likely(1 - _SLACKS[0])

@@ -1,6 +1,5 @@
 """The polish of a truss: the LP or SOCP on a few bars."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +30,7 @@ class Optimum(NamedTuple):
     weights: Floats
 
 
-def optimum(
-    structure: Structure, bars: Bars, terms: Terms, check_time: Callable[[], None]
-) -> Optimum | None:
+def optimum(structure: Structure, bars: Bars, terms: Terms) -> Optimum | None:
     """The best design from these bars alone."""
     used = np.zeros(len(structure.points), bool)
     used[bars.start] = used[bars.end] = True
@@ -41,10 +38,8 @@ def optimum(
         return None
     dofs = structure.freedom.basis(used)
     if structure.law.elastic and len(structure.cases) > 1:
-        return _elastic(
-            structure, bars._replace(length=bars.length * terms.surcharge), dofs, check_time
-        )
-    return _plastic(structure, bars, dofs, terms, check_time)
+        return _elastic(structure, bars._replace(length=bars.length * terms.surcharge), dofs)
+    return _plastic(structure, bars, dofs, terms)
 
 
 def _plastic(
@@ -52,7 +47,6 @@ def _plastic(
     bars: Bars,
     dofs: Matrix,
     terms: Terms,
-    check_time: Callable[[], None],
 ) -> Optimum | None:
     """The variables are the areas in tension and in compression; with several cases, for each case,
     and then the areas themselves."""
@@ -91,7 +85,8 @@ def _plastic(
     cost = to_areas.T @ ((bars.length + law.joint_cost) * terms.surcharge)
     # Among twin nodes the unit of length is tiny, and most costs are huge.
     cost_unit = max(float(cost.max(initial=0.0)) / _LARGEST_COST, 1.0)
-    program = LinearProgram(cost / cost_unit, matrix, low, high, check_time, terms.may_give_up)
+    is_doubtful = structure.space.table is not None and not law.may_fall_short
+    program = LinearProgram(cost / cost_unit, matrix, low, high, terms.may_give_up, is_doubtful)
     found = _solution(structure, program, terms)
     if found.outcome != SOLVED:
         return None
@@ -113,16 +108,12 @@ def _solution(structure: Structure, program: LinearProgram, terms: Terms) -> Exa
             return found
     if found.outcome != SOLVED:
         found = program.by_highs(terms.vertex)
-    if found.outcome != SOLVED and structure.space.table and not law.may_fall_short:
-        found = program.by_simplex()  # near a mechanism the interior point stalls
     if found.outcome != SOLVED and law.may_fall_short:
         found = program.by_load_factor(terms.vertex)
     return found
 
 
-def _elastic(
-    structure: Structure, bars: Bars, dofs: Matrix, check_time: Callable[[], None]
-) -> Optimum | None:
+def _elastic(structure: Structure, bars: Bars, dofs: Matrix) -> Optimum | None:
     """The variables are areas a, forces q and energies s >= q^2 / a, then the largest energy."""
     cases, count = len(structure.cases), len(bars.ids)
     worst = structure.is_worst_case
@@ -150,7 +141,7 @@ def _elastic(
     rules = rules._replace(cones=rules.cones[:-1] + [(SECOND_ORDER, 3)] * (cases * count))
     # Volume plus energy is least where both equal the square root of their product.
     cost = area.T @ bars.length + top.toarray()[0]
-    found = solve_conic(sp.csr_array((width, width)), cost, rules, check_time)
+    found = solve_conic(sp.csr_array((width, width)), cost, rules)
     if found.outcome != SOLVED:
         return None
     weights = structure.weights

@@ -94,7 +94,7 @@ class Round:
         )
         energies = []
         for first, last in pairwise(sorted({0, min(3, count), *range(0, count, stride), count})):
-            shards.check_time()
+            threads.check_time()
             steps.take(first, last)
             energies.append(self.nodes.step * self.nodes.energies.sum() + bars.energies.sum())
         stepped, areas = steps.stepped()

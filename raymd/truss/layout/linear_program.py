@@ -1,9 +1,7 @@
 """The LP of a plastic design on a few bars, and the ways to solve it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,12 +9,12 @@ import scipy.sparse as sp
 from raymd.core.arrays import Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, ConicSet
 from raymd.methods import polish
-from raymd.methods.polish import FAILED, SOLVED, ExactSolution, interior_point
+from raymd.methods.highs import ACCURATE, INTERIOR, SIMPLEX, TO_A_VERTEX, Highs, Settings
+from raymd.methods.polish import FAILED, SOLVED, ExactSolution
 
 LOAD_SCALE = 128.0  # HiGHS's tolerance is absolute
 
-_ROWS_FOR_SIMPLEX, _SIMPLEX = 150, {"solver": "simplex", "presolve": "off"}
-_CAREFUL = _SIMPLEX | {"primal_feasibility_tolerance": 1e-7, "simplex_iteration_limit": 50_000}
+_ROWS_FOR_SIMPLEX = 150
 _ROWS_FOR_A_FACTOR, _THIN_FACTOR = 500, 300  # entries a row; Clarabel is then up to 50 times faster
 _WIDE = 1.8  # variables a row
 _LEAST_PIVOTS, _PIVOT_WORK = 500, 2e7  # pivots times entries
@@ -33,19 +31,15 @@ class LinearProgram:
     matrix: Matrix
     low: Floats
     high: Floats
-    check_time: Callable[[], None]
     may_give_up: bool = False
+    may_be_near_a_mechanism: bool = False  # then HiGHS can call it infeasible by mistake
 
     def unsolved(self) -> ExactSolution:
         return ExactSolution(FAILED, self.cost, self.low)
 
     def by_highs(self, vertex: bool) -> ExactSolution:
-        if len(self.low) <= _ROWS_FOR_SIMPLEX:
-            return self._with(_SIMPLEX)
-        return self._with(interior_point(vertex) | self._few_pivots())
-
-    def by_simplex(self) -> ExactSolution:
-        return self._with(_CAREFUL | self._few_pivots())
+        interior = TO_A_VERTEX if vertex else INTERIOR
+        return self._with(SIMPLEX if len(self.low) <= _ROWS_FOR_SIMPLEX else interior)
 
     def suits_a_factor(self) -> bool:
         """Of a nearly square LP, HiGHS's presolve leaves little."""
@@ -60,7 +54,7 @@ class LinearProgram:
     def by_its_dual(self) -> ExactSolution:
         """By Clarabel, whose factor is then that of a stiffness matrix."""
         flat, loads = sp.csr_array((len(self.low),) * 2), self.high / LOAD_SCALE
-        found = polish.solve_conic(flat, -loads, self._dual_rules, self.check_time, is_rough=True)
+        found = polish.solve_conic(flat, -loads, self._dual_rules, is_rough=True)
         variables = found.dual[: len(self.cost)] * LOAD_SCALE
         if found.outcome != SOLVED:
             return self.unsolved()
@@ -101,8 +95,8 @@ class LinearProgram:
         budget, low = float(cost.max()) * LOAD_SCALE, np.append(self.low - high, -np.inf)
         for _ in range(2):  # the second time with the budget that carries about the whole load
             limits = np.append(np.zeros(len(high)), budget)
-            program = LinearProgram(objective, bordered, low, limits, self.check_time)
-            found = program._with(interior_point(vertex) | self._few_pivots())
+            program = replace(self, cost=objective, matrix=bordered, low=low, high=limits)
+            found = program._with(TO_A_VERTEX if vertex else INTERIOR)
             if found.outcome != SOLVED:
                 return found
             factor = found.primal[-1] / LOAD_SCALE
@@ -112,15 +106,15 @@ class LinearProgram:
         duals = found.dual[:-1] / abs(found.dual[-1])
         return ExactSolution(SOLVED, found.primal[:-1] / factor, duals)
 
-    def _few_pivots(self) -> dict[str, Any]:
-        """Where its interior point stalls, HiGHS begins a simplex that can take minutes."""
-        if not self.may_give_up or len(self.low) < _ROWS_FOR_A_FACTOR:
-            return {}
-        return {"simplex_iteration_limit": max(_LEAST_PIVOTS, int(_PIVOT_WORK / self.matrix.size))}
-
-    def _with(self, settings: dict[str, Any]) -> ExactSolution:
-        sides, lower = (self.low, self.high), np.zeros(len(self.cost))
-        return polish.solve_linear(self.cost, self.matrix, sides, lower, settings, self.check_time)
+    def _with(self, first: Settings) -> ExactSolution:
+        settings, none = dict(ACCURATE), np.zeros(len(self.cost))
+        if self.may_give_up and len(self.low) >= _ROWS_FOR_A_FACTOR:
+            # Where its interior point stalls, HiGHS begins a simplex that can take minutes.
+            pivots = max(_LEAST_PIVOTS, int(_PIVOT_WORK / self.matrix.size))
+            settings["simplex_iteration_limit"] = pivots
+        highs = Highs(settings)
+        highs.holding(self.cost, self.matrix, (self.low, self.high), (none, none + np.inf))
+        return highs.solve(first, trusts_refusal=not self.may_be_near_a_mechanism)
 
     @cached_property
     def _dual_rules(self) -> ConicSet:

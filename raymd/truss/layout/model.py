@@ -97,7 +97,7 @@ class TrussModel(Model):
             return None
         certifier, ids = self._certifier(answer, shards), easy_cases.first_bars(structure)
         terms = exact.Terms(vertex=True, exact_duals=True, may_give_up=True)
-        if found := exact.optimum(structure, structure.bars(ids), terms, shards.check_time):
+        if found := exact.optimum(structure, structure.bars(ids), terms):
             certifier.bound_below(found.displacements, ids)
             if (design := thinned(certifier, found.design, found.weights)) and not hairs(design):
                 certifier.adopt(design, polished=True)

@@ -67,5 +67,5 @@ def _braced_vertex(certifier: Certifier, ids: Ints) -> Design | None:
     bracing = bar_ids(first, second, len(structure.points))
     bars = structure.bars(sorted_union(ids, bracing[ground.permits(bracing)]))
     terms = exact.Terms(vertex=True, may_give_up=True)
-    found = exact.optimum(structure, bars, terms, certifier.shards.check_time)
+    found = exact.optimum(structure, bars, terms)
     return found and found.design

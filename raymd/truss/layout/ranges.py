@@ -14,9 +14,10 @@ from raymd.core import limits
 from raymd.core.arrays import Array, Floats, Ints, sorted_union, spread
 from raymd.core.options import LEAST_TOL, Options
 from raymd.core.state import INFEASIBLE, LIMIT, OPTIMAL, Answer, State
+from raymd.core.stopping import OutOfTime
 from raymd.methods.base import Method
 from raymd.methods.primal_dual import STEPS, PrimalDual
-from raymd.shards.shard import OutOfTime, Shards
+from raymd.shards.shard import Shards
 from raymd.truss.ground.law import Design
 from raymd.truss.layout.certificate import Certifier, design_of
 from raymd.truss.layout.corner_check import Shortfall, shortfalls

@@ -1,5 +1,6 @@
 """A design without its thinnest bars, as far as the gap leaves room for that."""
 
+from raymd.core import threads
 from raymd.core.arrays import Floats
 from raymd.truss.ground.law import Design
 from raymd.truss.layout.certificate import Certifier
@@ -38,6 +39,6 @@ def _without_thin_bars(
         thick = design.areas > share * design.areas.max()
         if attempt and thick.all():
             return design
-        certifier.shards.check_time()
+        threads.check_time()
         design = certifier.balanced_alone(design.select(thick), weights)
     return None

@@ -179,7 +179,7 @@ class BarWorkingSet(WorkingSet):
         # If no bar came in and the gap stayed, only a vertex has displacements exact enough.
         vertex = is_bare or (self.is_exact and not self._added)
         terms = exact.Terms(vertex, exact_duals=vertex)
-        found = exact.optimum(self.structure, held.bars, terms, self.shards.check_time)
+        found = exact.optimum(self.structure, held.bars, terms)
         if found is None:
             return False
         held.weights, self.is_exact = found.weights, True

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from raymd.core.arrays import Ints
-from raymd.shards.shard import OutOfTime
+from raymd.core.stopping import OutOfTime
 from raymd.truss.framework.edits import tidied
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.simplifying.descent import Layout, Pace, descended
 from raymd.truss.simplifying.settling import balanced
-from raymd.truss.statics.corners import carrying_forces, lots_of
+from raymd.truss.statics.corners import lots_of, shortfall, worst_new
 
-_NEW_CASES, _MOST_CASES = 4, 64
+_MOST_CASES = 64  # with more, each step of the joints takes seconds
 _HAIR = 2e-3  # of the largest area
 
 
@@ -25,9 +25,9 @@ class Finishing:
     held: Ints  # the corners that it was found for
     polishes: bool
 
-    def __call__(self, site: Site, seconds: float) -> list[Layout]:
+    def __call__(self, site: Site) -> list[Layout]:
         with suppress(OutOfTime):
-            if found := self._finished(site, Effort(seconds=seconds)):
+            if found := self._finished(site, Effort()):
                 return [found]
         return []
 
@@ -42,10 +42,9 @@ class Finishing:
             layout, frame = exact, exact.frame
             if len(held) == whole.structure.loading.corner_count:
                 return layout
-            frame, lacking = _at_all_corners(whole, frame, effort)
-            if not len(lacking):
-                return layout._replace(frame=frame)
-            new = lacking[~np.isin(lacking, held)][:_NEW_CASES]
+            carrying, new = _at_all_corners(whole, frame, held)
+            if carrying:
+                return layout._replace(frame=carrying)
             if not len(new) or len(held) > _MOST_CASES:
                 break
             site = whole.with_corners(held := np.append(held, new))
@@ -69,20 +68,15 @@ def _exact(site: Site, layout: Layout, effort: Effort) -> Layout | None:
     return None
 
 
-def _at_all_corners(site: Site, frame: Framework, effort: Effort) -> tuple[Framework, Ints]:
-    """With the forces of the site's cases; and the corners that lack material, the worst first."""
-    structure, lengths = site.as_structure(frame), frame.lengths()
-    count = structure.loading.corner_count
-    by_corner, lacks, needed = {}, np.full(count, np.inf), frame.areas
-    for lot in lots_of(count):
-        found = carrying_forces(structure, frame.ids, frame.areas, lot, effort.seconds_left())
-        for corner, forces in zip(lot.tolist(), found, strict=True):
-            if forces is not None:
-                own = np.maximum(structure.law.areas(forces[None]), frame.areas)
-                lacks[corner], needed = (own - frame.areas) @ lengths, np.maximum(needed, own)
-                by_corner[corner] = forces
-    order = np.argsort(-lacks, kind="stable")
-    if len(lacking := order[lacks[order] > 1e-10 * frame.areas @ lengths]):
-        return frame, lacking
+def _at_all_corners(site: Site, frame: Framework, held: Ints) -> tuple[Framework | None, Ints]:
+    """With the forces of the site's cases; or if corners lack material, those to add."""
+    structure = site.as_structure(frame)
+    lots = lots_of(structure.loading.corner_count)
+    found = [shortfall(structure, frame.ids, frame.areas, lot, structure.corners) for lot in lots]
+    excess = np.concatenate([lot.volumes for lot in found]) - 1e-10 * frame.areas @ frame.lengths()
+    new = worst_new(np.concatenate(lots), excess, held)
+    if excess.max() > 0:
+        return None, new
+    by_corner = {corner: forces for lot in found for corner, forces in lot.forces.items()}
     forces = np.array([by_corner[corner] for corner in structure.corners.tolist()])
-    return frame._replace(areas=needed, forces=forces), lacking
+    return frame._replace(areas=np.max([lot.needed for lot in found], axis=0), forces=forces), new

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raymd.shards.shard import OutOfTime
+from raymd.core.stopping import OutOfTime
 from raymd.truss.framework import edits, mutations
 from raymd.truss.framework.contacts import crossings
 from raymd.truss.framework.effort import Effort
@@ -28,8 +28,8 @@ class Descent:
     seed: int
     units: float
 
-    def __call__(self, site: Site, seconds: float) -> list[Layout]:
-        front, effort = Front(), Effort(self.units, seconds)
+    def __call__(self, site: Site) -> list[Layout]:
+        front, effort = Front(), Effort(self.units)
         with suppress(OutOfTime):
             for frame in first_frameworks(site, self.optimum, self.start, self.seed, effort):
                 self._descend(site, frame, front, effort)
@@ -71,8 +71,8 @@ class LocalSearch:
     seed: int
     units: float
 
-    def __call__(self, site: Site, seconds: float) -> list[Layout]:
-        front, effort = Front(self.layouts), Effort(self.units, seconds)
+    def __call__(self, site: Site) -> list[Layout]:
+        front, effort = Front(self.layouts), Effort(self.units)
         rng, effort.overdraft = np.random.default_rng(self.seed), self.units
         with suppress(OutOfTime):
             while not effort.is_spent:

@@ -1,11 +1,13 @@
 """The rounds of tasks that simplify a design. Their number and effort follow from the problem."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from itertools import product
-from typing import Any
 
 import numpy as np
 
+from raymd.core import stopping
+from raymd.core.arrays import Ints
 from raymd.shards.tasks import Tasks
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
@@ -16,77 +18,112 @@ from raymd.truss.simplifying.front import Front, Wish
 from raymd.truss.simplifying.search import Descent, LocalSearch
 from raymd.truss.simplifying.starts import Start
 
-_JOINTS_AND_COSTS = (40, 0.008), (80, 0.003), (130, 0.002), (200, 0.001)  # for one case
-_OWN_MEMBERS_UP_TO = 800  # times cases squared
-_ROUNDS, _TASKS, _UNITS = 4, 4, 1.2
+_JOINTS_AND_COSTS = (40, 0.008), (80, 0.003), (130, 0.002), (200, 0.001)  # of the starts, one case
+_OWN_MEMBERS_UP_TO = 800  # times cases squared; more make the run's own design too slow a start
+_ROUNDS, _TASKS, _UNITS = 4, 4, 1.2  # of the edits; together about 20 s of one core
 _WORTH_A_ROUND = 1e-4  # the relative gain of the round before
-_FEW_CASES, _MOST_CASES, _MOST_ROWS, _ROWS_WITH_RANGES = 4, 8, 40, 6
+_FEW_CASES, _MOST_CASES = 4, 8  # a step's time grows with their square
+_MOST_ROWS, _ROWS_WITH_RANGES = 40, 6  # of the front; with ranges each is checked at all corners
+
+
+class SimplifyPhase(StrEnum):
+    FIRST = "first"  # one rough design
+    DESCENTS = "descents"
+    EDITS = "edits"
+    FINISHING = "finishing"
+    DONE = "done"
+
+
+@dataclass(frozen=True)
+class SimplifyState:
+    phase: SimplifyPhase = SimplifyPhase.FIRST
+    round: int = 0  # of the edits
+    keeps_symmetry: bool = True
+    layouts: list[Layout] = field(default_factory=list)  # the best for each number of members
+    exact: list[Layout] = field(default_factory=list)  # the rows of the front, once finished
 
 
 class Simplifier:
-    """`front` holds the best so far at any moment."""
-
-    def __init__(
-        self, site: Site, optimum: Framework, wish: Wish, effort: float, tasks: Tasks
-    ) -> None:
-        self.whole, self.wish, self.effort, self.tasks = site, wish, effort, tasks
+    def __init__(self, site: Site, optimum: Framework, wish: Wish, effort: float) -> None:
+        self.whole, self.wish, self.effort = site, wish, effort
         cases = _governing_cases(site, optimum)
-        self.site = site.with_corners(site.structure.corners[cases])
-        self.optimum, self.front = optimum._replace(forces=optimum.forces[cases]), Front()
+        self.corners = site.structure.corners[cases]
+        self.optimum = optimum._replace(forces=optimum.forces[cases])
 
-    def begin(self) -> None:
-        """One design, whatever the time limit."""
-        cases = len(self.optimum.forces)
+    def step(self, state: SimplifyState, tasks: Tasks) -> SimplifyState:
+        if state.phase is SimplifyPhase.FIRST:
+            return replace(state, phase=SimplifyPhase.DESCENTS, layouts=self._first())
+        if state.phase is SimplifyPhase.FINISHING:
+            exact = self._finished(state, tasks, polishes=True)
+            return replace(state, phase=SimplifyPhase.DONE, exact=exact)
+        return self._searched(state, tasks)
+
+    def hurried(self, state: SimplifyState) -> SimplifyState:
+        """Past the search."""
+        phase = SimplifyPhase.DONE if state.exact else SimplifyPhase.FINISHING
+        return replace(state, phase=phase if state.layouts else SimplifyPhase.FIRST)
+
+    def salvaged(self, state: SimplifyState, threads: int | None) -> SimplifyState:
+        """With a front, if there is time for one."""
+        state = replace(state, layouts=state.layouts or self._first())
+        return replace(state, exact=state.exact or self._finished(state, Tasks(0, threads), False))
+
+    def choice(self, state: SimplifyState) -> Layout:
+        return Front(state.layouts).choice(self.wish)
+
+    def _site(self, state: SimplifyState) -> Site:
+        return self.whole if state.keeps_symmetry else self.whole.without_symmetry()
+
+    def _first(self) -> list[Layout]:
+        site, cases = self.whole.with_corners(self.corners), len(self.corners)
         for joints in (16 // cases + 4, 60 // cases + 10, 150, 0):
-            start = Start(joints, 0.02, False, False)
-            if not self.front.best and (joints or self.optimum.members <= _OWN_MEMBERS_UP_TO):
-                self._run([Descent(self.optimum, start, 0, 0.0)], Tasks(0, 1))
-        if not self.front.best and self.site.is_sound(own := self.optimum):
-            design = Design(own.ids, own.areas, own.forces)  # near a mechanism, no step may help
-            self.front.offer(Layout(own, self.site.as_structure(own).design_value(design), 0.0))
+            if joints or self.optimum.members <= _OWN_MEMBERS_UP_TO:
+                descent = Descent(self.optimum, Start(joints, 0.02, False, False), 0, 0.0)
+                if (found := Tasks().run([descent], site)) or stopping.is_due():
+                    return found
+        if not site.is_sound(frame := self.optimum):
+            return []
+        design = Design(frame.ids, frame.areas, frame.forces)  # near a mechanism, no step may help
+        return [Layout(frame, site.as_structure(frame).design_value(design), 0.0)]
 
-    def search(self, report: Callable[[Layout], None]) -> None:
-        self._search(report)
-        is_met = self.front.best and self._choice().frame.members <= (self.wish.members or np.inf)
-        if not is_met and len(self.site.mirrors.signs) > 1:
-            self.site, self.whole = self.site.without_symmetry(), self.whole.without_symmetry()
-            self._search(report)
+    def _searched(self, state: SimplifyState, tasks: Tasks) -> SimplifyState:
+        site, units = self._site(state).with_corners(self.corners), _UNITS * self.effort
+        if state.phase is SimplifyPhase.DESCENTS:
+            starts = enumerate(self._starts())
+            descents = [Descent(self.optimum, start, seed, 2 * units) for seed, start in starts]
+            after = _with_layouts(state, tasks.run(descents, site))
+            if after.layouts:
+                return replace(after, phase=SimplifyPhase.EDITS, round=0)
+        else:
+            before = self.choice(state)
+            members = self.wish.members or before.frame.members
+            seeds = range(state.round * _TASKS, (state.round + 1) * _TASKS)
+            edits = [LocalSearch(state.layouts, members, seed, units) for seed in seeds]
+            best = self.choice(after := _with_layouts(state, tasks.run(edits, site)))
+            has_gained = best.frame.members != before.frame.members
+            has_gained |= best.value <= before.value * (1 - _WORTH_A_ROUND)
+            if state.round + 1 < _ROUNDS and (has_gained or not state.round):
+                return replace(after, round=state.round + 1)
+        is_met = after.layouts and self.choice(after).frame.members <= (self.wish.members or np.inf)
+        if not is_met and len(site.mirrors.signs) > 1:
+            return replace(after, phase=SimplifyPhase.DESCENTS, keeps_symmetry=False)
+        return replace(after, phase=SimplifyPhase.FINISHING)
 
-    def finished(self, polishes: bool) -> Front:
-        """The rows of the front, exact. The time limit does not hold for the chosen one."""
-        rows, exact, held = self.front.rows(), Front(), self.site.structure.corners
-        if not rows:
-            return exact
-        chosen, is_partial = self._choice(), len(held) < self.whole.structure.loading.corner_count
-        rows.sort(key=lambda row: abs(np.log(row.frame.members / chosen.frame.members)))
+    def _finished(self, state: SimplifyState, tasks: Tasks, polishes: bool) -> list[Layout]:
+        """The chosen row goes first, as time may run out."""
+        if not (rows := Front(state.layouts).rows()):
+            return []
+        site, chosen = self._site(state), self.choice(state).frame.members
+        is_partial = len(self.corners) < site.structure.loading.corner_count
+        rows.sort(key=lambda row: abs(np.log(row.frame.members / chosen)))
         works = [
-            Finishing(row, held, polishes and place < 3 and row.frame.forces.size < 300)
+            Finishing(row, self.corners, polishes and place < 3 and row.frame.forces.size < 300)
             for place, row in enumerate(rows[: _ROWS_WITH_RANGES if is_partial else _MOST_ROWS])
         ]
-        tasks = self.tasks if polishes else Tasks(0, self.tasks.threads)
-        if polishes or not is_partial:
-            tasks.run(works, self.whole, exact.offer_all)
+        exact = tasks.run(works, site)
         for row in rows:
-            if not exact.best:
-                Tasks(0, 1).run([Finishing(row, held, False)], self.whole, exact.offer_all)
+            exact = exact or Tasks().run([Finishing(row, self.corners, False)], site)
         return exact
-
-    def _search(self, report: Callable[[Layout], None]) -> None:
-        starts = self._starts()
-        units = _UNITS * self.effort
-        self._run([Descent(self.optimum, start, k, 2 * units) for k, start in enumerate(starts)])
-        for number in range(_ROUNDS if self.front.best else 0):
-            report(before := self._choice())
-            members, layouts = (
-                self.wish.members or before.frame.members,
-                list(self.front.best.values()),
-            )
-            seeds = range(number * _TASKS, (number + 1) * _TASKS)
-            self._run([LocalSearch(layouts, members, seed, units) for seed in seeds])
-            after = self._choice()
-            is_same = after.frame.members == before.frame.members
-            if is_same and after.value > before.value * (1 - _WORTH_A_ROUND) and number:
-                break
 
     def _starts(self) -> list[Start]:
         """The dearest first, so that all workers end together."""
@@ -102,14 +139,12 @@ class Simplifier:
         is_small = self.optimum.members * cases**2 <= _OWN_MEMBERS_UP_TO * min(self.effort, 1.0)
         return [Start(0, 0.0, False, is_plain)] * is_small + starts
 
-    def _choice(self) -> Layout:
-        return self.front.choice(self.wish)
 
-    def _run(self, works: Sequence[Any], tasks: Tasks | None = None) -> None:
-        (tasks or self.tasks).run(works, self.site, self.front.offer_all)
+def _with_layouts(state: SimplifyState, found: list[Layout]) -> SimplifyState:
+    return replace(state, layouts=list(Front(state.layouts + found).best.values()))
 
 
-def _governing_cases(site: Site, optimum: Framework) -> np.ndarray:
+def _governing_cases(site: Site, optimum: Framework) -> Ints:
     """Of many cases, those that load the most material. Finishing sees to the others."""
     law, cases = site.structure.law, len(optimum.forces)
     if cases <= _MOST_CASES or law.elastic:

@@ -150,7 +150,7 @@ def _best_members(
     method, rows = PrimalDual(model, options), model.problem()
     shard, state = Shard(placements(rows.objective, rows.constraints)), method.start(None)
     while not state.answer.verdict and state.steps < _STEPS:
-        state = method.stage(state, LocalShards(shard, effort.seconds_left()))
+        state = method.stage(state, LocalShards(shard))
         state = replace(state, stages=state.stages + 1)
         effort.spend(0.02 + 1e-4 * len(points) * len(structure.cases))
         if state.stages > _STEPS / 100:

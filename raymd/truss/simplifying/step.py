@@ -174,7 +174,7 @@ class Stepper:
         )
         rules = rules._replace(cones=rules.cones[:-1] + [(SECOND_ORDER, self.cases + 1)] * members)
         cost = np.pad(cost, (0, width - first))
-        found = solve_conic(sp.csr_array((width, width)), cost, rules, self.effort.check_time)
+        found = solve_conic(sp.csr_array((width, width)), cost, rules)
         self.effort.spend(4e-3 + 6e-6 * matrix.nnz)
         return found.primal if found.outcome == SOLVED else None
 

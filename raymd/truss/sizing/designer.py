@@ -1,10 +1,12 @@
 """The rounds of tasks that size a truss. Their number and effort follow from the problem."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 import numpy as np
 
+from raymd.core import stopping, threads
 from raymd.core.arrays import Floats, Ints
 from raymd.shards.tasks import Tasks
 from raymd.truss.framework.framework import Framework
@@ -12,85 +14,120 @@ from raymd.truss.framework.site import Site
 from raymd.truss.sizing.analysis import Analysis, Kinematics
 from raymd.truss.sizing.rules import Rules
 from raymd.truss.sizing.search import Finishing, Freedoms, Sized, Sizing
-from raymd.truss.statics.corners import lots_of
+from raymd.truss.statics.corners import lots_of, worst_new
 
-_TASKS, _FINISHED = 4, 4
+_TASKS = 4  # of a round, and of the drafts that are finished
 _ROUNDS_AND_UNITS = {False: (1, 0.7), True: (5, 1.4)}  # by whether the joints move
-_MOST_CASES, _NEW_CASES, _MOST_PASSES = 8, 4, 30
+_FIRST_CASES = 8  # the search's; finishing adds those that govern
+_MOST_PASSES = 40  # of adding cases
+
+
+class SizePhase(StrEnum):
+    FIRST = "first"  # one rough design
+    SEARCH = "search"
+    FINISHING = "finishing"
+    DONE = "done"
+
+
+@dataclass(frozen=True)
+class SizeState:
+    corners: Ints  # the active cases
+    phase: SizePhase = SizePhase.FIRST
+    round: int = 0  # of the search, or pass of the finishing
+    drafts: list[Sized] = field(default_factory=list)  # the best first; areas are not yet a list's
+    best: Sized | None = None  # with its sections, and checked at every corner
 
 
 class Designer:
-    """`drafts` holds the best so far at any moment; their areas need not be those of a list."""
-
     def __init__(
-        self, site: Site, rules: Rules, freedoms: Freedoms, effort: float, tasks: Tasks
+        self,
+        site: Site,
+        rules: Rules,
+        frames: Sequence[Framework],
+        freedoms: Freedoms,
+        effort: float,
     ) -> None:
-        self.rules, self.freedoms, self.effort, self.tasks = rules, freedoms, effort, tasks
-        self.site, self.drafts = (
-            site.with_corners(site.structure.corners[:_MOST_CASES]),
-            list[Sized](),
-        )
+        self.site, self.rules, self.frames = site, rules, frames
+        self.freedoms, self.effort = freedoms, effort
 
-    def begin(self, frames: Sequence[Framework]) -> None:
-        """One design, whatever the time limit."""
-        fixed = self.freedoms._replace(moves_joints=False)
-        for frame in frames:
-            if not self.drafts:
-                self._run([Sizing(self.rules, frame, fixed, 0, 0.0)], Tasks(0, 1))
+    def start(self) -> SizeState:
+        return SizeState(self.site.structure.corners[:_FIRST_CASES])
 
-    def search(self, frames: Sequence[Framework], report: Callable[[Sized], None]) -> None:
+    def step(self, state: SizeState, tasks: Tasks) -> SizeState:
+        if state.phase is SizePhase.FIRST:
+            return replace(state, phase=SizePhase.SEARCH, drafts=self._first(state))
+        if state.phase is SizePhase.SEARCH:
+            return self._searched(state, tasks)
+        return self._finished(state, tasks)
+
+    def hurried(self, state: SizeState) -> SizeState:
+        """Past the search."""
+        phase = SizePhase.DONE if state.best else SizePhase.FINISHING
+        return replace(state, phase=phase if state.drafts else SizePhase.FIRST, round=0)
+
+    def salvaged(self, state: SizeState) -> SizeState:
+        """With a best design, if there is time for one."""
+        if state.best is None:
+            state = replace(state, phase=SizePhase.FINISHING, round=0)
+            state = replace(state, drafts=state.drafts or self._first(state))
+            while state.phase is not SizePhase.DONE and not stopping.is_due():
+                state = self._finished(state, None)
+        return state
+
+    def _first(self, state: SizeState) -> list[Sized]:
+        site, fixed = self.site.with_corners(state.corners), self._fixed()
+        tries = (Tasks().run([Sizing(self.rules, f, fixed, 0, 0.0)], site) for f in self.frames)
+        return next(filter(None, tries), [])
+
+    def _searched(self, state: SizeState, tasks: Tasks) -> SizeState:
         rounds, units = _ROUNDS_AND_UNITS[self.freedoms.moves_joints]
-        frames, units = list(frames) * -(-_TASKS // len(frames)), units * self.effort
-        for number in range(rounds):
-            own = units * _TASKS / len(frames)
-            self._run(
-                [
-                    Sizing(self.rules, frame, self.freedoms, 100 * number + k + 1, own)
-                    for k, frame in enumerate(frames)
-                ]
-            )
-            if not self.drafts:
-                return
-            report(self.drafts[0])
-            leaders = self._leaders(_TASKS if number < rounds - 3 else 2)
+        frames = list(self.frames) * -(-_TASKS // len(self.frames))
+        if state.round:  # the best, of different numbers of members where there is a choice
+            by_members = {draft.frame.members: draft for draft in reversed(state.drafts)}
+            leaders = _ranked([*by_members.values()])[: _TASKS if state.round < rounds - 2 else 2]
             frames = [draft.frame for draft in leaders * _TASKS][:_TASKS]
+        units *= self.effort * _TASKS / len(frames)
+        works = [
+            Sizing(self.rules, frame, self.freedoms, 100 * state.round + k + 1, units)
+            for k, frame in enumerate(frames)
+        ]
+        drafts = _ranked(state.drafts + tasks.run(works, self.site.with_corners(state.corners)))
+        if drafts and state.round + 1 < rounds:
+            return replace(state, round=state.round + 1, drafts=drafts)
+        return replace(state, phase=SizePhase.FINISHING, round=0, drafts=drafts)
 
-    def finished(self, has_time: bool) -> Sized | None:
-        """With its sections, and checked at every corner. `site` then has the cases that govern."""
-        drafts = [draft.frame for draft in self.drafts[:_FINISHED]]
-        for _ in range(_MOST_PASSES if drafts else 0):
-            found: list[Sized] = []
-            if has_time:
-                works = [Finishing(self.rules, frame, self.freedoms) for frame in drafts]
-                self.tasks.run(works, self.site, found.extend)
-            if not found:
-                fixed = self.freedoms._replace(moves_joints=False)
-                Tasks(0, 1).run([Finishing(self.rules, drafts[0], fixed)], self.site, found.extend)
-            best = min(found, key=lambda own: own.rank)
-            worst, held = worst_by_corner(self.site, self.rules, best), self.site.structure.corners
-            order = np.argsort(-worst, kind="stable")
-            new: Ints = order[(worst[order] > 1) & ~np.isin(order, held)][:_NEW_CASES]
-            if best.worst > 1 or not len(new):
-                return best._replace(worst=float(worst.max()))
-            self.site, drafts = self.site.with_corners(np.sort(np.append(held, new))), [best.frame]
-        return best._replace(worst=float(worst.max())) if drafts else None
+    def _finished(self, state: SizeState, tasks: Tasks | None) -> SizeState:
+        """One pass; without `tasks`, a hasty one. It ends the work, or adds the worst corners."""
+        site, frames = self.site.with_corners(state.corners), [d.frame for d in state.drafts]
+        works = [Finishing(self.rules, frame, self.freedoms) for frame in frames[:_TASKS]]
+        hasty = [Finishing(self.rules, frame, self._fixed(), True) for frame in frames[:1]]
+        if not (found := (tasks and tasks.run(works, site)) or Tasks().run(hasty, site)):
+            return replace(state, phase=SizePhase.DONE)
+        best = _ranked(found)[0]
+        try:
+            worst = worst_by_corner(site, self.rules, best)
+        except stopping.OutOfTime:
+            return replace(state, drafts=[best])
+        new = worst_new(np.arange(len(worst)), worst - 1, state.corners)
+        if best.worst > 1 or not len(new) or state.round + 1 == _MOST_PASSES:
+            return replace(
+                state, phase=SizePhase.DONE, best=best._replace(worst=float(worst.max()))
+            )
+        return SizeState(np.union1d(state.corners, new), state.phase, state.round + 1, [best])
 
-    def _leaders(self, count: int) -> list[Sized]:
-        """The best, of different numbers of members where there is a choice."""
-        by_members = {draft.frame.members: draft for draft in reversed(self.drafts)}
-        return sorted(by_members.values(), key=lambda draft: draft.rank)[:count]
+    def _fixed(self) -> Freedoms:
+        return self.freedoms._replace(moves_joints=False)
 
-    def _run(self, works: Sequence[Any], tasks: Tasks | None = None) -> None:
-        def take(found: list[Sized]) -> None:
-            self.drafts = sorted(self.drafts + found, key=lambda draft: draft.rank)
 
-        (tasks or self.tasks).run(works, self.site, take)
+def _ranked(drafts: list[Sized]) -> list[Sized]:
+    return sorted(drafts, key=lambda draft: draft.rank)
 
 
 def worst_by_corner(site: Site, rules: Rules, sized: Sized) -> Floats:
     worst = np.zeros(site.structure.loading.corner_count)
     for lot in lots_of(len(worst)):
-        own = site.with_corners(lot)
-        analysis = Analysis(own, rules, sized.frame, sized.inertias, Kinematics(own, sized.frame))
-        worst[lot] = analysis.worst_by_case()
+        threads.check_wanted()
+        cases = site.with_corners(lot)
+        kinematics = Kinematics(cases, sized.frame)
+        worst[lot] = Analysis(cases, rules, sized.frame, sized.inertias, kinematics).worst_by_case()
     return worst

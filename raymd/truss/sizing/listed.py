@@ -18,11 +18,11 @@ class Picker:
         self.sizer, self.catalogue = sizer, sizer.rules.catalogue
 
     def rounded(self, best: Analysis) -> Analysis:
-        found = []
-        for share in _SHARES:
-            own = self._strong_enough(best, share * best.frame.areas)
-            found.append(self.lightened(self._repaired(own)))
+        found = [self.lightened(self.passing(best, share)) for share in _SHARES]
         return min(found, key=lambda own: (max(own.worst * SPARE, 1.0), own.volume))
+
+    def passing(self, best: Analysis, share: float = 1.0) -> Analysis:
+        return self._repaired(self._strong_enough(best, share * best.frame.areas))
 
     def lightened(self, own: Analysis) -> Analysis:
         """Group by group, a lighter section wherever all checks still pass."""

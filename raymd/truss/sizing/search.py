@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints
-from raymd.shards.shard import OutOfTime
+from raymd.core.stopping import OutOfTime
 from raymd.truss.framework import edits, mutations
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
@@ -57,8 +57,8 @@ class Sizing:
     seed: int
     units: float  # with none, the first design ends it
 
-    def __call__(self, site: Site, seconds: float) -> list[Sized]:
-        self.site, self.effort = site, Effort(self.units, seconds)
+    def __call__(self, site: Site) -> list[Sized]:
+        self.site, self.effort = site, Effort(self.units)
         self.rng, found, tries = np.random.default_rng(self.seed), list[Sized](), 0
         with suppress(OutOfTime):
             while not (self.effort.is_spent and (found or tries >= _TRIES)):
@@ -142,9 +142,10 @@ class Finishing:
     rules: Rules
     frame: Framework
     freedoms: Freedoms
+    is_hasty: bool = False  # then the first sections that pass will do
 
-    def __call__(self, site: Site, seconds: float) -> list[Sized]:
-        sizer = Sizer(site, self.rules, self.frame, Effort(seconds=seconds), self.freedoms.groups)
+    def __call__(self, site: Site) -> list[Sized]:
+        sizer = Sizer(site, self.rules, self.frame, Effort(), self.freedoms.groups)
         found: list[Analysis] = []
         with suppress(OutOfTime, np.linalg.LinAlgError):
             self._finish(sizer, found)
@@ -155,6 +156,10 @@ class Finishing:
             sizer.with_areas(self.frame, self.frame.areas),
             self.freedoms.moves_joints,
         )
+        if self.is_hasty:
+            passing = sizer.scaled_to_pass(own)
+            found.append(Picker(sizer).passing(passing) if self.rules.catalogue else passing)
+            return
         pace = Pace(moves_joints, 0.004, 40, 1e-4 if self.rules.catalogue else 2e-6)
         better = sizer.scaled_to_pass(sizer.optimised(own, pace))
         if not _holds(sizer, better, moves_joints):

@@ -1,34 +1,58 @@
-"""Whether given areas carry the corners of the load ranges: a small LP for each."""
+"""Whether given areas carry the corners of the load ranges, and which corners become cases."""
 
-import math
-import time
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
-from raymd.methods.polish import highs_with
-from raymd.shards.shard import OutOfTime
+from raymd.methods.highs import SIMPLEX, Highs
+from raymd.methods.polish import SOLVED
 from raymd.truss.statement.structure import Structure
 
 _LARGEST_FORCE, _LARGEST_COST = 2048.0, 100.0  # HiGHS's tolerance is absolute
-_SETTINGS = {
-    "output_flag": False,
-    "solver": "simplex",
-    "presolve": "off",
-    "primal_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
-}
-_ATTEMPTS: tuple[dict[str, Any], ...] = (
-    {},
-    {"presolve": "on"},
-    {"solver": "ipx"},
-    {"primal_feasibility_tolerance": 1e-7},
-)
-_CORNERS_A_LOT = 32
+_CORNERS_A_LOT = 32  # they share a solver, and are worth a round to an actor
+_NEW_CASES = 3  # at a time; material for the worst often carries the next worst too
+
+
+class Shortfall(NamedTuple):
+    """What given areas lack at some corners."""
+
+    corners: Ints
+    volumes: Floats  # by corner, to be added; infinite if these bars cannot carry it at all
+    needed: Floats  # the areas that carry all of them
+    forces: dict[int, Floats]  # by corner: of the worst, and of those asked for
+
+    @property
+    def worst(self) -> int:
+        return int(self.corners[self.volumes.argmax()])
+
+    @property
+    def volume(self) -> float:
+        return float(self.volumes.max())
+
+
+def worst_new(corners: Ints, excess: Floats, active: Ints) -> Ints:
+    """The corners to add to the active ones: those of most excess, if that is positive."""
+    order = np.argsort(-excess, kind="stable")
+    return corners[order[(excess[order] > 0) & ~np.isin(corners[order], active)][:_NEW_CASES]]
+
+
+def shortfall(structure: Structure, ids: Ints, areas: Floats, lot: Ints, asked: Ints) -> Shortfall:
+    """It ends at the first corner that cannot be carried."""
+    cost = structure.bars(ids).length + structure.law.joint_cost
+    volumes, needed, by_corner = np.zeros(len(lot)), areas, {}
+    for place, forces in enumerate(carrying_forces(structure, ids, areas, lot)):
+        if forces is None:
+            volumes[place] = np.inf
+            return Shortfall(lot, volumes, needed, {})
+        enough = np.maximum(structure.law.areas(forces[None]), areas)
+        volumes[place], by_corner[int(lot[place])] = cost @ (enough - areas), forces
+        needed = np.maximum(needed, enough)
+    kept = {*asked.tolist(), int(lot[volumes.argmax()])}
+    return Shortfall(lot, volumes, needed, {c: by_corner[c] for c in by_corner if c in kept})
 
 
 def lots_of(count: int) -> list[Ints]:
@@ -43,14 +67,12 @@ def carrying_forces(
     ids: Ints,
     areas: Floats,
     corners: Ints,
-    seconds: float = math.inf,
     leeway: float = 0.0,
 ) -> Iterator[Floats | None]:
     """By corner, the forces that need the least volume beyond these areas, or None.
 
     They may leave the share `leeway` of its largest load unbalanced.
     """
-    deadline = time.monotonic() + seconds
     bars, loading = structure.bars(ids), structure.loading
     law, nodes = structure.law, len(structure.points)
     basis = structure.freedom.basis(np.ones(nodes, bool))
@@ -63,37 +85,19 @@ def carrying_forces(
     prices = np.concatenate([none, cost, cost]) * (_LARGEST_COST / cost.max(initial=1.0))
     lower = np.concatenate([-law.compression * areas * scale, none, none])
     upper = np.concatenate([law.tension * areas * scale, none + np.inf, none + np.inf])
-    stops = {
-        "simplex_iteration_limit": 20 * sum(matrix.shape),
-        "ipm_iteration_limit": 200,
-        "time_limit": max(seconds, 0.0),
-    }
-    solver = highs_with(prices, matrix, (before, before), (lower, upper), _SETTINGS | stops)
+    highs = Highs({"small_matrix_value": 1e-12})
+    highs.holding(prices, matrix, (before, before), (lower, upper))
     weight = bars.weight_matrix(nodes, law.unit_weight) @ areas
     for corner, case in zip(corners.tolist(), loading.cases_of(corners), strict=True):
-        threads.check_wanted()
+        threads.check_time()
         load = loading.applied_at(corner).ravel() / structure.force_unit
         load = basis @ (load + loading.self_weights[case] * weight) * scale
         slack = leeway * np.abs(load).max(initial=0.0)
         for row in np.flatnonzero((load != before) | (leeway > 0)).tolist():
-            solver.changeRowBounds(row, load[row] - slack, load[row] + slack)
+            highs.solver.changeRowBounds(row, load[row] - slack, load[row] + slack)
         before = load
-        is_solved = any(_solves(solver, changes) for changes in _ATTEMPTS)
-        if time.monotonic() > deadline:
-            raise OutOfTime
-        if not is_solved:
+        if (found := highs.solve(SIMPLEX)).outcome != SOLVED:
             yield None
             continue
-        within, pulls, pushes = np.reshape(solver.getSolution().col_value, (3, -1)) / scale
+        within, pulls, pushes = found.primal.reshape(3, -1) / scale
         yield law.admissible(within + law.tension * pulls - law.compression * pushes)
-
-
-def _solves(solver: Any, changes: dict[str, Any]) -> bool:
-    if changes:
-        solver.clearSolver()  # the last corner's basis may have misled it
-    for name, value in changes.items():
-        solver.setOptionValue(name, value)
-    solver.run()
-    for name in changes:
-        solver.setOptionValue(name, _SETTINGS[name])
-    return solver.getModelStatus().name == "kOptimal"

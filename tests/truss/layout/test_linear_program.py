@@ -12,6 +12,6 @@ def test_a_vertex_is_found_where_forces_fade_below_the_threshold():
     load, forces = 1e6 * np.eye(links)[0], 1e6 * 0.3 ** np.arange(links)
     cost, matrix = np.repeat([1.0, 2.0], links), sp.hstack([chain, chain])
     interior = ExactSolution(SOLVED, np.append(forces, np.full(links, 1e-12)), np.zeros(links))
-    found = LinearProgram(cost, matrix, load, load, lambda: None).vertex_near(interior)
+    found = LinearProgram(cost, matrix, load, load).vertex_near(interior)
     assert found.outcome == SOLVED
     np.testing.assert_allclose(found.primal, np.append(forces, np.zeros(links)), atol=1e-9)

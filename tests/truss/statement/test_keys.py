@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import raymd
-from raymd.shards.shard import OutOfTime
+from raymd.core import stopping
 from raymd.truss.statics.corners import carrying_forces
 from tests.reference.truss import FullTruss
 from tests.support import CASES, assert_encloses, cantilever_document
@@ -217,5 +217,5 @@ def test_the_time_limit_is_seen_inside_a_lot_of_corners():
     structure = raymd.Truss(GRID, SLOPE, RANGED).structure
     ids, corners = structure.space.ground.short_bars(), np.arange(32)
     assert all(f is not None for f in carrying_forces(structure, ids, np.ones(len(ids)), corners))
-    with pytest.raises(OutOfTime):
-        next(carrying_forces(structure, ids, np.ones(len(ids)), corners, seconds=0.0))
+    with pytest.raises(stopping.OutOfTime), stopping.within(0):
+        next(carrying_forces(structure, ids, np.ones(len(ids)), corners))

@@ -1,0 +1,128 @@
+"""`solve` as a workflow: a step is one stage of a method, on the shards."""
+
+import math
+import time
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+from raymd.core import stopping
+from raymd.core.state import INTERRUPTED, LIMIT, State
+from raymd.core.stopping import OutOfTime
+from raymd.errors import InputError
+from raymd.runs import report
+from raymd.runs.plan import Plan, Stage
+from raymd.runs.report import Progress, Record
+from raymd.runs.result import Result
+from raymd.runs.workflow import UNFINISHED, Ending, Times, Workflow
+from raymd.shards.pool import LocalPool, Pool
+from raymd.shards.queries import Census
+from raymd.store import state_file
+from raymd.store.run_folder import PROBLEM, STATE, SUMMARY, Files, files_of
+
+_COPY_STORED_PROBLEMS_UP_TO = 32 << 20  # bytes; of larger ones a run keeps location and digest
+
+
+class Solve(Workflow[State]):
+    """`source` has a stored problem's location and, once the shards have read it, its digest."""
+
+    def __init__(self, plan: Plan, record: Record, source: dict[str, Any] | None) -> None:
+        self.plan, self.options, self.record, self.source = plan, plan.options, record, source
+        self.runs_user_code = plan.problem.holds_code()
+        self._stage = Stage(plan.method)
+
+    def connect(self, state: State, resources: ExitStack, address: str | None) -> None:
+        if self.is_done(state) and not state.stages:
+            return
+        self._pool = pool = _pool(self.plan, resources, address)
+        self.record.workers = pool.workers
+        self.plan.start(pool)
+        census = pool.ask(Census(with_digests=self.source is not None))
+        self.record.rows = self.plan.kind.reported_rows(sum(count for _, _, count, _ in census))
+        if self.source is not None:
+            digest = self.plan.problem.saved_form().digest(census)
+            if self.source.setdefault("digest", digest) != digest:
+                raise InputError(
+                    "the problem's data has changed since this run began (its digest differs); "
+                    "restore the data, or solve again into a new folder"
+                )
+
+    def is_done(self, state: State) -> bool:
+        return state.finished or (not state.stages and state.answer.verdict is not None)
+
+    def limit_reached(self, state: State) -> Ending | None:
+        method = self.plan.method
+        if state.steps < method.step_limit() or method.work_is_free_of_steps(state):
+            return None
+        return Ending(LIMIT, f"the limit of {method.step_limit():,.0f} steps was reached")
+
+    def step(self, state: State) -> State:
+        if not state.stages and self.plan.method.work_is_free_of_steps(state):
+            stopping.waive_deadline()  # it gives the first bounds, so it may use the overtime
+        stopping.check()
+        try:
+            return self._pool.run(self._stage, state)
+        except OutOfTime as cut:
+            raise OutOfTime(None if stopping.is_asked() else cut.reached) from None
+
+    def note_step(self, state: State, times: Times) -> Progress:
+        self.record.nodes = sorted({node for node, _ in self._pool.places})
+        return self.record.add_stage(self.plan, state, times)
+
+    def finish(self, state: State, ending: Ending | None, times: Times) -> Result:
+        began = time.perf_counter()
+        if ending and not state.finished and (not state.answer.verdict or ending[0] == INTERRUPTED):
+            state = report.ended(state, ending)
+        with stopping.within(math.inf):
+            result = report.result_of(self.plan, state, self.record, times, True)
+        result.problem = self.plan.problem
+        result.summary["finishing_seconds"] = time.perf_counter() - began
+        return result
+
+    def problem_files(self) -> Files:
+        problem, form = self.plan.problem, self.plan.problem.saved_form()
+        assert self.source is not None
+        if problem.origin and self.plan.data_bytes() > _COPY_STORED_PROBLEMS_UP_TO:
+            self.source["location"] = problem.origin
+        elif form.obstacle is None:
+            self.source["location"] = PROBLEM
+            return {PROBLEM: partial(form.write, format="arrow")}
+        return {}
+
+    def settings(self) -> dict[str, Any]:
+        return {"options": asdict(self.options), "problem": dict(self.source or {})}
+
+    def state_files(self, state: State, times: Times) -> Files:
+        unfinished = report.ended(state, UNFINISHED)
+        summary = report.summary_of(self.plan, unfinished, self.record, times, False)
+        logs = {f"{name}.arrow": table for name, table in self.record.tables().items()}
+        return {SUMMARY: summary, **logs, STATE: state_file.to_table(state)}
+
+    def result_files(self, state: State, result: Result) -> Files:
+        began = time.perf_counter()
+        picture = self.plan.kind.view(result.summary, result.tables).picture()
+        result.summary["finishing_seconds"] += time.perf_counter() - began
+        return files_of(result.tables, picture, result.summary)
+
+
+def reopened(plan: Plan, state: State) -> State:
+    """A stored verdict may not hold for a tighter tolerance."""
+    if plan.model.stands(state.answer):
+        return state
+    return replace(state, finished=False, answer=replace(state.answer, verdict=None))
+
+
+def _pool(plan: Plan, resources: ExitStack, address: str | None) -> Pool:
+    workers = plan.options.workers if address else plan.options.workers or 0
+    if workers == 0:
+        return LocalPool(plan.placements(), plan.options.threads)
+    from raymd.shards import ray_session
+
+    data_bytes = plan.data_bytes(in_memory=True)
+    resources.enter_context(ray_session.session(address, workers or 0, data_bytes))
+    from raymd.shards.ray_pool import RayPool
+
+    pool = RayPool(plan.placements(), workers, plan.options.threads, plan.scan_seconds())
+    resources.callback(pool.close)
+    return pool
