@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from raymd.runs.report import Progress
     from raymd.runs.result import Result
     from raymd.runs.stored import load_run
-    from raymd.runs.verification import Verification, verify
     from raymd.studies.resuming import resume
     from raymd.studies.sweep import sweep
+    from raymd.studies.verification import Verification, verify
     from raymd.truss.problem import Truss
 
 __version__ = "0.1.0"
@@ -58,7 +58,7 @@ _MODULES = {
     "runs.report": "Progress",
     "runs.result": "Result",
     "runs.stored": "load_run",
-    "runs.verification": "Verification verify",
+    "studies.verification": "Verification verify",
     "studies.resuming": "resume",
     "studies.sweep": "sweep",
     "truss.problem": "Truss",

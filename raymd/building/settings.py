@@ -48,4 +48,4 @@ class Settings:
         run, members = Options.of(options), int(members) if members else None
         plain = vars(run) | {"members": members, "extra": float(extra), "effort": float(effort)}
         as_given = {name: plain[name] for name in as_given}
-        return Settings(run, members, plain["extra"], plain["effort"], as_given)
+        return Settings(run, members, float(extra), float(effort), as_given)

@@ -189,7 +189,12 @@ def verify(run: o.Run, as_json: o.Json = False) -> int:
         verification = raymd.verify(run)
     if as_json:
         checks = [check._asdict() for check in verification.checks]
-        print(json.dumps({"verified": bool(verification), "checks": checks}, indent=2))
+        print(
+            json.dumps(
+                {"verified": bool(verification), "checks": checks, "trusted": verification.trusted},
+                indent=2,
+            )
+        )
     else:
         print(verification, "verified" if verification else "NOT verified", sep="\n")
     return 0 if verification else exits.FAILED_VERIFICATION

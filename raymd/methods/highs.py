@@ -102,7 +102,8 @@ class Highs:
             self.solver.setOptionValue(name, value)
 
     def _solution(self, status: str, with_rays: bool) -> ExactSolution:
-        solver, solution = self.solver, self.solver.getSolution()
+        solver: Any = self.solver  # its stubs lack the rays
+        solution = solver.getSolution()
         primal, dual = np.array(solution.col_value), np.array(solution.row_dual)
         # Without crossover a point just short of the tolerances has the status "unknown".
         is_near = status == "kUnknown" and solution.value_valid

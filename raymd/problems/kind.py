@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import pyarrow as pa
 
-from raymd.core.checks import Checks
+from raymd.checker.audit import Audit
 from raymd.core.options import Options
 from raymd.core.state import Answer
 from raymd.exports.view import View
@@ -89,7 +89,7 @@ class Kind(ABC):
         """The answer's tables, and the answer with any figures that making them gave."""
 
     @abstractmethod
-    def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None: ...
+    def verify(self, audit: Audit, ask: Ask) -> None: ...
 
     def warm_start(self, earlier: Tables) -> dict[str, Any]:
         """What of an earlier result's proof helps a new run, beside its x."""

@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from raymd.checker.audit import Audit
 from raymd.core.arrays import Floats
-from raymd.core.checks import Checks
 from raymd.core.options import Options
 from raymd.core.state import Answer
 from raymd.families.callback import Callback
@@ -20,7 +20,6 @@ from raymd.problems.kind import Ask, Kind, Size, Tables
 from raymd.problems.problem import Problem
 from raymd.programs.model import DEFAULT_TOL, ProgramModel
 from raymd.programs.tables import program_tables, proof_in
-from raymd.programs.verify import verify_program
 from raymd.shards.pool import LocalPool
 from raymd.shards.queries import Prepare
 from raymd.shards.shard import Query, placements
@@ -95,8 +94,10 @@ class ProgramKind(Kind):
     def tables(self, answer: Answer) -> tuple[Answer, Tables]:
         return answer, program_tables(self.rows, answer)
 
-    def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None:
-        verify_program(self.model.outline, summary, tables, ask, checks, self._solve_again)
+    def verify(self, audit: Audit, ask: Ask) -> None:
+        from raymd.programs.verify import verify_program  # a solve has no need of it
+
+        verify_program(self.model.outline, audit, ask, self._solve_again)
 
     def warm_start(self, earlier: Tables) -> dict[str, Any]:
         usable = "multipliers" in earlier and not self.model.outline.has_callbacks

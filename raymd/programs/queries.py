@@ -108,15 +108,6 @@ class Scan(_Choice):
         return _Ranked(most, score, chosen, scores[chosen])
 
 
-class Largest(_Choice):
-    """The rows of the largest value, in plain arithmetic."""
-
-    def rank(self, rows: MatrixRows, block: Block) -> _Ranked:
-        values = np.nan_to_num(rows.values(self.x), nan=np.inf)
-        chosen = largest(np.arange(len(rows)), values, self.counts[block.side])
-        return _Ranked(_top(values), _top(values), chosen, values[chosen])
-
-
 @dataclass
 class Check(_Choice):
     """The largest pieces, and the constraints of the largest relative violation, in twice the

@@ -1,25 +1,20 @@
-"""The checks of a stored answer to a problem stated as arrays."""
+"""The rows of an array problem as the checker takes them, and a second opinion on its answer.
 
-from collections.abc import Callable
-from typing import Any
+The checker works in plain arithmetic, so far from the origin its rounding excuses much. The
+solver's own judge, in twice the precision, has to agree too.
+"""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
 
+from raymd.checker import program
+from raymd.checker.audit import ROUNDING, UNFINISHED, Audit
 from raymd.core.arrays import Floats
-from raymd.core.checks import ROUNDING, Checks
-from raymd.core.state import (
-    EPS_SOLUTION,
-    INFEASIBLE,
-    INTERRUPTED,
-    LIMIT,
-    OPTIMAL,
-    UNBOUNDED,
-    Answer,
-)
+from raymd.core.state import EPS_SOLUTION, INFEASIBLE, OPTIMAL, UNBOUNDED, Answer
 from raymd.families.outline import Outline
 from raymd.families.packed import PackedRows
-from raymd.families.sparse_rows import MAGNITUDES
 from raymd.geometry.base import ConicGeometry
 from raymd.problems.kind import Ask
 from raymd.programs.proof import answers
@@ -28,159 +23,131 @@ from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.proof.optimality import judge
 from raymd.programs.proof.scales import Gauge
-from raymd.programs.queries import NO_IDS, Check, Largest, RayCheck, Sample, Take
+from raymd.programs.queries import NO_IDS, Check, RayCheck, Sample, Take
 from raymd.programs.tables import proof_in
 
+_ENTRIES_A_BATCH = 2_000_000
 # Format version 1 measured its residuals in other units. Its true verdicts lie within this many
 # tolerances in today's; its false ones were off by whole percents.
 _VERSION_1_UNITS = 100
 
 
 def verify_program(
-    outline: Outline,
-    summary: dict[str, Any],
-    tables: dict[str, pa.Table],
-    ask: Ask,
-    checks: Checks,
-    solve_again: Callable[[Floats], Answer],
+    outline: Outline, audit: Audit, ask: Ask, solve_again: Callable[[Floats], Answer]
 ) -> None:
-    x, status = np.array(tables["solution"]["x"], float), summary["status"]
-    whole = x.shape == (outline.dimension,) and np.isfinite(x).all()
-    if not checks.add(
-        "x", whole, f"{np.isfinite(x).sum()} finite numbers for {outline.dimension} variables"
-    ):
+    x, summary = audit.read("solution", "x"), audit.summary
+    is_whole = x.shape == (outline.dimension,) and np.isfinite(x).all()
+    if not audit.add("x", is_whole, f"it must have {outline.dimension} finite numbers"):
         return
+
+    def all_rows(side: int) -> Iterator[program.Rows]:
+        first, count, total = 0, 16, (outline.pieces, outline.constraints)[side]
+        while len(ids := np.arange(first, min(first + count, total))):
+            pack = ask(Take((NO_IDS, ids) if side else (ids, NO_IDS), x))[side]
+            yield _plain(pack, len(x))
+            entries = len(ids) + len(pack.linear.values) + len(pack.inner.values)
+            first, count = first + count, min(16 * count, count * _ENTRIES_A_BATCH // entries + 1)
+
     by_paper = summary["method"] not in ("primal-dual", "cutting-planes")
-    possible = (EPS_SOLUTION,) if by_paper else (OPTIMAL, UNBOUNDED)
-    checks.add(
-        "status",
-        status in (*possible, INFEASIBLE, LIMIT, INTERRUPTED),
-        f"{status} by {summary['method']}",
-    )
-    if summary["objective"] is not None or status not in (INFEASIBLE, LIMIT, INTERRUPTED):
-        _check_point(outline, summary, x, ask, checks)
+    verdicts = (EPS_SOLUTION,) if by_paper else (OPTIMAL, UNBOUNDED)
+    status = audit.status(*verdicts, INFEASIBLE, *UNFINISHED)
+    if summary["objective"] is not None or status in verdicts:
+        if isinstance(outline.domain, ConicGeometry):
+            outside = np.abs(outline.domain.project(x) - x).max()
+            audit.at_most("distance to the domain", outside, ROUNDING * float(np.abs(x).max()))
+        program.check_values(audit, all_rows, x)
     if by_paper:
-        checks.agree("lower bound", summary["lower_bound"], None)
+        audit.key("lower_bound", None)
         if status == EPS_SOLUTION and summary["guarantee"].startswith(("Theorem 1", "Theorem 2")):
-            checks.at_most(
+            audit.at_most(
                 "g(x) within eps", summary["max_violation"], summary["eps"] * (1 + ROUNDING)
             )
+        if status not in UNFINISHED:
+            audit.covered.remove("status")  # it follows from the steps, which are not stored
         return
-    if status in (LIMIT, INTERRUPTED) and summary["lower_bound"] is summary["upper_bound"] is None:
+    if status in UNFINISHED and summary["lower_bound"] is summary["upper_bound"] is None:
         return
-    solution = tables["solution"]
-    start = np.array(solution["start"], float) if outline.has_callbacks else np.zeros(len(x))
+    start = audit.read("solution", "start") if outline.has_callbacks else np.zeros(len(x))
     gauge = Gauge(outline, ask(Sample((outline.pieces, outline.constraints), start)))
-    own = Checks()
-    _check_proof(gauge, summary, tables, x, ask, own)
-    if summary["format_version"] == 1 and not all(check.passed for check in own.made):
-        _check_by_solving(gauge, summary, x, solve_again(x), ask, checks)
-    else:
-        checks.made += own.made
+    audit.assumed.append("the solver's lengths of the variables, and its functions of the domain")
+    before = len(audit.checks)
+    _check_proof(gauge, audit, all_rows, x, ask)
+    if summary["format_version"] == 1 and not all(c.passed for c in audit.checks[before:]):
+        del audit.checks[before:]
+        _check_by_solving(gauge, audit, x, solve_again(x), ask)
 
 
-def _check_point(
-    outline: Outline, summary: dict[str, Any], x: Floats, ask: Ask, checks: Checks
-) -> None:
-    if isinstance(outline.domain, ConicGeometry):
-        outside = np.abs(outline.domain.project(x) - x).max()
-        checks.at_most("distance to the domain", outside, ROUNDING * float(np.abs(x).max()))
-    pieces, constraints = ask(Largest(x, np.ones(len(x)), (1, 1)))
-    # Rounding is relative to the terms of a row, which can be far larger than its value.
-    terms = [1e-4 * _raw_terms(side.pack, x) for side in (pieces, constraints)]
-    if summary["status"] != UNBOUNDED:
-        checks.agree("objective", summary["objective"], pieces.value, terms[0])
-    checks.agree("max violation", summary["max_violation"], max(constraints.value, 0.0), terms[1])
-
-
-def _raw_terms(pack: PackedRows, x: Floats) -> float:
-    local = LocalRows(pack, x)
-    curved = pack.inner.times(np.abs(x), MAGNITUDES) * np.abs(local.touch)
-    return float(
-        (local.terms + local.by_row(curved) + pack.linear.times(np.abs(x), MAGNITUDES)).max(
-            initial=0.0
-        )
-    )
+def _plain(pack: PackedRows, width: int) -> program.Rows:
+    linear, inner, owners = pack.linear.matrix(width), pack.inner.matrix(width), pack.owners()
+    lines = inner, pack.shift, pack.axis, pack.kinds[owners], owners
+    return program.Rows(linear, pack.constant, pack.lower, *lines)
 
 
 def _check_proof(
-    gauge: Gauge,
-    summary: dict[str, Any],
-    tables: dict[str, pa.Table],
-    x: Floats,
-    ask: Ask,
-    checks: Checks,
+    gauge: Gauge, audit: Audit, all_rows: program.AllRows, x: Floats, ask: Ask
 ) -> None:
-    status, tol, units = summary["status"], summary["tol"], gauge.units.sizes
-    if status == INFEASIBLE:
-        pack, weights = _stored_rows(tables["multipliers"], x, ask)[1]
-        refuted = refutes(gauge, LocalRows(pack, x), weights, tol)
-        checks.add(
-            "infeasibility", refuted, f"the multipliers {'' if refuted else 'do not '}prove it"
-        )
-        return
-    pieces, constraints = ask(Check(x, units, (0, 0), gauge.violation_lengths(x), tol))
-    feasibility = max(constraints.score, 0.0)
+    summary, units, lengths = audit.summary, gauge.units.sizes, gauge.at(x).lengths
+    status, tol = summary["status"], summary["tol"]
+    if status != INFEASIBLE:
+        pieces, constraints = ask(Check(x, units, (0, 0), gauge.violation_lengths(x), tol))
+        feasibility = max(constraints.score, 0.0)
+    if status in (OPTIMAL, UNBOUNDED):
+        program.check_feasibility(audit, all_rows, x, lengths, tol)
+        audit.at_most("feasibility", feasibility, tol * (1 + 1e-3))
     if status == UNBOUNDED:
-        checks.at_most("feasibility", feasibility, tol)
-        ray = np.array(tables["solution"]["ray"], float)
-        within = np.isfinite(ray).all() and np.array_equal(gauge.domain.unbounded_part(-ray), -ray)
-        blocked = (
-            not within
-            or gauge.outline.has_callbacks
-            or max(side.score for side in ask(RayCheck(ray, units, (0, 0)))) > 0
+        program.check_ray(audit, all_rows, gauge.domain, ray := audit.read("solution", "ray"))
+        is_free = (
+            not gauge.outline.has_callbacks
+            and max(side.score for side in ask(RayCheck(ray, units, (0, 0)))) <= 0
         )
-        checks.add(
-            "ray", not blocked, "a row or the domain blocks it" if blocked else "no row blocks it"
-        )
+        audit.add("ray, by the solver", is_free, "the pieces must fall by more than rounding")
         return
-    sides = _stored_rows(tables["multipliers"], x, ask)
-    local, multipliers = (
-        [LocalRows(side.pack, x) for side in sides],
-        [side.multipliers for side in sides],
-    )
+    sides = _stored_rows(audit.tables["multipliers"], x, ask)
+    audit.covered |= {f"multipliers.{name}" for name in audit.tables["multipliers"].column_names}
+    weighted = [program.Weighted(_plain(pack, len(x)), *multipliers) for pack, multipliers in sides]
+    program.check_multipliers(audit, weighted, gauge.domain, x, lengths)
+    local, multipliers = [LocalRows(side.pack, x) for side in sides], [side[1] for side in sides]
+    if status == INFEASIBLE:
+        refuted = refutes(gauge, local[1], multipliers[1], tol)
+        audit.add("infeasibility", refuted, "the contradiction must exceed its rounding")
+        return
     optimality = judge(
         gauge, local, multipliers, pieces.value, feasibility, thorough=status == OPTIMAL
     )
-    for name in answers.RESIDUALS if status == OPTIMAL else ():
-        checks.at_most(name, getattr(optimality, name), tol * (1 + 1e-3))
-    rounding = optimality.scale + 1e-4 * _raw_terms(sides[0].pack, x)
-    if (lower := summary["lower_bound"]) is not None:
-        holds = (
-            optimality.lower_bound is not None
-            and lower <= optimality.lower_bound + ROUNDING * rounding
-        )
-        checks.add("lower bound", holds, f"stated {lower:.10g}, proved {optimality.lower_bound}")
+    for name in answers.RESIDUALS[1:] if status == OPTIMAL else ():
+        audit.at_most(name, getattr(optimality, name), tol * (1 + 1e-3))
+    rounding = optimality.scale + 1e-4 * weighted[0].rows.terms(x).max(initial=0.0)
+    if summary["lower_bound"] is not None:
+        audit.key("lower_bound", optimality.lower_bound, rounding)
     if summary["upper_bound"] is not None:
-        checks.agree("upper bound", summary["upper_bound"], optimality.upper_bound, rounding)
+        audit.key("upper_bound", optimality.upper_bound, rounding)
 
 
-def _check_by_solving(
-    gauge: Gauge, summary: dict[str, Any], x: Floats, fresh: Answer, ask: Ask, checks: Checks
-) -> None:
+def _check_by_solving(gauge: Gauge, audit: Audit, x: Floats, fresh: Answer, ask: Ask) -> None:
     """Evidence of format version 1 can be too weak for a true verdict, so seek new evidence."""
+    summary = audit.summary
     status, allowed = summary["status"], _VERSION_1_UNITS * summary["tol"]
-    if status not in (LIMIT, INTERRUPTED):
-        checks.add(
+    if status not in UNFINISHED:
+        audit.add(
             "verdict",
             fresh.verdict == status,
             f"solved again, it is {fresh.verdict or 'undecided'}",
         )
     if fresh.objective is None or fresh.verdict != OPTIMAL:
-        checks.add("bounds", summary["lower_bound"] is None, "no optimum was found to hold them to")
+        audit.add("bounds", summary["lower_bound"] is None, "no optimum was found to hold them to")
         return
     lengths = gauge.at(fresh.x).lengths
     pieces, constraints = ask(Check(x, gauge.units.sizes, (1, 0), lengths, allowed))
     slopes = np.abs(LocalRows(pieces.pack, x).rows.linear.dense(len(x))[0] * lengths)
     scale = max(abs(fresh.objective), 1e-3 * slopes[slopes > 0].min(initial=1.0)) + 1e-300
     if status == OPTIMAL:
-        checks.at_most("feasibility", max(constraints.score, 0.0), allowed)
-        checks.at_most(
+        audit.at_most("feasibility", max(constraints.score, 0.0), allowed)
+        audit.at_most(
             "distance to the optimum", abs(pieces.value - fresh.objective) / scale, allowed
         )
     for name, sign in (("lower_bound", 1), ("upper_bound", -1)):
         if summary[name] is not None:
-            checks.at_most(
+            audit.at_most(
                 f"{name.replace('_', ' ')} past the optimum",
                 sign * (summary[name] - fresh.objective) / scale,
                 summary["tol"],

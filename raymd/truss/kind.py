@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from raymd.core.checks import Checks
+from raymd.checker.audit import Audit
 from raymd.core.options import Options
 from raymd.core.state import Answer
 from raymd.methods.base import Method
 from raymd.problems.kind import Ask, Kind, Size, Tables
 from raymd.shards.shard import Query
 from raymd.truss.design.tables import truss_tables
-from raymd.truss.design.verify import verify_truss
 from raymd.truss.design.view import DesignView
 from raymd.truss.file import read_saved_truss, read_truss
 from raymd.truss.ground.grid import Grid
@@ -97,13 +96,10 @@ class TrussKind(Kind):
         warnings = [*self.truss.warnings, *answer.details.get("warnings", [])]
         return replace(answer, details=answer.details | {"warnings": warnings}), tables
 
-    def verify(self, summary: dict[str, Any], tables: Tables, ask: Ask, checks: Checks) -> None:
-        if "command" in summary:
-            from raymd.truss.built.verify import verify_built  # it loads the dense analysis
+    def verify(self, audit: Audit, ask: Ask) -> None:
+        from raymd.truss.verify import verify_truss  # a solve has no need of all that it loads
 
-            verify_built(self.truss, summary, tables, checks)
-        else:
-            verify_truss(self.structure, summary, tables, ask, checks)
+        verify_truss(self.truss, audit, ask)
 
     def reported_rows(self, total: int) -> int:
         """The candidate bars, without the load's own row."""

@@ -77,3 +77,10 @@ def test_one_file_chooses_the_kind_of_problem():
     # The others are doors to one kind each: Truss, building, studies, and CVXPY's array problems.
     choosers = {name for name in choosers if not name.startswith(("building/", "studies/"))}
     assert choosers == {"runs/kinds.py", "__init__.py", "cvxpy_solver.py"}
+
+
+def test_the_checker_shares_no_code_with_the_solvers():
+    checker = PACKAGE / "checker"
+    sources = [path for path in IMPORTS if path.is_relative_to(checker)]
+    assert sources and all(t.is_relative_to(checker) for s in sources for t in IMPORTS[s])
+    assert not any(re.search(r"numba|highspy|clarabel", path.read_text()) for path in sources)

@@ -1,3 +1,5 @@
+"""Every key and column of every kind of result is altered in turn, with the digest made to fit."""
+
 import json
 import shutil
 
@@ -7,15 +9,46 @@ import pyarrow.feather
 import pytest
 
 import raymd
+from raymd.checker import bound
+from raymd.store.run_folder import answer_digest
+from raymd.truss.ground.grid import Grid
+from raymd.truss.ground.offers import NO_BARS, BestBars
 from tests.support import cantilever, cli, random_program
+
+STEEL = {"tension": 235.0, "compression": 200.0, "young": 21e4, "unit_weight": 1e-3}
+TWO_CASES = [
+    {"at": [8, 2], "force": [0.1, -1], "case": "down"},
+    {"at": [8, 4], "force": [1, 0.2], "case": "pull"},
+]
+ROLLER = [{"box": [[0, 0], [0, 4]]}, {"at": [4, 0], "normal": [1, 2]}]
+QUICK = {"effort": 0.02, "members": 14}
+# How a run went, and what it says in words. No result can prove these.
+HISTORY = {
+    *("message", "warnings", "polished", "rows", "workers", "worker_nodes", "tables", "finished"),
+    *("steps", "productive_steps", "rounds", "stages", "format_version", "residuals"),
+    *("seconds", "startup_seconds", "finishing_seconds", "shard_seconds"),
+}
+ALSO_TRUSTED = {
+    "simplified": {"method", "reference", "progression"},
+    "designed": {"method", "progression", "bars.bracing"},
+    "study": {"pictures.svg", *(f"study.{key}" for key in HISTORY)},
+}
+ALSO_TRUSTED["study"] |= {"study.guarantee", "study.piece_rows"}
+RUNS = "plastic", "elastic", "simplified", "designed", "study", "program"
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
-    raymd.solve(cantilever(), out=folder / "truss")
+    heavy = cantilever(load=TWO_CASES, material=STEEL, support=ROLLER)
+    raymd.solve(heavy, out=folder / "plastic")
+    goal = {"objective": "compliance", "volume": 2, "weights": {"pull": 3}}
+    raymd.solve(cantilever(load=TWO_CASES, truss=goal), out=folder / "elastic")
+    raymd.simplify(folder / "plastic", out=folder / "simplified", **QUICK)
+    raymd.design(heavy, out=folder / "designed", **QUICK)
+    raymd.sweep(cantilever(), {"material.tension": [1, 2]}, out=folder / "study")
+    raymd.solve(random_program(domain=raymd.Ball()), out=folder / "program")
     raymd.solve(cantilever(), "primal-dual", max_steps=20, out=folder / "short truss")
-    raymd.solve(random_program(), out=folder / "program")
     raymd.solve(random_program(), max_steps=5, out=folder / "short program")
     raymd.solve(random_program(domain=raymd.Ball()), "adaptive", eps=0.1, out=folder / "paper")
     return folder
@@ -23,58 +56,132 @@ def runs(tmp_path_factory):
 
 def copy_of(runs, name, tmp_path):
     run = shutil.copytree(runs / name, tmp_path / "run")
-    (run / "state.arrow").unlink()
-    assert cli("verify", run).exit_code == 0
+    (run / "state.arrow").unlink(missing_ok=True)
     return run
 
 
-@pytest.mark.parametrize(
-    ("name", "file", "column", "factor"),
-    [
-        ("truss", "bars", "area", 0.999),
-        ("truss", "bars", "area", 1.001),
-        ("truss", "bars", "force_main", 0.999),
-        ("truss", "bars", "length", 0.999),
-        ("truss", "bars", "end", 2),
-        ("truss", "nodes", "x", 1.001),
-        ("truss", "solution", "x", 1.5),
-        ("truss", "solution", "x", np.nan),
-        ("program", "solution", "x", 1.001),
-        ("program", "multipliers", "weight", 1.01),
-        ("paper", "solution", "x", 0.99),
-    ],
-)
-def test_an_altered_table_fails(runs, tmp_path, name, file, column, factor):
-    path = copy_of(runs, name, tmp_path) / f"{file}.arrow"
-    table = pyarrow.feather.read_table(path, memory_map=False)
-    values = table[column].to_numpy().copy()
-    values[np.argmax(np.abs(values))] *= factor
-    pyarrow.feather.write_feather(
-        table.set_column(table.column_names.index(column), column, pa.array(values)), path
-    )
-    run = cli("verify", path.parent)
-    assert run.exit_code == 1 and "FAILED  tables" in run.stdout
-    assert run.stdout.count("FAILED") > 1  # the recomputation sees it too, without the digest
+def change_summary(run, change):
+    path = run / "summary.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+
+
+def change_column(run, name, column, values):
+    table = pyarrow.feather.read_table(run / f"{name}.arrow", memory_map=False)
+    place = table.column_names.index(column)
+    table = table.set_column(place, column, pa.array(values, table[column].type))
+    pyarrow.feather.write_feather(table, run / f"{name}.arrow")
+    change_summary(run, {"digest": answer_digest(raymd.load_run(run).tables)})
+
+
+def altered(value):
+    if isinstance(value, dict):
+        return value | {key: altered(value[key]) for key in list(value)[:1]}
+    if isinstance(value, list):
+        return [altered(item) for item in value]
+    if isinstance(value, bool | str):
+        return not value if isinstance(value, bool) else value + "x"
+    return value + 1 if isinstance(value, int) else (value or 1.0) * 1.01 + 1e-3
+
+
+def trusted_in(run, name):
+    verification = raymd.verify(run)
+    assert verification, verification
+    figures = {word for word in verification.trusted if " " not in word}
+    figures = {word for word in figures if not word.startswith(("stages.", "history."))}
+    assert figures <= HISTORY | ALSO_TRUSTED.get(name, set())
+    return verification.trusted
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_each_altered_key_fails_or_is_listed_as_trusted(runs, name, tmp_path):
+    run, missed = copy_of(runs, name, tmp_path), []
+    trusted, summary = trusted_in(run, name), raymd.load_run(run).summary
+    for key in summary.keys() - set(trusted):
+        if summary[key] is not None:
+            change_summary(run, summary | {key: altered(summary[key])})
+            missed += [key] * bool(raymd.verify(run))
+    assert missed == []
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_each_altered_column_fails_or_is_listed_as_trusted(runs, name, tmp_path):
+    run, missed = copy_of(runs, name, tmp_path), []
+    trusted = trusted_in(run, name)
+    for label, table in raymd.load_run(runs / name).tables.items():
+        for column in (c for c in table.column_names if f"{label}.{c}" not in trusted):
+            values = table[column].to_pylist()
+            sizes = [abs(v) if isinstance(v, float) else len(str(v)) for v in values]
+            if values[row := int(np.argmax(sizes))] is not None:
+                change_column(
+                    run, label, column, [*values[:row], altered(values[row]), *values[row + 1 :]]
+                )
+                missed += [f"{label}.{column}"] * bool(raymd.verify(run))
+                change_column(run, label, column, values)
+    assert missed == []
 
 
 @pytest.mark.parametrize(
     ("name", "change"),
     [
-        ("truss", {"objective": 28.7}),
-        ("truss", {"lower_bound": 28.80001, "gap": 0.0}),
-        ("truss", {"status": "infeasible"}),
+        ("plastic", {"status": "infeasible"}),
+        ("plastic", {"status": "feasible"}),
+        ("plastic", {"status": "eps_solution", "method": "adaptive"}),
+        ("simplified", {"status": "optimal"}),
+        ("designed", {"status": "optimal"}),
+        ("designed", {"status": "limit"}),
+        ("designed", {"lower_bound": 0.1}),
+        ("designed", {"buckling_factor": None}),
+        ("study", {"statuses": {"infeasible": 2}}),
         ("short truss", {"status": "optimal"}),
         ("short truss", {"status": "optimal", "tol": 0.99}),
-        ("short truss", {"gap": 1e-5}),
-        ("program", {"objective": 0.0}),
+        ("short truss", {"status": "optimal", "gap": 1e-5}),
         ("program", {"status": "infeasible"}),
         ("program", {"status": "unbounded"}),
-        ("program", {"lower_bound": -5.0}),
         ("short program", {"status": "optimal"}),
         ("paper", {"status": "optimal"}),
+        ("paper", {"objective": 0.0}),
     ],
 )
-def test_an_altered_summary_fails(runs, tmp_path, name, change):
-    path = copy_of(runs, name, tmp_path) / "summary.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | change))
-    assert not raymd.verify(path.parent)
+def test_a_claim_that_was_not_earned_fails(runs, tmp_path, name, change):
+    run = copy_of(runs, name, tmp_path)
+    assert raymd.verify(run)
+    change_summary(run, change)
+    assert not raymd.verify(run)
+
+
+@pytest.mark.parametrize(("name", "inner"), [("designed", "optimum"), ("study", "variant-0002")])
+def test_a_run_within_a_run_is_checked_too(runs, tmp_path, name, inner):
+    run = copy_of(runs, name, tmp_path)
+    change_column(
+        run / inner, "bars", "area", 0.99 * raymd.load_run(run / inner).bars["area"].to_numpy()
+    )
+    outcome = cli("verify", run)
+    assert outcome.exit_code == 1 and f"FAILED  {inner}" in outcome.stdout
+
+
+def test_the_command_lists_what_it_took_on_trust(runs):
+    assert "taken on trust: message" in cli("verify", runs / "plastic").stdout
+    assert "seconds" in json.loads(cli("verify", runs / "plastic", "--json").stdout)["trusted"]
+
+
+HOLE = {"size": [20, 10], "divisions": [20, 10], "holes": [[[6, 3], [9, 3], [8, 7]]]}
+
+
+@pytest.mark.parametrize("sections", [{}, {"domain": HOLE}, {"material": {"unit_weight": 0.01}}])
+def test_a_fault_in_the_solvers_scan_is_not_confirmed(sections, tmp_path, monkeypatch):
+    monkeypatch.setattr(Grid, "offers", lambda *_: BestBars(NO_BARS, NO_BARS, np.zeros(0)))
+    assert raymd.solve(cantilever(20, **sections), out=tmp_path).status == "optimal"
+    failed = [check.name for check in raymd.verify(tmp_path).checks if not check.passed]
+    assert failed == ["largest ratio on all bars, less 1"]
+
+
+def test_too_many_bars_are_left_to_the_fast_scan_and_it_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(bound, "_MOST_PAIRS", 1000)
+    monkeypatch.setattr(bound, "_SAMPLE_WORK", 1000)
+    result = raymd.solve(cantilever(40), tol=1e-2, out=tmp_path)
+    found = raymd.verify(tmp_path)
+    assert found and "solver's scan" in found.trusted[-1]
+    moved = result.x.reshape(-1, 2).copy()
+    moved[400] += 1
+    change_column(tmp_path, "solution", "x", moved.ravel())
+    assert not raymd.verify(tmp_path)

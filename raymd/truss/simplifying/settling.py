@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from raymd.truss.design.verify import BALANCED, imbalance
+from raymd.checker.statics import BALANCED
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.linear_steps import assembled
@@ -25,9 +25,10 @@ def balanced(site: Site, frame: Framework) -> Framework | None:
         if error <= _BALANCED:
             return own
         best, least = (own, error) if error < least else (best, least)
-    design = Design(best.ids, best.areas, best.forces)
-    is_close = least < np.inf and imbalance(site.as_structure(best), design) <= BALANCED / 4
-    return best if is_close else None
+    structure = site.as_structure(best)
+    rest = np.abs(structure.unbalanced(Design(best.ids, best.areas, best.forces))).max(axis=1)
+    loads = np.abs(structure.loads).max(axis=(1, 2)) + 1e-3 * np.abs(best.forces).max(axis=1)
+    return best if least < np.inf and (rest <= BALANCED / 4 * loads).all() else None
 
 
 def _newton_steps(site: Site, frame: Framework) -> Iterator[tuple[Framework, float]]:

@@ -19,11 +19,9 @@ def given_bars(truss: Truss, site: Site) -> tuple[Framework, Ints]:
             "domain.bars is missing, so there is nothing to size; give a bar table or a run "
             "folder, or let raymd design find the members"
         )
-    ids, table, labels = space.ground.ids, space.table, {}
-    for bar, label in read_groups(truss.spec.domain.bars, table.names).items():
-        low, high = sorted(table.nodes[list(divmod(bar, len(table.names)))])
-        labels[low * count + high] = f"group {label}"
-    groups = np.unique([labels.get(bar, str(bar)) for bar in ids.tolist()], return_inverse=True)[1]
+    ids, labels = space.ground.ids, groups_of(truss)
+    names = [labels.get(divmod(bar, count), str(bar)) for bar in ids.tolist()]
+    groups = np.unique(names, return_inverse=True)[1]
     ends, forces = (
         np.column_stack(np.divmod(ids, count)),
         np.zeros((len(site.structure.cases), len(ids))),
@@ -32,3 +30,13 @@ def given_bars(truss: Truss, site: Site) -> tuple[Framework, Ints]:
         space.ground.points, site.homes_of(np.arange(count)), ends, np.ones(len(ids)), forces
     )
     return site.trimmed(frame), groups
+
+
+def groups_of(truss: Truss) -> dict[tuple[int, int], str]:
+    """By the two nodes of each bar that has a group."""
+    table, bars, labels = truss.structure.space.table, truss.spec.domain.bars, {}
+    if table and bars is not None:
+        for bar, label in read_groups(bars, table.names).items():
+            low, high = sorted(table.nodes[list(divmod(bar, len(table.names)))].tolist())
+            labels[low, high] = f"group {label}"
+    return labels

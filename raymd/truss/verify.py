@@ -1,0 +1,115 @@
+"""A truss problem as the plain data that the checker takes, and the hints that it gets."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from raymd.checker import statement
+from raymd.checker.audit import Audit
+from raymd.checker.domain import Domain
+from raymd.checker.truss import check_building, check_layout
+from raymd.core import threads
+from raymd.core.arrays import Floats, Ints
+from raymd.problems.kind import Ask
+from raymd.truss.design.tables import displacement_unit
+from raymd.truss.framework.framework import Framework
+from raymd.truss.framework.site import Site
+from raymd.truss.ground.grid import Grid
+from raymd.truss.ground.listed import Listed
+from raymd.truss.ground.offers import NO_BARS
+from raymd.truss.layout.errands import BarScan
+from raymd.truss.problem import Truss
+from raymd.truss.sizing.given import groups_of
+from raymd.truss.statement.sections import listed_sections
+from raymd.truss.statement.supports import freedom_of
+from raymd.truss.statics.corners import carrying_forces, lots_of
+
+
+def verify_truss(truss: Truss, audit: Audit, ask: Ask) -> None:
+    whole, is_built = truss.structure, "command" in audit.summary
+
+    def fast_scan(moved: Floats, floor: float) -> float:
+        scan = BarScan(moved / displacement_unit(whole), whole.law, floor, NO_BARS)
+        return float(ask(scan).ratios.max(initial=floor))
+
+    def forces(
+        coordinates: Floats, ends: Ints, areas: Floats, leeway: float
+    ) -> Iterator[tuple[Ints, Floats | None]]:
+        structure, areas = whole, areas * whole.stress_unit / whole.force_unit
+        if is_built:
+            points = (site := Site(truss, True)).points_at(coordinates)
+            structure = site.as_structure(
+                Framework(points, site.homes_at(points), ends, areas, areas)
+            )
+        ids = np.sort(ends) @ [len(coordinates), 1]
+
+        def at_corners(lot: Ints) -> tuple[Ints, Floats | None]:
+            found = list(carrying_forces(structure, ids, areas, lot, leeway))
+            return lot, None if any(q is None for q in found) else np.array(
+                found
+            ) * whole.force_unit
+
+        for lots in np.array_split(np.arange(len(every)), len(every) // 16 + 1):
+            yield from threads.each(at_corners, [every[k] for k in lots])
+
+    every = lots_of(whole.loading.corner_count)
+    check = check_building if is_built else check_layout
+    check(audit, _statement_of(truss), statement.Hints(fast_scan, forces))
+
+
+def _statement_of(truss: Truss) -> statement.TrussStatement:
+    """Units and materials come from the file's keys, not from the solver's scaled copy."""
+    spec, space, loading = truss.spec, truss.structure.space, truss.structure.loading
+    ground, region, sizing = space.ground, space.ground.region, spec.sizing
+    supports = []
+    for support in spec.support:
+        nodes = space.nodes_at(support, "support")
+        box = ground.points[nodes].min(axis=0), ground.points[nodes].max(axis=0)
+        supports.append(
+            statement.Support(*box, freedom_of([support], space).projectors_at(nodes)[0])
+        )
+    listed, limit = listed_sections(sizing), sizing.deflection
+    limits = [limit.get(name) if isinstance(limit, dict) else limit for name in loading.names]
+    return statement.TrussStatement(
+        names=space.names,
+        coordinates=space.coordinates,
+        origin=space.origin,
+        spacing=space.unit,
+        points=ground.points,
+        blur=space.blur,
+        projectors=truss.structure.freedom.projectors_at(np.arange(len(ground.points))),
+        supports=supports,
+        domain=Domain(region.extent, region.tolerance, region.area, region.voids, region.triangles),
+        candidates=statement.Candidates(
+            ground.min_length,
+            ground.max_length,
+            ground.overlapping,
+            ground.limits.joins_chains,
+            ground.spacing if isinstance(ground, Grid) else None,
+            np.column_stack(np.divmod(ground.ids, len(ground.points)))
+            if isinstance(ground, Listed)
+            else None,
+        ),
+        loads=statement.Loads(
+            loading.names,
+            loading.fixed,
+            loading.self_weights,
+            loading.ranged,
+            loading.ends,
+            loading.factors,
+        ),
+        sizing=statement.Sizing(
+            {r["name"]: (r["area"], r["inertia"]) for r in listed.to_pylist()}
+            if listed
+            else sizing.sections,
+            sizing.diameter_to_wall or 2.0,
+            sizing.min_area,
+            sizing.buckling,
+            sizing.curve,
+            [limit or math.inf for limit in limits],
+            groups_of(truss),
+        ),
+        **spec.truss.model_dump(),
+        **spec.material.model_dump(),
+    )
