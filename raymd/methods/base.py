@@ -27,7 +27,7 @@ class WorkingSet(ABC):
 
     answer: Answer
     rounds_per_stage: int
-    steps_before_polish: int
+    steps_before_polish = 0
     solves_per_stage = 6
     steps_taken = 0  # in this stage
 

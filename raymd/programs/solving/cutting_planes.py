@@ -46,7 +46,6 @@ OBJECTIVE, LARGEST, RELATIVE, DISTANCE = range(4)  # the figures of a point: f, 
 
 class CuttingPlanes(WorkingSet):
     rounds_per_stage = 1
-    steps_before_polish = 0
 
     start: Floats
     points: Floats  # the best few visited, with the centre first

@@ -7,18 +7,11 @@ import numpy as np
 
 from raymd.core.arrays import Floats, Ints, sorted_union
 from raymd.core.state import INFEASIBLE
+from raymd.truss.layout import tuning
 from raymd.truss.layout.certificate import Certifier
 from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.held_bars import HeldBars
 from raymd.truss.layout.relaxation import Relax, ratios_of
-
-_SWEEPS, _PASSES = 60, 6
-_CHECKS = 3  # on all bars, where they cost much more than a scan of the near ones
-# As shares of the gap aimed at. With room on every bar, a violation is absorbed, not passed on.
-_ROOM = 0.25  # ratios are relaxed to this far above 1
-_SLACK = 0.1  # and are left alone up to this much more
-_NEARLY_TIGHT = 1.0  # bars this far below 1 come in too, or relaxing would violate them
-_BALANCE_BIAS = 0.2
 
 
 class Bounds:
@@ -28,7 +21,7 @@ class Bounds:
         self, certifier: Certifier, held: HeldBars, aim: float, reach: float, has_stepped: bool
     ) -> None:
         self.certifier, self.held = certifier, copy(held)
-        self.aim, self.reach, self.has_stepped = aim, reach, has_stepped
+        self.aim, self.reach, self.has_stepped, self._is_settled = aim, reach, has_stepped, False
         self.balance_change, self.long_bars = 1.0, np.zeros(0, np.int64)
         self._estimate, self._below = held.estimate(), copy(certifier)
         shards = self._below.shards = certifier.shards.fork()
@@ -44,7 +37,10 @@ class Bounds:
         return self._lower.is_done and self._upper.is_done
 
     def settle(self, is_exact: bool = False) -> None:
-        certifier, structure = self.certifier, self.held.structure
+        """Only the first call counts."""
+        if self._is_settled:
+            return
+        certifier, structure, self._is_settled = self.certifier, self.held.structure, True
         balanced, (lower, self.long_bars) = self._upper.result(), self._lower.result()
         certifier.take_lower_bound(self._below.answer)
         upper = certifier.take_design(balanced, self._estimate, self.held.weights, is_exact)
@@ -53,7 +49,7 @@ class Bounds:
             own = structure.design_value(self._estimate)
             by_nodes, by_forces = abs(own - lower), abs(upper - own)
             if by_forces > 0 and by_nodes > 0:
-                change = (_BALANCE_BIAS * by_nodes / by_forces) ** 0.4
+                change = (tuning.WEIGHT_BIAS * by_nodes / by_forces) ** 0.4
                 self.balance_change = min(max(change, 0.5), 2.0)
 
     def look_for_a_ray(self, drift: Floats) -> Ints:
@@ -64,22 +60,17 @@ class Bounds:
         """The bound after relaxing all ratios towards `level`, and the long bars that spoilt it."""
         structure, shards, ids = self.held.structure, certifier.shards, self.held.bars.ids
         if not self.has_stepped:
+            free = structure.freedom.without_sliders()
             moved = shards.delegate(
-                Relax(
-                    ids,
-                    structure.law,
-                    moved,
-                    structure.freedom.without_sliders(),
-                    level,
-                    0.0,
-                    _SWEEPS,
-                )
+                Relax(ids, structure.law, moved, free, level, 0.0, tuning.SWEEPS)
             )
             return structure.dual_value(moved) / certifier.bound_below(moved, ids)[0], ids[:0]
         mobility, law, reach = self.held.mobility(), structure.law, self.reach
-        sweeps, passes = (_SWEEPS, _PASSES) if level else (5 * _SWEEPS, 2 * _PASSES)
-        tight = max(level * (1 - _NEARLY_TIGHT * self.aim), 1e-300)
-        level, slack = level * (1 + _ROOM * self.aim), level * _SLACK * self.aim
+        sweeps, passes = (
+            (tuning.SWEEPS, tuning.PASSES) if level else (5 * tuning.SWEEPS, 2 * tuning.PASSES)
+        )
+        tight = max(level * (1 - self.aim), 1e-300)  # or relaxing would violate those just below
+        level, slack = level * (1 + tuning.ROOM * self.aim), level * tuning.SLACK * self.aim
         near_is_cheap = 4 * self.held.scan(reach).seconds() < self.held.scan(math.inf).seconds()
         near_passes = passes - 1 if near_is_cheap else 2 * (reach < math.inf)
         long_bars = []
@@ -97,7 +88,7 @@ class Bounds:
                 structure.bars(offers.ids).length > reach,
             )
             long_bars.append(offers.ids[is_long & (offers.ratios > level)])
-            is_spent = near_is_cheap and len(long_bars) == _CHECKS
+            is_spent = near_is_cheap and len(long_bars) == tuning.FULL_SCANS
             if ratio <= level + 4 * slack or is_spent or certifier.answer.verdict == INFEASIBLE:
                 break
         return structure.dual_value(moved) / ratio, sorted_union(*long_bars)

@@ -41,8 +41,9 @@ class Certifier:
         extra = self.answer.proof.get("bracing", np.zeros(0, np.int64))
         return sorted_union(self.structure.space.ground.short_bars(), extra)
 
-    def brace(self) -> tuple[Floats, Floats] | None:
-        """The elastic displacements and forces of `stiff_bars`; None if a load is not carried."""
+    def brace(self) -> tuple[tuple[Floats, Floats] | None, int]:
+        """The elastic displacements and forces of `stiff_bars`, or None if a load is not carried;
+        and the iterations that they took."""
         structure = self.structure
         allowed = tolerances(structure, np.zeros((len(structure.cases), 0)))
         while True:
@@ -52,7 +53,7 @@ class Certifier:
             response = frame.respond(loads, 10 * allowed)
             self._iterative = frame.levels is not None
             if response:
-                return response
+                return response, frame.iterations
             failing = (
                 k for k in range(len(loads)) if not frame.respond(loads[[k]], 10 * allowed[[k]])
             )
@@ -61,7 +62,7 @@ class Certifier:
             offers = self.shards.ask(BarScan(motion[None], Law(), UNSTRAINED, bars.ids))
             if not len(offers.ids):
                 self._judge_motion(case, motion, bars.ratios(motion[None], Law()))
-                return None
+                return None, 0
             self.stiff_bars = sorted_union(self.stiff_bars, offers.ids)
             bracing = sorted_union(self.answer.proof.get("bracing", offers.ids), offers.ids)
             self.answer = replace(self.answer, proof=self.answer.proof | {"bracing": bracing})

@@ -1,19 +1,20 @@
 """From an optimal answer to a member list without hair."""
 
+from collections.abc import Iterable
+from functools import cached_property
+
 import numpy as np
 
 from raymd.core.arrays import Array, Ints, sorted_union, spread
 from raymd.truss.ground.law import Bars, Design
-from raymd.truss.layout import exact
+from raymd.truss.layout import costs, exact
 from raymd.truss.layout.certificate import Certifier, design_of
 from raymd.truss.layout.held_bars import HeldBars
 from raymd.truss.layout.pruning import pruned_design
 from raymd.truss.layout.thinning import thinned
 
-CLEAN_UP_TO = 20_000  # loaded bars
-_SOLVE_UP_TO = 12_000  # loaded bars times cases squared
-_LAST_RESORT = 24_000  # bars; a larger LP can take minutes, and further steps are quicker
-_SIGNS_FROM = 3000  # loaded bars
+_PRUNING_STEPS = 18_000  # on each loaded bar; in truth fewer, on all active ones
+_LAST_RESORT = 8  # times the usual budget; beyond it, further steps are quicker
 _SLACKS = 1e-5, 3e-4, 2e-3, 1.0  # a bar without force joins the LP if its ratio is this near 1
 _HAIR = 1e-4  # of the largest area
 _PRICES = (1.0, 0.1)  # of a bar of that area; thinner ones cost more
@@ -22,14 +23,19 @@ _PRICES = (1.0, 0.1)  # of a bar of that area; thinner ones cost more
 class Cleaner:
     def __init__(self, certifier: Certifier, held: HeldBars) -> None:
         self.certifier, self.structure, self.held = certifier, certifier.structure, held
-        self.loaded = int(np.count_nonzero(held.point.forces.any(axis=0)))
+        self.loaded = held.bars.ids[held.point.forces.any(axis=0)]
 
-    def is_small(self) -> bool:
-        """Whether an exact solve is quick."""
-        return self._is_quick(self.loaded)
+    def pays(self) -> bool:
+        can_prune = costs.of_steps(len(self.loaded), _PRUNING_STEPS) <= costs.CLEANING
+        return can_prune or self.certifier.answer.polished or self.can_solve
 
+    @cached_property
+    def can_solve(self) -> bool:
+        return self._fits(self.loaded)
+
+    @property
     def signs_pay(self) -> bool:
-        return len(self.structure.cases) == 1 and self.loaded >= _SIGNS_FROM and self.is_small()
+        return self.can_solve and self._needs_signs(self.loaded)
 
     def with_signs_kept(self, insist: bool = False) -> Design | None:
         """Ties stay ties and struts stay struts, which takes a fraction of the time.
@@ -38,7 +44,7 @@ class Cleaner:
         """
         for slack in _SLACKS:
             bars = self.structure.bars(self.held.likely(1 - slack))
-            if len(bars.ids) > (_LAST_RESORT if insist else _SOLVE_UP_TO):
+            if not self._fits(bars.ids, _LAST_RESORT if insist else 1):
                 break
             are_ties = bars.elongations(self.held.point.displacements)[0] > 0
             found = self._optimum(bars, exact.Terms(vertex=True, are_ties=are_ties))
@@ -53,19 +59,21 @@ class Cleaner:
         assert best is not None
         if self.certifier.answer.polished:  # the exact solves have moved on from the bars held
             design = self._after_exact_solves(best)
-        elif self.is_small():
-            if self.signs_pay():
+        elif self.can_solve:
+            if self.signs_pay:
                 design = self.with_signs_kept(insist=True)
             else:
                 design = self._vertex(self.structure.bars(self._likely()))
             wider = held, sorted_union(held, best.ids)
-            design = design or self.first_vertex([ids for ids in wider if len(ids) <= _LAST_RESORT])
+            design = design or self.first_vertex(
+                ids for ids in wider if self._fits(ids, _LAST_RESORT)
+            )
         else:
             design = None
         design = design or pruned_design(self.certifier, self.held)
         return design and self._with_less_hair(design)
 
-    def first_vertex(self, choices: list[Ints]) -> Design | None:
+    def first_vertex(self, choices: Iterable[Ints]) -> Design | None:
         return next(filter(None, (self._vertex(self.structure.bars(ids)) for ids in choices)), None)
 
     def _after_exact_solves(self, best: Design) -> Design | None:
@@ -78,10 +86,10 @@ class Cleaner:
 
     def _with_less_hair(self, design: Design) -> Design:
         """Another LP on its bars and the likely ones, in which thin bars cost more."""
-        is_large = self.signs_pay() or (len(design.forces) == 1 and len(design.ids) >= _SIGNS_FROM)
-        if not hairs(design) or is_large or not self._is_quick(len(design.ids)):
+        ids = design.ids
+        if not hairs(design) or self.signs_pay or self._needs_signs(ids) or not self._fits(ids):
             return design
-        ids = sorted_union(design.ids, self._likely()) if self.is_small() else design.ids
+        ids = sorted_union(ids, self._likely()) if self.can_solve else ids
         sizes = spread(design.areas / (_HAIR * design.areas.max()), design.ids, ids)
         for price in _PRICES:
             dearer = 1 + price / ((sizes + 0.1) * (sizes + 1))
@@ -103,8 +111,13 @@ class Cleaner:
     def _likely(self) -> Ints:
         return self.held.likely(1 - _SLACKS[0])
 
-    def _is_quick(self, bars: int) -> bool:
-        return bars * len(self.structure.cases) ** 2 <= _SOLVE_UP_TO
+    def _fits(self, ids: Ints, budgets: float = 1) -> bool:
+        return costs.can_solve(self.structure, ids, budgets * costs.CLEANING)
+
+    def _needs_signs(self, ids: Ints) -> bool:
+        """With them free, the solve would outlast a short run."""
+        is_quick = costs.can_solve(self.structure, ids, costs.LEAST_RUN)
+        return len(self.structure.cases) == 1 and not is_quick
 
 
 def hairs(design: Design) -> int:

@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,25 +11,20 @@ from raymd.shards.shard import Shards
 from raymd.truss.ground.freedom import Freedom
 from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.law import bar_ids
-from raymd.truss.layout.halpern import Point
+from raymd.truss.layout import tuning
 from raymd.truss.layout.held_bars import HeldBars, elastic_start
+from raymd.truss.layout.memory import Memory
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import Frame
 from raymd.truss.statics.multilevel import levels_of
 
-_LEAST_NODES = 1500  # of a grid that is worth halving
-_LEAST_CELLS = 12  # along each axis
-_ROUNDS, _ROUND_LENGTH = 12, 50
-_BALANCE = 6.0  # the primal weight, which grows to this as no bounds steer it
-_AIM = 3e-3
 
-
-def coarse_start(structure: Structure, shards: Shards, halvings: int = 0) -> dict[str, Any] | None:
+def coarse_start(structure: Structure, shards: Shards, halvings: int = 0) -> Memory | None:
     """The memory of a working set; None where no coarser grid can stand for this one."""
     fine = structure.space.ground
-    if not isinstance(fine, Grid) or len(fine.points) < _LEAST_NODES:
+    if not isinstance(fine, Grid) or len(fine.points) < tuning.MANY_NODES:
         return None
-    if min(fine.shape) <= _LEAST_CELLS or fine.max_length < 4 * max(
+    if min(fine.shape) <= tuning.LEAST_CELLS or fine.max_length < 4 * max(
         fine.spacing.max(), fine.min_length
     ):
         return None
@@ -42,16 +36,16 @@ def coarse_start(structure: Structure, shards: Shards, halvings: int = 0) -> dic
     if not (memory := inherited or _first_memory(coarse)):
         return None
     held = HeldBars(coarse, memory, halvings + 1)
-    for _ in range(_ROUNDS if inherited else 2 * _ROUNDS):
-        scan = shards.ask_beside(held.scan(held.reach(_AIM)))
-        if not held.step(_ROUND_LENGTH, shards):
+    for _ in range(tuning.COARSE_ROUNDS if inherited else 2 * tuning.COARSE_ROUNDS):
+        scan = shards.ask_beside(held.scan(held.reach(tuning.COARSE_AIM)))
+        if not held.step(tuning.SHORTEST_ROUND, shards):
             return None
         held.exchange(scan.result())
-        held.balance = min(1.15 * held.balance, _BALANCE)
-    return _refined(held, structure, shares)
+        held.balance = min(1.15 * held.balance, tuning.COARSE_WEIGHT)
+    return _refined(held, held.put_into(memory), structure, shares)
 
 
-def _first_memory(coarse: Structure) -> dict[str, Any] | None:
+def _first_memory(coarse: Structure) -> Memory | None:
     ground = coarse.space.ground
     bars = coarse.bars(ground.short_bars())
     frame = Frame(bars, 1 / bars.length, coarse.freedom, levels_of(ground))
@@ -104,7 +98,7 @@ def _halved(structure: Structure, shares: Matrix) -> Structure:
     )
 
 
-def _refined(held: HeldBars, structure: Structure, shares: Matrix) -> dict[str, Any]:
+def _refined(held: HeldBars, memory: Memory, structure: Structure, shares: Matrix) -> Memory:
     fine, coarse = structure.space.ground, held.structure.space.ground
     assert isinstance(fine, Grid) and isinstance(coarse, Grid)
     moved, forces, areas = held.point
@@ -120,4 +114,4 @@ def _refined(held: HeldBars, structure: Structure, shares: Matrix) -> dict[str, 
     whole = sorted_union(ids[order], fine.short_bars())
     values = spread(values[:, order], ids[order], whole)
     moved = structure.freedom.allowed(np.array([2 * (shares @ u) for u in moved]))
-    return held.memory() | {"ids": whole} | Point(moved, values[:-1], values[-1])._asdict()
+    return replace(memory, ids=whole, displacements=moved, forces=values[:-1], areas=values[-1])

@@ -9,7 +9,6 @@ from raymd.core.arrays import Array, Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
 from raymd.methods.polish import SOLVED, ExactSolution, solve_conic
 from raymd.truss.ground.law import Bars, Design
-from raymd.truss.layout.easy_cases import is_slender
 from raymd.truss.layout.linear_program import LOAD_SCALE, LinearProgram
 from raymd.truss.statement.structure import Structure
 
@@ -99,9 +98,7 @@ def _plastic(
 def _solution(structure: Structure, program: LinearProgram, terms: Terms) -> ExactSolution:
     """By the solver that is likely to be quickest, and then by others."""
     law, found = structure.law, program.unsolved()
-    if is_slender(structure) and not terms.vertex:
-        found = program.by_its_dual()
-    elif not (terms.exact_duals or law.is_one_sided) and program.suits_a_factor():
+    if not (terms.exact_duals or law.is_one_sided) and program.suits_a_factor():
         found = program.by_its_dual()
         found = program.vertex_near(found) if terms.vertex else found
         if terms.may_give_up and terms.are_ties is not None:

@@ -1,7 +1,7 @@
 """The bars that the primal-dual method holds, its point on them, and the steps and scans."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,24 +10,16 @@ from raymd.shards.shard import Shards
 from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.law import Design, carried_over
 from raymd.truss.ground.offers import BestBars
+from raymd.truss.layout import tuning
 from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.halpern import Point, Round, StepSizes
+from raymd.truss.layout.memory import Memory
 from raymd.truss.layout.relaxation import ratios_of
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import largest_eigenvalue
 from raymd.truss.statics.equilibrium import MOST_FORCE
 from raymd.truss.statics.level_kernels import Metric
 from raymd.truss.statics.multilevel import levels_of
-
-# Chosen by measurement on cantilevers, bridges, brackets and towers, with one and several cases.
-FIRST_BALANCE = 3.0  # the primal weight
-_IDLE_BAR_STEP = 0.15  # both as shares of the step of a bar with the usual force
-_IDLE_NODE_STIFFNESS = 0.02
-_AREA_STEP = 10.0
-_IDLE_MARGIN = 0.01  # a bar without force leaves once its ratio is this far below 1
-_SWING = 1.05
-_LEAST_REACH = 4.0
-_CHEAP_SCAN = 100_000  # bars; so few are always all scanned
 
 
 class HeldBars:
@@ -36,19 +28,19 @@ class HeldBars:
     Nothing is changed in place, so a shallow copy is a snapshot.
     """
 
-    def __init__(self, structure: Structure, memory: dict[str, Any], halvings: int = 0) -> None:
+    def __init__(self, structure: Structure, memory: Memory, halvings: int = 0) -> None:
         self.structure, self.law, self.halvings = structure, structure.law, halvings
-        self.bars = structure.bars(memory["ids"])
-        self.point = Point(*(np.array(memory[name]) for name in Point._fields))
-        self.weights = np.array(memory["weights"])
-        self.weight_steps = np.array(memory["weight_steps"])
-        self.balance = float(memory["balance"])
+        self.bars, self.balance = structure.bars(memory.ids), memory.primal_weight
+        self.point = Point(*map(np.array, (memory.displacements, memory.forces, memory.areas)))
+        self.weights, self.weight_steps = np.array(memory.weights), np.array(memory.weight_steps)
         self.idle_step = 1.0  # a factor on the steps of idle bars
         self._geometry: tuple[Floats, Metric, float] | None = None  # kept while the bars stay
 
-    def memory(self) -> dict[str, Any]:
-        own = {"ids": self.bars.ids, "weights": self.weights, "weight_steps": self.weight_steps}
-        return own | self.point._asdict() | {"balance": self.balance}
+    def put_into(self, memory: Memory) -> Memory:
+        memory = replace(memory, weights=self.weights, weight_steps=self.weight_steps)
+        return replace(
+            memory, ids=self.bars.ids, primal_weight=self.balance, **self.point._asdict()
+        )
 
     def step(self, count: int, shards: Shards, is_fine: bool = False) -> bool:
         structure, law = self.structure, self.law
@@ -56,7 +48,7 @@ class HeldBars:
             self._reweigh_cases()
         loads = structure.weighted_loads(self.weights)
         self._rein_in(loads)
-        area_ratio = _AREA_STEP / law.usual_limit**2
+        area_ratio = tuning.AREA_STEP / law.usual_limit**2
         if self._geometry is None or structure.is_worst_case:
             sigma, metric = self._metric()
             factors = law.self_weights[: len(structure.cases)]
@@ -84,7 +76,7 @@ class HeldBars:
     def exchange(self, offers: BestBars, keep_idle: bool = False) -> None:
         kept = self.bars.ids
         if not keep_idle:
-            near = ratios_of(self.bars, self.law, self.point.displacements) > 1 - _IDLE_MARGIN
+            near = ratios_of(self.bars, self.law, self.point.displacements) > 1 - tuning.IDLE_MARGIN
             kept = kept[near | self.point.forces.any(axis=0)]
         self.hold(sorted_union(kept, np.sort(offers.ids)))
 
@@ -116,11 +108,11 @@ class HeldBars:
         So scans between the checks on all bars look only as far as the gap aimed at calls for.
         """
         ground = self.structure.space.ground
-        if not isinstance(ground, Grid) or ground.most_bars() < _CHEAP_SCAN:
+        if not isinstance(ground, Grid) or ground.most_bars() < tuning.ALWAYS_SCANNED:
             return math.inf
         if ground.overlapping or ground.min_length:
             return math.inf
-        return float(ground.spacing.max()) ** 2 * max(_LEAST_REACH, 0.8 / math.sqrt(aim))
+        return float(ground.spacing.max()) ** 2 * max(tuning.LEAST_REACH, 0.8 / math.sqrt(aim))
 
     def _metric(self) -> tuple[Floats, Metric]:
         """A bar's step follows its force, so thick chords and empty regions converge together."""
@@ -130,8 +122,8 @@ class HeldBars:
         usual = max(sizes @ cost, 1.0) / (4 * len(structure.points) * (1 + law.joint_cost))
         usual *= self.idle_step
         scale = self.balance * law.usual_limit
-        sigma = scale * (sizes + _IDLE_BAR_STEP * usual) / cost
-        floor = _IDLE_NODE_STIFFNESS * scale * usual / (1 + law.joint_cost)
+        sigma = scale * (sizes + tuning.IDLE_BAR_STEP * usual) / cost
+        floor = tuning.IDLE_NODE_STIFFNESS * scale * usual / (1 + law.joint_cost)
         levels = levels_of(structure.space.ground)
         return sigma, levels.metric(self.bars, sigma, structure.freedom, floor)
 
@@ -147,7 +139,7 @@ class HeldBars:
             # In slender trusses it swings slowly about the optimum's, at which cost equals work.
             cost = float(self.areas() @ (self.bars.length + self.law.joint_cost))
             work = float(np.vdot(loads, moved))
-            if min(cost, work) > 0 and not 1 / _SWING < work / cost < _SWING:
+            if min(cost, work) > 0 and not 1 / tuning.SWING < work / cost < tuning.SWING:
                 factor = work / cost
         if factor != 1.0:
             self.point, self._geometry = Point(moved, forces * factor, areas * factor), None
@@ -170,7 +162,7 @@ class HeldBars:
 
 def elastic_start(
     structure: Structure, ids: Ints, response: tuple[Floats, Floats] | None
-) -> dict[str, Any]:
+) -> Memory:
     """The memory of these bars at their elastic response, scaled to the value of their design."""
     weights = structure.weights / (len(structure.cases) if structure.is_worst_case else 1)
     moved, forces = response or (
@@ -183,5 +175,4 @@ def elastic_start(
     work = (structure.weighted_loads(weights) * moved).sum()
     if work > 0:
         moved *= (structure.bars(ids).length + structure.law.joint_cost) @ areas / work
-    own = {"ids": ids, "weights": weights, "weight_steps": np.zeros(len(weights))}
-    return own | Point(moved, forces, areas)._asdict() | {"balance": FIRST_BALANCE}
+    return Memory(ids, moved, forces, areas, weights, np.zeros(len(weights)))

@@ -14,7 +14,7 @@ from raymd.methods.switching import DEFAULT_EPS
 from raymd.problems.problem import Problem
 from raymd.shards.shard import Shards
 from raymd.truss.ground.law import Design
-from raymd.truss.layout import easy_cases, exact
+from raymd.truss.layout import costs, exact
 from raymd.truss.layout.certificate import Certifier, infeasible
 from raymd.truss.layout.cleaning import hairs
 from raymd.truss.layout.family import BarFamily, dual_form
@@ -93,9 +93,9 @@ class TrussModel(Model):
     def at_once(self, answer: Answer, shards: Shards) -> Answer | None:
         structure = self.structure
         is_plain = not (structure.law.may_fall_short or structure.has_further_corners)
-        if not (is_plain and easy_cases.is_tiny(structure)):
+        if not is_plain or (ids := costs.all_bars_within(structure, costs.LEAST_RUN)) is None:
             return None
-        certifier, ids = self._certifier(answer, shards), easy_cases.first_bars(structure)
+        certifier = self._certifier(answer, shards)
         terms = exact.Terms(vertex=True, exact_duals=True, may_give_up=True)
         if found := exact.optimum(structure, structure.bars(ids), terms):
             certifier.bound_below(found.displacements, ids)

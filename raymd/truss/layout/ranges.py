@@ -5,7 +5,7 @@ against the others, and the worst of those become cases too. Only a design that 
 carry every corner gives an upper bound.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,15 @@ from raymd.core.options import LEAST_TOL, Options
 from raymd.core.state import INFEASIBLE, LIMIT, OPTIMAL, Answer, State
 from raymd.core.stopping import OutOfTime
 from raymd.methods.base import Method
-from raymd.methods.primal_dual import STEPS, PrimalDual
+from raymd.methods.primal_dual import Course, Phase, PrimalDual
 from raymd.shards.shard import Shards
+from raymd.store.state_file import typed
 from raymd.truss.ground.law import Design
 from raymd.truss.layout.certificate import Certifier, design_of
 from raymd.truss.layout.corner_check import Shortfall, shortfalls
+from raymd.truss.layout.memory import Bounding, Memory
 from raymd.truss.layout.model import TrussModel
-from raymd.truss.statics.corners import lots_of
+from raymd.truss.statics.corners import lots_of, worst_new
 
 _UNSETTLED = "float64 cannot settle a corner of the load ranges; merge nodes that almost coincide"
 _BELOW_THE_LEAST_TOL = (
@@ -32,9 +34,17 @@ _BELOW_THE_LEAST_TOL = (
 _INNER_SHARE = 0.7  # of tol, for the gap on the corners held
 _WORTH_A_CASE = 0.3  # of the gap: the volume that a corner must lack
 _SEARCH_BELOW = 0.03  # the gap; a rougher design says little about the corners
-_LOTS_A_BATCH, _NEW_CASES = 8, 3
+_LOTS_A_BATCH = 8
 _LOTS_FOR_A_FIRST_DESIGN = 128  # with more, a design waits until the end
 _WEIGHT_PASSES, _CLEAN_UPS = 5, 3
+
+
+@dataclass(frozen=True)
+class RangeState:
+    inner: State  # of the primal-dual method, on the corners that are cases
+    corners: Ints
+    share: float = _INNER_SHARE
+    clean_ups: int = 0
 
 
 class RangeSearch(Method):
@@ -47,8 +57,7 @@ class RangeSearch(Method):
 
     def start(self, x0: Floats | None) -> State:
         inner = self.on(self.structure.corners, 1.0).start(x0)
-        memory = {"corners": self.structure.corners, "share": _INNER_SHARE, "clean_ups": 0}
-        return State(inner.answer, memory=memory | {"inner": inner})
+        return State(inner.answer, memory=vars(RangeState(inner, self.structure.corners)))
 
     def step_limit(self) -> float:
         return PrimalDual(self.model, self.options).step_limit()
@@ -70,16 +79,15 @@ class RangeSearch(Method):
 class _Stage:
     def __init__(self, search: RangeSearch, state: State, shards: Shards) -> None:
         self.search, self.state, self.shards, self.tol = search, state, shards, search.model.tol
-        self.share, self.clean_ups = state.memory["share"], state.memory["clean_ups"]
-        self.structure = search.structure.at_corners(state.memory["corners"])
-        self.inner, self.answer = _restored(state.memory["inner"]), state.answer
+        kept: RangeState = typed(state.memory, RangeState)
+        self.inner, self.share, self.clean_ups = kept.inner, kept.share, kept.clean_ups
+        self.structure, self.answer = search.structure.at_corners(kept.corners), state.answer
         self.lots = lots_of(self.structure.loading.corner_count)
 
     def run(self) -> State:
         method, inner = self.search.on(self.structure.corners, self.share), self.inner
-        if (
-            inner.stages and inner.answer.verdict == OPTIMAL and not self.answer.verdict
-        ):  # a tighter tol
+        is_tightened = inner.answer.verdict == OPTIMAL and not self.answer.verdict
+        if inner.stages and is_tightened:
             inner = replace(inner, finished=False, answer=replace(inner.answer, verdict=None))
         if not inner.finished and (inner.stages or not inner.answer.verdict):
             inner = replace(method.stage(inner, self.shards), stages=inner.stages + 1)
@@ -109,16 +117,10 @@ class _Stage:
             answer.verdict == OPTIMAL and can_clean and not self.inner.finished
         )
         goes_on &= not (is_cleaning and inner.steps >= method.step_limit())
-        memory = {"corners": corners, "share": self.share, "clean_ups": self.clean_ups}
-        record = {"phase": inner.record.get("phase", STEPS), "cases": len(corners)}
-        return replace(
-            self.state,
-            answer=answer,
-            finished=not goes_on,
-            steps=inner.steps,
-            memory=memory | {"inner": self.inner},
-            record=record,
-        )
+        memory = vars(RangeState(self.inner, corners, self.share, self.clean_ups))
+        record = {"phase": inner.record.get("phase", Phase.STEPS.value), "cases": len(corners)}
+        state = replace(self.state, answer=answer, finished=not goes_on, steps=inner.steps)
+        return replace(state, memory=memory, record=record)
 
     def _look_at(self, design: Design | None, is_last: bool) -> None:
         inner = self.inner.answer
@@ -149,15 +151,17 @@ class _Stage:
         if self.answer.verdict == OPTIMAL and (self.answer.polished or not self.inner.finished):
             return
         least = 0.03 * self.tol * value if is_solved else worth
-        worst = sorted((lot for lot in found if lot.volume > least), key=lambda lot: -lot.volume)
-        new = [lot for lot in worst if lot.worst not in self.structure.corners][:_NEW_CASES]
-        if new:
+        worst = {lot.worst: lot for lot in found}
+        excess = np.array([lot.volume - least for lot in found])
+        if new := [worst[c] for c in worst_new(np.array([*worst]), excess, self.structure.corners)]:
             self._hold(new, design)
         elif is_solved and not self.answer.verdict and self.share * self.tol <= LEAST_TOL:
             self._give_up(_BELOW_THE_LEAST_TOL)
         elif is_solved and not self.answer.verdict:
             self.share /= 2
-            self.inner = _reopened(self.inner, replace(inner, verdict=None), {})
+            self.inner = _reopened(
+                self.inner, replace(inner, verdict=None), Course.of(self.inner).stepped
+            )
 
     def _strengthened(self, design: Design, found: list[Shortfall]) -> Design | None:
         """Under self-weight, what is added must be carried too."""
@@ -204,41 +208,32 @@ class _Stage:
         if opening.verdict == INFEASIBLE:
             self.answer = opening
         elif new[0].volume == np.inf and not inner.answer.polished:  # it needs bracing anew
-            self.inner = _reopened(inner, known, {"stepped": {}})
+            self.inner = _reopened(inner, known, {})
         else:
-            held = _with_cases(inner.memory["stepped"], new, design.ids)
-            self.inner = _reopened(inner, known, {"stepped": held})
+            memory = _with_cases(Memory.of(Course.of(inner).stepped), new, design.ids)
+            self.inner = _reopened(inner, known, vars(memory))
 
 
-def _with_cases(held: dict[str, Any], new: list[Shortfall], ids: Ints) -> dict[str, Any]:
-    """The memory of the working set, starting from the forces that the check found."""
-    whole = sorted_union(ids, held["ids"])
+def _with_cases(memory: Memory, new: list[Shortfall], ids: Ints) -> Memory:
+    """Starting from the forces that the check found."""
+    whole = sorted_union(ids, memory.ids)
 
     def longer(by_case: Array, fill: float) -> Array:
         return np.concatenate([by_case, np.full((len(new), *by_case.shape[1:]), fill)])
 
     found = np.array([lot.forces.get(lot.worst, np.zeros(len(ids))) for lot in new])
-    forces = np.vstack([spread(held["forces"], held["ids"], whole), spread(found, ids, whole)])
-    return held | {
-        "ids": whole,
-        "displacements": longer(held["displacements"], 0.0),
-        "forces": forces,
-        "areas": spread(held["areas"], held["ids"], whole),
-        "weights": longer(held["weights"], 1.0),
-        "weight_steps": longer(held["weight_steps"], 0.0),
-        "owes_bounds": False,
-        "is_close": False,
-    }
+    return replace(
+        memory,
+        ids=whole,
+        displacements=longer(memory.displacements, 0.0),
+        forces=np.vstack([spread(memory.forces, memory.ids, whole), spread(found, ids, whole)]),
+        areas=spread(memory.areas, memory.ids, whole),
+        weights=longer(memory.weights, 1.0),
+        weight_steps=longer(memory.weight_steps, 0.0),
+        phase=Bounding.START if memory.phase is Bounding.START else Bounding.CURRENT,
+        cost=0.0,
+    )
 
 
-def _reopened(inner: State, answer: Answer, changes: dict[str, Any]) -> State:
-    memory = inner.memory | {"phase": STEPS, "solves": 0, "exact": {}, "polished_at": 0}
-    return replace(inner, answer=answer, finished=False, memory=memory | changes)
-
-
-def _restored(inner: State | dict[str, Any]) -> State:
-    """A stored state comes back as plain data."""
-    if isinstance(inner, State):
-        return inner
-    content: dict[str, Any] = inner | {"answer": Answer(**inner["answer"])}
-    return State(**content)
+def _reopened(inner: State, answer: Answer, stepped: dict[str, Any]) -> State:
+    return Course(stepped=stepped).into(replace(inner, answer=answer, finished=False))

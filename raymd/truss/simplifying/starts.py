@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from raymd.core.arrays import Floats, Ints
 from raymd.core.options import Options
 from raymd.core.state import INFEASIBLE
-from raymd.methods.primal_dual import PrimalDual
+from raymd.methods.primal_dual import Course, PrimalDual
 from raymd.shards.shard import LocalShards, Shard, placements
 from raymd.truss.framework import edits
 from raymd.truss.framework.effort import Effort
@@ -18,6 +18,7 @@ from raymd.truss.framework.framework import FREE, Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.ground.triangulation import neighbouring_pairs
 from raymd.truss.layout.held_bars import HeldBars
+from raymd.truss.layout.memory import Memory
 from raymd.truss.layout.model import TrussModel
 
 _THICKEST = 5000  # members that guide the choice of joints
@@ -155,8 +156,8 @@ def _best_members(
         effort.spend(0.02 + 1e-4 * len(points) * len(structure.cases))
         if state.stages > _STEPS / 100:
             break
-    if "stepped" not in state.memory or state.answer.verdict == INFEASIBLE:
+    if not (stepped := Course.of(state).stepped) or state.answer.verdict == INFEASIBLE:
         return frame
-    found = HeldBars(structure, state.memory["stepped"]).estimate()
+    found = HeldBars(structure, Memory.of(stepped)).estimate()
     ends = np.column_stack(np.divmod(found.ids, len(points)))
     return frame._replace(ends=ends, areas=found.areas, forces=found.forces)

@@ -28,7 +28,7 @@ class Frame:
         self, bars: Bars, stiffness: Floats, freedom: Freedom, levels: Levels | None
     ) -> None:
         self.bars, self.stiffness, self.levels = bars, stiffness, levels
-        self.freedom, self.free = freedom, freedom.mask
+        self.freedom, self.free, self.iterations = freedom, freedom.mask, 0
 
     def respond(self, loads: Floats, tolerances: Floats) -> tuple[Floats, Floats] | None:
         """By case, displacements and forces that leave no load above its tolerance; or None."""
@@ -54,7 +54,7 @@ class Frame:
             if not (worst <= enough).all():
                 if self.levels is None:
                     return None
-                self.levels = None
+                self.levels, self.iterations = None, 10 * self.iterations  # or more, to succeed
                 return self.respond(loads, tolerances)
         return None
 
@@ -76,6 +76,7 @@ class Frame:
         scaled = (loads / sizes[:, None]).reshape(-1, *self.free.shape)
         allowed = np.clip(tolerances / 2 / sizes, _REDUCTION, 1.0)
         system = _iterated(*self._rough, 0.0, self._metric, scaled, allowed, _ITERATIONS)
+        self.iterations += int(np.count_nonzero(system.coefficients[:, 0]))
         return system.shape.unpack_nodal(system.solution).reshape(loads.shape) * sizes[:, None]
 
     @cached_property

@@ -1,0 +1,65 @@
+"""When to solve exactly, to clean, or to go on stepping: one rule, from counted work.
+
+An exact solve is made once the steps have cost, or are sure to cost, as much as it will. Neither
+way can then waste more than a small multiple of the other's time. Costs are counts, scaled to the
+seconds of one core; they never come from a clock, so every machine takes the same route.
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.core.arrays import Ints
+from raymd.geometry.cones import ConicSet
+from raymd.methods import polish
+from raymd.truss.statement.structure import Structure
+
+LEAST_RUN = 0.1  # the steps of any truss take about this long
+CLEANING = 3.0  # what a member list without hair is worth
+SOLVES = 8  # bars come in after each exact solve, so a polish costs about so many first ones
+
+_BAR_STEP, _STEP = 8e-9, 5e-6  # a step: for each bar and four cases, and besides
+_NODE_ROUND, _ROUND = 8e-6, 4e-3  # a round's scan and its share of the bounds, likewise
+_BAR_SOLVE, _FLOP_SOLVE = 2.5e-5, 3e-8  # an exact solve: by bar, and by flop of one factorisation
+
+
+def of_steps(bars: int, steps: int, cases: int = 1) -> float:
+    return steps * (_STEP + _BAR_STEP * bars * math.ceil(cases / 4))
+
+
+def of_round(structure: Structure, bars: int, steps: int) -> float:
+    cases, nodes, _ = structure.loads.shape
+    return of_steps(bars, steps, cases) + _ROUND + _NODE_ROUND * nodes * math.ceil(cases / 4)
+
+
+def can_solve(structure: Structure, ids: Ints, budget: float) -> bool:
+    """Whether an exact solve on these bars costs no more. Their areas couple all the cases."""
+    cases, nodes, axes = structure.loads.shape
+    if (left := budget / cases**3 - _BAR_SOLVE * len(ids)) < 0:
+        return False
+    joints, ends = np.unique(np.divmod(ids, nodes), return_inverse=True)
+    entries = (count := len(joints)) ** 2 / 2  # of a full factor
+    if _FLOP_SOLVE * axes**3 * entries**2 > left * count:
+        pattern = sp.csr_array((np.ones(len(ids)), tuple(ends.reshape(2, -1))), (count, count))
+        entries = polish.factor_entries(pattern + sp.eye_array(count), ConicSet.of(count), "qdldl")
+    return _FLOP_SOLVE * axes**3 * entries**2 <= left * count
+
+
+def all_bars_within(structure: Structure, budget: float) -> Ints | None:
+    """If one exact solve on all of them costs no more."""
+    ground = structure.space.ground
+    if _BAR_SOLVE * ground.most_bars() * len(structure.cases) ** 3 > budget:
+        return None
+    return ids if can_solve(structure, ids := ground.bars_up_to(math.inf), budget) else None
+
+
+def first_bars(structure: Structure, budget: float) -> Ints:
+    """Where no steps have chosen any: the longest that a solve can afford, up to the depth."""
+    ground, ids = structure.space.ground, np.zeros(0, np.int64)
+    depth = 1.1 * np.sort(np.ptp(ground.points, axis=0))[-2]
+    for reach in depth / 2.0 ** np.arange(max(int(math.log2(depth + 1)), 1))[::-1]:
+        if not can_solve(structure, longer := ground.bars_up_to(reach), budget):
+            break
+        ids = longer
+    return ids
