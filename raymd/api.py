@@ -12,7 +12,7 @@ from raymd.runs import driver
 from raymd.runs.plan import Plan
 from raymd.runs.report import Progress, Record
 from raymd.runs.result import Result
-from raymd.runs.solve import Solve, reopened
+from raymd.runs.solve import SolveWorkflow, reopened
 from raymd.runs.stored import stored_plan, stored_record
 from raymd.runs.workflow import Times
 from raymd.store.folder import Location
@@ -40,17 +40,19 @@ def solve(
         x0 = as_vector(x0.x if isinstance(x0, Result) else x0, problem.dimension, "x0")
     state = plan.method.start(x0)
     state = replace(state, answer=replace(state.answer, proof=state.answer.proof | hint))
-    workflow = Solve(plan, Record(), None if out is None else {})
+    workflow = SolveWorkflow(plan, Record(), None if out is None else {})
     return driver.begin(workflow, state, out, address, callback)
 
 
 def restored_solve(
     folder: RunFolder, problem: Problem | None, changes: dict[str, Any]
-) -> tuple[Solve, State, Times]:
+) -> tuple[SolveWorkflow, State, Times]:
     summary = folder.folder.read_json(SUMMARY)
     if summary["status"] == LIMIT:
         changes = {"time_limit": None, "max_steps": None} | changes
     plan = stored_plan(folder, problem, {"workers": None, "threads": None} | changes)
     state = reopened(plan, folder.state(State))
-    workflow = Solve(plan, stored_record(folder, summary, state), folder.options()["problem"])
+    workflow = SolveWorkflow(
+        plan, stored_record(folder, summary, state), folder.options()["problem"]
+    )
     return workflow, state, Times.of(summary)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from raymd.building.design import Design
+from raymd.building.design import DesignWorkflow
 from raymd.building.settings import Settings
-from raymd.building.simplifying import Simplify
-from raymd.building.sizing import Size
+from raymd.building.simplifying import SimplifyWorkflow
+from raymd.building.sizing import SizeWorkflow
 from raymd.building.sources import Given, Source
 from raymd.building.workflow import Building
 from raymd.core.state import INTERRUPTED
@@ -35,7 +35,7 @@ def simplify(
     The other options are `effort`, `workers`, `threads` and `time_limit`.
     """
     settings, source = Settings.of("simplify", options), Source.of(run)
-    workflow = Simplify(source.truss, settings)
+    workflow = SimplifyWorkflow(source.truss, settings)
     return driver.begin(workflow, workflow.start(source), out, address, callback)
 
 
@@ -54,7 +54,7 @@ def size(
     [sizing] has changed. The other options are `effort`, `workers`, `threads` and `time_limit`.
     """
     settings, source = Settings.of("size", options), Source.of(run, problem)
-    workflow = Size(source.truss, settings)
+    workflow = SizeWorkflow(source.truss, settings)
     return driver.begin(workflow, workflow.start(source), out, address, callback)
 
 
@@ -71,7 +71,7 @@ def design(
     The options are those of `simplify`, and `tol`.
     """
     settings, source = Settings.of("design", options), Source.of(problem)
-    workflow = Design(source.truss, settings)
+    workflow = DesignWorkflow(source.truss, settings)
     return driver.begin(workflow, workflow.start(source), out, address, callback)
 
 
@@ -89,6 +89,8 @@ def restored_building(
         raise InputError(f"resume cannot change '{name}' of {command}; begin a new run for that")
     if summary["finished"] and summary["status"] != INTERRUPTED:
         given["time_limit"] = None
-    kinds: dict[str, Any] = {kind.command: kind for kind in (Simplify, Size, Design)}
+    kinds: dict[str, Any] = {
+        kind.command: kind for kind in (SimplifyWorkflow, SizeWorkflow, DesignWorkflow)
+    }
     workflow = kinds[command](truss, Settings.of(command, given | changes))
     return workflow, folder.state(workflow.state_type), Times.of(summary)

@@ -18,7 +18,7 @@ from raymd.core.stopping import OutOfTime
 from raymd.runs.plan import Plan
 from raymd.runs.report import Record
 from raymd.runs.result import Result
-from raymd.runs.solve import Solve
+from raymd.runs.solve import SolveWorkflow
 from raymd.runs.workflow import Ending, Times
 from raymd.store.folder import FORMAT_VERSION
 from raymd.store.run_folder import OPTIMUM, OPTIONS, Files, within
@@ -49,7 +49,7 @@ class DesignState(BuildState):
     most_members: int = 0
 
 
-class Design(Building[DesignState]):
+class DesignWorkflow(Building[DesignState]):
     command, state_type = "design", DesignState
     method = "primal-dual, sequential programs, local search"
 
@@ -58,7 +58,7 @@ class Design(Building[DesignState]):
         self._rules, run = Rules(truss), settings.run
         simplifying.require_enough_members(truss.structure, settings.members)
         options = Options(tol=run.tol, workers=run.workers, threads=run.threads)
-        self._solve = Solve(Plan(truss, options), Record(), {})
+        self._solve = SolveWorkflow(Plan(truss, options), Record(), {})
         self._actors, self._times = ExitStack(), Times()
         self._optimum_files: Files = {}  # until they are stored
 

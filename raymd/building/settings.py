@@ -29,8 +29,8 @@ class Settings:
                 f"unknown command '{command}'; {suggestion(command, ('solve', *COMMANDS))}"
             )
         options = {name: value for name, value in options.items() if value is not None}
-        own = ["members", "effort", *["extra"] * (command != "size")]
-        known = [*own, *_OF_A_RUN, *["tol"] * (command == "design")]
+        of_command = ["members", "effort", *["extra"] * (command != "size")]
+        known = [*of_command, *_OF_A_RUN, *["tol"] * (command == "design")]
         for name in options:
             if name not in known:
                 raise InputError(f"{command} has no option '{name}'; {suggestion(name, known)}")

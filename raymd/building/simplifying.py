@@ -26,7 +26,7 @@ class SimplifyRun(BuildState):
     simplify: SimplifyState = field(default_factory=SimplifyState)
 
 
-class Simplify(Building[SimplifyRun]):
+class SimplifyWorkflow(Building[SimplifyRun]):
     command, state_type = "simplify", SimplifyRun
     method = "sequential convex programs, local search"
     passed = "it carries every case within the limits; it is not claimed to be the best"

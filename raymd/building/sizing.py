@@ -31,7 +31,7 @@ class SizeRun(BuildState):
     size: SizeState
 
 
-class Size(Building[SizeRun]):
+class SizeWorkflow(Building[SizeRun]):
     command, method, state_type = "size", "sequential linear programs", SizeRun
 
     def __init__(self, truss: Truss, settings: Settings) -> None:

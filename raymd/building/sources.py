@@ -42,11 +42,11 @@ class Source(NamedTuple):
             run = load_run(given)
         if run and run.study is not None:
             raise InputError(f"{_label(given)} is a study; name the folder of one of its variants")
-        own: Any = problem or (given if run is None else run.problem or run.folder)
-        own = own if isinstance(own, Problem) else load_problem(own)
-        if not isinstance(own, Truss):
+        truss: Any = problem or (given if run is None else run.problem or run.folder)
+        truss = truss if isinstance(truss, Problem) else load_problem(truss)
+        if not isinstance(truss, Truss):
             raise InputError(f"{_label(given)} is no truss; only a truss has members and sections")
-        return Source(own, run)
+        return Source(truss, run)
 
     def origin(self, members: int | None = None) -> Origin:
         """The run's; or of its front, the lightest within `members`."""

@@ -13,7 +13,7 @@ _RAY = np.array([1.0, 0.0137, 0.0071])  # along no edge that people draw
 
 
 @dataclass
-class Domain:
+class Room:
     extent: Array  # of its box, which begins at the origin
     tolerance: float  # the rounding of its boundary
     area: Any  # of shapely; None for a plain rectangle, and in 3D

@@ -13,7 +13,7 @@ QUADRATIC, SQUARE, NORM = 1, 2, 3
 _SUM_ROUNDING = 2.0**-44  # of a sum's terms
 
 
-class Rows(NamedTuple):
+class RowBatch(NamedTuple):
     """Each is linear'x + constant + a curve of v = inner x + shift; at least lower - linear'x.
 
     The curve is the sum of x[axis] v / 2, or |v|^2 / 2, or |v|.
@@ -63,7 +63,7 @@ class Rows(NamedTuple):
 class Weighted(NamedTuple):
     """Rows with multipliers. Any numbers pick an affine function that lies below each row."""
 
-    rows: Rows
+    rows: RowBatch
     weights: Array
     lower_weights: Array
     slopes: Array  # by line: where its curve is touched
@@ -98,7 +98,9 @@ class ConvexSet(Protocol):
     def unbounded_part(self, p: Array) -> Array: ...
 
 
-AllRows = Callable[[int], Iterable[Rows]]  # 0 gives the pieces in batches, and 1 the constraints
+AllRows = Callable[
+    [int], Iterable[RowBatch]
+]  # 0 gives the pieces in batches, and 1 the constraints
 
 
 def check_values(audit: Audit, all_rows: AllRows, x: Array) -> None:

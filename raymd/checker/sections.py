@@ -8,7 +8,7 @@ import scipy.linalg
 from raymd.checker.audit import ANALYSIS, ROUNDING, Array
 from raymd.checker.design import DesignCheck
 from raymd.checker.domain import batches
-from raymd.checker.statement import Sizing
+from raymd.checker.statement import SectionRules
 from raymd.checker.statics import StoredDesign
 
 _IMPERFECTIONS = {"a0": 0.13, "a": 0.21, "b": 0.34, "c": 0.49, "d": 0.76}  # EN 1993-1-1, table 6.1
@@ -69,7 +69,7 @@ def check_sections(check: DesignCheck) -> float:
     return float(worst.max())
 
 
-def _is_offered(sizing: Sizing, name: str, area: float, inertia: float) -> bool:
+def _is_offered(sizing: SectionRules, name: str, area: float, inertia: float) -> bool:
     if isinstance(sizing.sections, dict):
         found = sizing.sections.get(name, (0.0, 0.0))
     else:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raymd.checker.audit import Array
-from raymd.checker.domain import Domain
+from raymd.checker.domain import Room
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Candidates(NamedTuple):
     listed: Array | None  # the pairs of nodes of a bar table
 
 
-class Support(NamedTuple):
+class SupportBox(NamedTuple):
     """It holds any joint in the box of its nodes."""
 
     low: Array
@@ -62,7 +62,7 @@ class Support(NamedTuple):
     projector: Array  # onto the motions that it leaves
 
 
-class Sizing(NamedTuple):
+class SectionRules(NamedTuple):
     sections: dict[str, tuple[float, float]] | str  # area and inertia by name; or rod, or tube
     diameter_to_wall: float
     min_area: float
@@ -81,8 +81,8 @@ class TrussStatement:
     points: Array  # from the origin, in node spacings
     blur: float  # the angle by which rounding to floats has bent a flat table
     projectors: Array  # by node, onto the motions that the supports leave
-    supports: list[Support]
-    domain: Domain
+    supports: list[SupportBox]
+    domain: Room
     candidates: Candidates
     loads: Loads
     objective: str
@@ -93,7 +93,7 @@ class TrussStatement:
     compression: float
     young: float
     unit_weight: float
-    sizing: Sizing
+    sizing: SectionRules
 
     @property
     def is_elastic(self) -> bool:

@@ -19,7 +19,7 @@ _MOST_LABELS, _LONGEST_LABEL = 8, 32
 _MOST_OBSTACLES = 4000  # the thickest bars
 
 
-class Support(NamedTuple):
+class SupportMark(NamedTuple):
     corners: Floats
     is_pin: bool
 
@@ -68,7 +68,7 @@ class Page:
             for text, start in self.labels
         ]
 
-    def _supports(self, scene: Scene) -> list[Support]:
+    def _supports(self, scene: Scene) -> list[SupportMark]:
         """A roller's triangle points along the direction that it holds."""
         supports, found = scene.supports(), []
         size = min(max(36 / np.sqrt(len(supports) or 1), 3.0), 13.0)
@@ -79,7 +79,7 @@ class Page:
                 away = held * (1, -1)
                 away = away * np.sign(away[1] or away @ (tip - middle) or 1.0)
             foot, half = tip + 1.1 * size * away, 0.65 * size * np.array([away[1], -away[0]])
-            found.append(Support(np.array([tip, foot - half, foot + half]), held is None))
+            found.append(SupportMark(np.array([tip, foot - half, foot + half]), held is None))
             self.room.take(patch(tip - half, 2 * half, foot - tip))
         return found
 

@@ -36,7 +36,7 @@ class WorkingSet(ABC):
 
     @abstractmethod
     def step(self, count: int) -> None:
-        """Restart, then take reflected Halpern primal-dual steps on the rows held."""
+        """Restart, then take reflected Halpern primal-dual steps on the active rows."""
 
     @abstractmethod
     def exchange(self) -> int:
@@ -51,7 +51,7 @@ class WorkingSet(ABC):
         return False
 
     def solve_exactly(self) -> bool:
-        """Replace the point by another solver's solution on the rows held; False if it has none."""
+        """Replace the point by another solver's solution on the active rows; False if none."""
         return False
 
     def another_solve_may_help(self, added: int, solves: int) -> bool:

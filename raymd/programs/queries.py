@@ -82,13 +82,13 @@ class _Choice(Query[list[ScanResult]]):
 
 @dataclass
 class Scan(_Choice):
-    """Rows outside `held` whose score is above `floors`, in plain arithmetic.
+    """Rows outside `active` whose score is above `floors`, in plain arithmetic.
 
     A piece scores its value. A constraint scores its value over its norm, which is about the
     distance to it, so that multiplying a row changes nothing.
     """
 
-    held: tuple[Ints, Ints] = (NO_IDS, NO_IDS)
+    active: tuple[Ints, Ints] = (NO_IDS, NO_IDS)
     floors: tuple[float, float] = (math.inf, math.inf)
     strides: tuple[int, int] = (1, 1)  # neighbours are often alike: offer one row in so many
 
@@ -98,18 +98,18 @@ class Scan(_Choice):
             most = _top(scores)
         else:
             most, scores = rows.distances(self.x, self.units)
-        held = _within(block, self.held[block.side]) - block.first
-        among_held, scores[held] = scores[held], -np.inf
+        active = _within(block, self.active[block.side]) - block.first
+        among_active, scores[active] = scores[active], -np.inf
         chosen = _leaders(
             scores, self.strides[block.side] if self.counts[block.side] else len(scores)
         )
-        score = _top(np.append(among_held, scores[chosen]))
+        score = _top(np.append(among_active, scores[chosen]))
         chosen = chosen[scores[chosen] > self.floors[block.side]]
         return _Ranked(most, score, chosen, scores[chosen])
 
 
 @dataclass
-class Check(_Choice):
+class ExactScan(_Choice):
     """The largest pieces, and the constraints of the largest relative violation, in twice the
     precision. It stops early in a block that has a violation above `enough`."""
 

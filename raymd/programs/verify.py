@@ -22,8 +22,8 @@ from raymd.programs.proof.evidence import refutes
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.proof.optimality import judge
-from raymd.programs.proof.scales import Gauge
-from raymd.programs.queries import NO_IDS, Check, RayCheck, Sample, Take
+from raymd.programs.proof.scales import Scaling
+from raymd.programs.queries import NO_IDS, ExactScan, RayCheck, Sample, Take
 from raymd.programs.tables import proof_in
 
 _ENTRIES_A_BATCH = 2_000_000
@@ -40,7 +40,7 @@ def verify_program(
     if not audit.add("x", is_whole, f"it must have {outline.dimension} finite numbers"):
         return
 
-    def all_rows(side: int) -> Iterator[program.Rows]:
+    def all_rows(side: int) -> Iterator[program.RowBatch]:
         first, count, total = 0, 16, (outline.pieces, outline.constraints)[side]
         while len(ids := np.arange(first, min(first + count, total))):
             pack = ask(Take((NO_IDS, ids) if side else (ids, NO_IDS), x))[side]
@@ -68,36 +68,36 @@ def verify_program(
     if status in UNFINISHED and summary["lower_bound"] is summary["upper_bound"] is None:
         return
     start = audit.read("solution", "start") if outline.has_callbacks else np.zeros(len(x))
-    gauge = Gauge(outline, ask(Sample((outline.pieces, outline.constraints), start)))
+    scaling = Scaling(outline, ask(Sample((outline.pieces, outline.constraints), start)))
     audit.assumed.append("the solver's lengths of the variables, and its functions of the domain")
     before = len(audit.checks)
-    _check_proof(gauge, audit, all_rows, x, ask)
+    _check_proof(scaling, audit, all_rows, x, ask)
     if summary["format_version"] == 1 and not all(c.passed for c in audit.checks[before:]):
         del audit.checks[before:]
-        _check_by_solving(gauge, audit, x, solve_again(x), ask)
+        _check_by_solving(scaling, audit, x, solve_again(x), ask)
 
 
-def _plain(pack: PackedRows, width: int) -> program.Rows:
+def _plain(pack: PackedRows, width: int) -> program.RowBatch:
     linear, inner, owners = pack.linear.matrix(width), pack.inner.matrix(width), pack.owners()
     lines = inner, pack.shift, pack.axis, pack.kinds[owners], owners
-    return program.Rows(linear, pack.constant, pack.lower, *lines)
+    return program.RowBatch(linear, pack.constant, pack.lower, *lines)
 
 
 def _check_proof(
-    gauge: Gauge, audit: Audit, all_rows: program.AllRows, x: Floats, ask: Ask
+    scaling: Scaling, audit: Audit, all_rows: program.AllRows, x: Floats, ask: Ask
 ) -> None:
-    summary, units, lengths = audit.summary, gauge.units.sizes, gauge.at(x).lengths
+    summary, units, lengths = audit.summary, scaling.units.sizes, scaling.at(x).lengths
     status, tol = summary["status"], summary["tol"]
     if status != INFEASIBLE:
-        pieces, constraints = ask(Check(x, units, (0, 0), gauge.violation_lengths(x), tol))
+        pieces, constraints = ask(ExactScan(x, units, (0, 0), scaling.violation_lengths(x), tol))
         feasibility = max(constraints.score, 0.0)
     if status in (OPTIMAL, UNBOUNDED):
         program.check_feasibility(audit, all_rows, x, lengths, tol)
         audit.at_most("feasibility", feasibility, tol * (1 + 1e-3))
     if status == UNBOUNDED:
-        program.check_ray(audit, all_rows, gauge.domain, ray := audit.read("solution", "ray"))
+        program.check_ray(audit, all_rows, scaling.domain, ray := audit.read("solution", "ray"))
         is_free = (
-            not gauge.outline.has_callbacks
+            not scaling.outline.has_callbacks
             and max(side.score for side in ask(RayCheck(ray, units, (0, 0)))) <= 0
         )
         audit.add("ray, by the solver", is_free, "the pieces must fall by more than rounding")
@@ -105,14 +105,14 @@ def _check_proof(
     sides = _stored_rows(audit.tables["multipliers"], x, ask)
     audit.covered |= {f"multipliers.{name}" for name in audit.tables["multipliers"].column_names}
     weighted = [program.Weighted(_plain(pack, len(x)), *multipliers) for pack, multipliers in sides]
-    program.check_multipliers(audit, weighted, gauge.domain, x, lengths)
+    program.check_multipliers(audit, weighted, scaling.domain, x, lengths)
     local, multipliers = [LocalRows(side.pack, x) for side in sides], [side[1] for side in sides]
     if status == INFEASIBLE:
-        refuted = refutes(gauge, local[1], multipliers[1], tol)
+        refuted = refutes(scaling, local[1], multipliers[1], tol)
         audit.add("infeasibility", refuted, "the contradiction must exceed its rounding")
         return
     optimality = judge(
-        gauge, local, multipliers, pieces.value, feasibility, thorough=status == OPTIMAL
+        scaling, local, multipliers, pieces.value, feasibility, thorough=status == OPTIMAL
     )
     for name in answers.RESIDUALS[1:] if status == OPTIMAL else ():
         audit.at_most(name, getattr(optimality, name), tol * (1 + 1e-3))
@@ -123,7 +123,7 @@ def _check_proof(
         audit.key("upper_bound", optimality.upper_bound, rounding)
 
 
-def _check_by_solving(gauge: Gauge, audit: Audit, x: Floats, fresh: Answer, ask: Ask) -> None:
+def _check_by_solving(scaling: Scaling, audit: Audit, x: Floats, fresh: Answer, ask: Ask) -> None:
     """Evidence of format version 1 can be too weak for a true verdict, so seek new evidence."""
     summary = audit.summary
     status, allowed = summary["status"], _VERSION_1_UNITS * summary["tol"]
@@ -136,8 +136,8 @@ def _check_by_solving(gauge: Gauge, audit: Audit, x: Floats, fresh: Answer, ask:
     if fresh.objective is None or fresh.verdict != OPTIMAL:
         audit.add("bounds", summary["lower_bound"] is None, "no optimum was found to hold them to")
         return
-    lengths = gauge.at(fresh.x).lengths
-    pieces, constraints = ask(Check(x, gauge.units.sizes, (1, 0), lengths, allowed))
+    lengths = scaling.at(fresh.x).lengths
+    pieces, constraints = ask(ExactScan(x, scaling.units.sizes, (1, 0), lengths, allowed))
     slopes = np.abs(LocalRows(pieces.pack, x).rows.linear.dense(len(x))[0] * lengths)
     scale = max(abs(fresh.objective), 1e-3 * slopes[slopes > 0].min(initial=1.0)) + 1e-300
     if status == OPTIMAL:

@@ -24,7 +24,7 @@ from raymd.store.run_folder import PROBLEM, STATE, SUMMARY, Files, files_of
 _COPY_STORED_PROBLEMS_UP_TO = 32 << 20  # bytes; of larger ones a run keeps location and digest
 
 
-class Solve(Workflow[State]):
+class SolveWorkflow(Workflow[State]):
     """`source` has a stored problem's location and, once the shards have read it, its digest."""
 
     def __init__(self, plan: Plan, record: Record, source: dict[str, Any] | None) -> None:

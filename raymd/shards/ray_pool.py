@@ -22,7 +22,7 @@ from raymd.errors import ClusterError, InputError
 from raymd.shards import capacity
 from raymd.shards.failures import ONCE, Failures
 from raymd.shards.pool import Pool, Task, Value, reproducible
-from raymd.shards.shard import Errand, Placement, Query, Reply, Shard, Shards
+from raymd.shards.shard import Placement, Query, Reply, Shard, Shards, ShardTask
 
 logger = logging.getLogger(__name__)
 
@@ -55,9 +55,9 @@ class ShardActor:
         with reproducible(self._threads):
             return self._shard.answer(query)
 
-    def run(self, errand: Errand[Reply]) -> Reply:
+    def run(self, shard_task: ShardTask[Reply]) -> Reply:
         with reproducible(self._threads):
-            return self._shard.run(errand)
+            return self._shard.run(shard_task)
 
 
 class Crew(NamedTuple):
@@ -89,17 +89,19 @@ class RayShards(Shards):
         count, needed = self._best_count(seconds, size, most)
         return count if needed < seconds / threads.count() or not self._crew.round_seconds else 0
 
-    def send(self, errands: Sequence[Errand[Reply]]) -> list[Reply]:
+    def send(self, shard_tasks: Sequence[ShardTask[Reply]]) -> list[Reply]:
         threads.check_time()
         self.rounds += 1
-        return ray.get([a.run.remote(e) for a, e in zip(self._crew.holders, errands, strict=False)])
+        return ray.get(
+            [a.run.remote(e) for a, e in zip(self._crew.holders, shard_tasks, strict=False)]
+        )
 
-    def delegate(self, errand: Errand[Reply]) -> Reply:
+    def delegate(self, shard_task: ShardTask[Reply]) -> Reply:
         threads.check_time()
-        return self._on_an_idle_actor("run", errand).result()
+        return self._on_an_idle_actor("run", shard_task).result()
 
     def _on_an_idle_actor(self, method: str, work: Any) -> Future[Any]:
-        """So that nothing queues behind a long errand while another actor is free."""
+        """So that nothing queues behind a long task while another actor is free."""
         actor = self._idle.get()
         reply = getattr(actor, method).remote(work).future()
         reply.add_done_callback(lambda _: self._idle.put(actor))
@@ -114,7 +116,7 @@ class RayShards(Shards):
     def probe(self) -> None:
         """In long steps or a polish, notice that the driver has given the run up."""
         if time.monotonic() > self._last_contact + _CONTACT_SECONDS:
-            # The actor may be busy with an errand, so its reply is not waited for.
+            # The actor may be busy with a task, so its reply is not waited for.
             probe = self._probe or self._actors[0].locate.remote()
             done = ray.get(ray.wait([probe], timeout=0.002)[0])
             self._last_contact, self._probe = time.monotonic(), None if done else probe

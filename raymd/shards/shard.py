@@ -52,11 +52,11 @@ class Query(ABC, Generic[Reply]):
         return []
 
 
-class Errand(ABC, Generic[Reply]):
-    """Work for one shard. What it leaves on the `desk` is needed only within its own stage."""
+class ShardTask(ABC, Generic[Reply]):
+    """Work for one shard. What it leaves on the `cache` is needed only within its own stage."""
 
     @abstractmethod
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> Reply: ...
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> Reply: ...
 
 
 class Shard:
@@ -65,19 +65,21 @@ class Shard:
     def __init__(self, placements: Sequence[Placement]) -> None:
         self.blocks = [Block(p.number, p.side, p.part.first, p.part.load()) for p in placements]
 
-        self.desk: dict[str, Any] = {}
+        self.cache: dict[str, Any] = {}
         # Callbacks are the user's code, which need not be safe on threads.
         sizes = [block.rows.shareable_bytes() for block in self.blocks]
-        self._lots = min(sum(sizes) // _BYTES_FOR_A_THREAD, len(sizes)) if all(sizes) else 1
+        self._batches = min(sum(sizes) // _BYTES_FOR_A_THREAD, len(sizes)) if all(sizes) else 1
 
     def answer(self, query: Query[Reply]) -> Reply:
-        lots = min(self._lots, threads.count())
-        if lots <= 1:
+        batches = min(self._batches, threads.count())
+        if batches <= 1:
             return query.answer(self.blocks)
-        return query.merge(threads.each(query.answer, [self.blocks[i::lots] for i in range(lots)]))
+        return query.merge(
+            threads.each(query.answer, [self.blocks[i::batches] for i in range(batches)])
+        )
 
-    def run(self, errand: Errand[Reply]) -> Reply:
-        return errand.run(self.blocks, self.desk)
+    def run(self, shard_task: ShardTask[Reply]) -> Reply:
+        return shard_task.run(self.blocks, self.cache)
 
 
 class Shards(ABC):
@@ -99,7 +101,7 @@ class Shards(ABC):
         return self.beside(lambda: self._asked(query))
 
     def beside(self, work: Callable[[], Reply]) -> Job[Reply]:
-        """For work that consists of queries and errands."""
+        """For work that consists of queries and tasks."""
         return threads.beside(work)
 
     def can_overlap(self) -> bool:
@@ -115,12 +117,12 @@ class Shards(ABC):
         """How many actors do this work sooner than this process, at `size` bytes each; maybe 0."""
         return 0
 
-    def send(self, errands: Sequence[Errand[Reply]]) -> list[Reply]:
+    def send(self, shard_tasks: Sequence[ShardTask[Reply]]) -> list[Reply]:
         """One to each of the first shards."""
-        return [self.delegate(errand) for errand in errands]
+        return [self.delegate(shard_task) for shard_task in shard_tasks]
 
     @abstractmethod
-    def delegate(self, errand: Errand[Reply]) -> Reply:
+    def delegate(self, shard_task: ShardTask[Reply]) -> Reply:
         """To any shard that is free."""
 
     def _asked(self, query: Query[Reply]) -> Reply:
@@ -139,9 +141,9 @@ class LocalShards(Shards):
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         return [self._shard.answer(query)]
 
-    def delegate(self, errand: Errand[Reply]) -> Reply:
+    def delegate(self, shard_task: ShardTask[Reply]) -> Reply:
         threads.check_time()
-        return self._shard.run(errand)
+        return self._shard.run(shard_task)
 
 
 def placements(objective: Sequence[Family], constraints: Sequence[Family]) -> list[Placement]:

@@ -63,11 +63,11 @@ def begin(
     address: str | None,
     callback: Callback | None,
 ) -> Result:
-    workflow = Sweep(study, machine, None if out is None else Folder(out))
+    workflow = SweepWorkflow(study, machine, None if out is None else Folder(out))
     return driver.begin(workflow, {}, out, address, callback)
 
 
-class Sweep(Workflow[Outcomes]):
+class SweepWorkflow(Workflow[Outcomes]):
     """`home` is where the variants put their folders."""
 
     def __init__(self, study: Study, machine: Options, home: Folder | None) -> None:
@@ -127,11 +127,17 @@ class Sweep(Workflow[Outcomes]):
         return files_of(result.tables, None, result.summary)
 
 
-def restored_sweep(folder: RunFolder, changes: dict[str, Any]) -> tuple[Sweep, Outcomes, Times]:
+def restored_sweep(
+    folder: RunFolder, changes: dict[str, Any]
+) -> tuple[SweepWorkflow, Outcomes, Times]:
     """With other options, the finished runs of `solve` go on too."""
     machine, study = _machine(changes), Study.read(folder.folder.child(PROBLEM))
     study.change_options(folder.options().get("options", {}) | changes)
-    return Sweep(study, machine, folder.folder), {}, Times.of(folder.folder.read_json(SUMMARY))
+    return (
+        SweepWorkflow(study, machine, folder.folder),
+        {},
+        Times.of(folder.folder.read_json(SUMMARY)),
+    )
 
 
 def _statuses(outcomes: Outcomes) -> dict[str, int]:

@@ -16,10 +16,10 @@ from raymd.truss.design.tables import truss_tables
 from raymd.truss.design.view import DesignView
 from raymd.truss.file import read_saved_truss, read_truss
 from raymd.truss.ground.grid import Grid
-from raymd.truss.ground.offers import NO_BARS
-from raymd.truss.layout.errands import BarScan
+from raymd.truss.ground.pricing import NO_BARS
 from raymd.truss.layout.model import TrussModel
 from raymd.truss.layout.ranges import RangeSearch
+from raymd.truss.layout.shard_tasks import BarScan
 from raymd.truss.problem import Truss
 from raymd.truss.statement.shape_account import shape_line
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from raymd.checker import statement
 from raymd.checker.audit import Audit
-from raymd.checker.domain import Domain
+from raymd.checker.domain import Room
 from raymd.checker.truss import check_building, check_layout
 from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
@@ -17,13 +17,13 @@ from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.listed import Listed
-from raymd.truss.ground.offers import NO_BARS
-from raymd.truss.layout.errands import BarScan
+from raymd.truss.ground.pricing import NO_BARS
+from raymd.truss.layout.shard_tasks import BarScan
 from raymd.truss.problem import Truss
 from raymd.truss.sizing.given import groups_of
 from raymd.truss.statement.sections import listed_sections
 from raymd.truss.statement.supports import freedom_of
-from raymd.truss.statics.corners import carrying_forces, lots_of
+from raymd.truss.statics.corners import batches_of, carrying_forces
 
 
 def verify_truss(truss: Truss, audit: Audit, ask: Ask) -> None:
@@ -44,16 +44,16 @@ def verify_truss(truss: Truss, audit: Audit, ask: Ask) -> None:
             )
         ids = np.sort(ends) @ [len(coordinates), 1]
 
-        def at_corners(lot: Ints) -> tuple[Ints, Floats | None]:
-            found = list(carrying_forces(structure, ids, areas, lot, leeway))
-            return lot, None if any(q is None for q in found) else np.array(
+        def at_corners(batch: Ints) -> tuple[Ints, Floats | None]:
+            found = list(carrying_forces(structure, ids, areas, batch, leeway))
+            return batch, None if any(q is None for q in found) else np.array(
                 found
             ) * whole.force_unit
 
-        for lots in np.array_split(np.arange(len(every)), len(every) // 16 + 1):
-            yield from threads.each(at_corners, [every[k] for k in lots])
+        for batches in np.array_split(np.arange(len(every)), len(every) // 16 + 1):
+            yield from threads.each(at_corners, [every[k] for k in batches])
 
-    every = lots_of(whole.loading.corner_count)
+    every = batches_of(whole.loading.corner_count)
     check = check_building if is_built else check_layout
     check(audit, _statement_of(truss), statement.Hints(fast_scan, forces))
 
@@ -67,7 +67,7 @@ def _statement_of(truss: Truss) -> statement.TrussStatement:
         nodes = space.nodes_at(support, "support")
         box = ground.points[nodes].min(axis=0), ground.points[nodes].max(axis=0)
         supports.append(
-            statement.Support(*box, freedom_of([support], space).projectors_at(nodes)[0])
+            statement.SupportBox(*box, freedom_of([support], space).projectors_at(nodes)[0])
         )
     listed, limit = listed_sections(sizing), sizing.deflection
     limits = [limit.get(name) if isinstance(limit, dict) else limit for name in loading.names]
@@ -80,7 +80,7 @@ def _statement_of(truss: Truss) -> statement.TrussStatement:
         blur=space.blur,
         projectors=truss.structure.freedom.projectors_at(np.arange(len(ground.points))),
         supports=supports,
-        domain=Domain(region.extent, region.tolerance, region.area, region.voids, region.triangles),
+        domain=Room(region.extent, region.tolerance, region.area, region.voids, region.triangles),
         candidates=statement.Candidates(
             ground.min_length,
             ground.max_length,
@@ -99,7 +99,7 @@ def _statement_of(truss: Truss) -> statement.TrussStatement:
             loading.ends,
             loading.factors,
         ),
-        sizing=statement.Sizing(
+        sizing=statement.SectionRules(
             {r["name"]: (r["area"], r["inertia"]) for r in listed.to_pylist()}
             if listed
             else sizing.sections,

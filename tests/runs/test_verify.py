@@ -12,7 +12,7 @@ import raymd
 from raymd.checker import bound
 from raymd.store.run_folder import answer_digest
 from raymd.truss.ground.grid import Grid
-from raymd.truss.ground.offers import NO_BARS, BestBars
+from raymd.truss.ground.pricing import NO_BARS, PricedBars
 from tests.support import cantilever, cli, random_program
 
 STEEL = {"tension": 235.0, "compression": 200.0, "young": 21e4, "unit_weight": 1e-3}
@@ -169,7 +169,7 @@ HOLE = {"size": [20, 10], "divisions": [20, 10], "holes": [[[6, 3], [9, 3], [8, 
 
 @pytest.mark.parametrize("sections", [{}, {"domain": HOLE}, {"material": {"unit_weight": 0.01}}])
 def test_a_fault_in_the_solvers_scan_is_not_confirmed(sections, tmp_path, monkeypatch):
-    monkeypatch.setattr(Grid, "offers", lambda *_: BestBars(NO_BARS, NO_BARS, np.zeros(0)))
+    monkeypatch.setattr(Grid, "price", lambda *_: PricedBars(NO_BARS, NO_BARS, np.zeros(0)))
     assert raymd.solve(cantilever(20, **sections), out=tmp_path).status == "optimal"
     failed = [check.name for check in raymd.verify(tmp_path).checks if not check.passed]
     assert failed == ["largest ratio on all bars, less 1"]

@@ -53,7 +53,7 @@ def require_few(entities: int, points: int, path: Path) -> None:
         limits.require_at_most(count, limit, f"{path}: {what} counted so far", advice)
 
 
-class Census:
+class EntityCount:
     """It never counts more than is shown."""
 
     def __init__(self, data: bytes, path: Path, chosen: frozenset[str]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from raymd.core import limits
 from raymd.errors import InputError
 from raymd.formats import text
-from raymd.formats.drawings.census import BINARY, Census
+from raymd.formats.drawings.census import BINARY, EntityCount
 
 # ezdxf needs the subclass marks of these, which small exporters leave out.
 _SUBCLASSES = {b"LWPOLYLINE": b"AcDbPolyline", b"SPLINE": b"AcDbSpline", b"ELLIPSE": b"AcDbEllipse"}
@@ -26,7 +26,7 @@ def opened(path: Path, chosen_layers: frozenset[str]) -> tuple[Any, list[str]]:
         raise ValueError("it is a DWG file; save it as DXF")
     if not data.startswith(BINARY):
         data = _plain_lines(data, path)
-    Census(data, path, chosen_layers).require_few()
+    EntityCount(data, path, chosen_layers).require_few()
 
     from ezdxf import recover
     from ezdxf.audit import AuditError

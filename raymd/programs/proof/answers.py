@@ -21,9 +21,9 @@ _JUDGED = "scale_free"  # in the proof of each answer since format version 2
 
 def as_arrays(sides: list[WeightedRows]) -> dict[str, Array]:
     arrays: dict[str, Array] = {}
-    for name, held in zip(SIDES, sides, strict=True):
-        arrays[f"{name}_ids"], arrays[f"{name}_starts"] = held.pack.ids, held.pack.starts
-        arrays |= {f"{name}_{field}": part for field, part in held.multipliers._asdict().items()}
+    for name, active in zip(SIDES, sides, strict=True):
+        arrays[f"{name}_ids"], arrays[f"{name}_starts"] = active.pack.ids, active.pack.starts
+        arrays |= {f"{name}_{field}": part for field, part in active.multipliers._asdict().items()}
     return arrays
 
 
@@ -137,7 +137,7 @@ def unbounded(x: Floats, ray: Floats, violation: float) -> Answer:
 
 def _proof(sides: list[WeightedRows], total: float) -> dict[str, Array]:
     """The rows that have a multiplier, with the multipliers divided by `total`."""
-    kept = [held.support() for held in sides]
+    kept = [active.support() for active in sides]
     scaled = [WeightedRows(pack, multipliers.times(1 / total)) for pack, multipliers in kept]
     return as_arrays(scaled) | {_JUDGED: np.ones(1)}
 

@@ -7,7 +7,7 @@ from raymd.families.packed import NORM, QUADRATIC, SQUARE, PackedRows
 from raymd.families.sparse_rows import MAGNITUDES
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Multipliers, minorant
-from raymd.programs.proof.scales import Gauge
+from raymd.programs.proof.scales import Scaling
 
 CONTRADICTION = 5e-3  # of tol: rows that miss each other by less are taken as met
 # Shares of its terms by which a piece must fall along a ray, so that the rows' rounding
@@ -15,17 +15,17 @@ CONTRADICTION = 5e-3  # of tol: rows that miss each other by less are taken as m
 FALLING, _QUADRATIC_FALLING = 1e-7, 64 * ROUNDING
 
 
-def refutes(gauge: Gauge, local: LocalRows, multipliers: Multipliers, tol: float) -> bool:
+def refutes(scaling: Scaling, local: LocalRows, multipliers: Multipliers, tol: float) -> bool:
     """Whether the weighted sum of these constraints is positive on the whole domain."""
     x, combined = local.x, minorant(local, multipliers)
     noise = np.abs(combined.gradient) <= ROUNDING * combined.raw_terms
     gradient = np.where(noise, 0.0, combined.gradient)
-    if gauge.domain.unbounded_part(gradient).any():
+    if scaling.domain.unbounded_part(gradient).any():
         return False
-    descent = gauge.domain.descent(gradient, x)
+    descent = scaling.domain.descent(gradient, x)
     margin = combined.values.sum() - descent
     rounding = ROUNDING * (multipliers.mass @ local.terms + np.abs(combined.values).sum() + descent)
-    tolerated = CONTRADICTION * tol * multipliers.mass @ local.sizes(gauge.at(x).lengths)
+    tolerated = CONTRADICTION * tol * multipliers.mass @ local.sizes(scaling.at(x).lengths)
     return bool(margin > rounding + tolerated + np.abs(combined.gradient[noise]) @ np.abs(x[noise]))
 
 

@@ -17,7 +17,7 @@ from raymd.geometry.euclidean import Ball, Euclidean
 from raymd.programs.proof.collinearity import RESOLVED
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Minorant, Multipliers, minorant
-from raymd.programs.proof.scales import Gauge
+from raymd.programs.proof.scales import Scaling
 
 FEASIBLE = 1e-9  # a relative violation this small still makes f(x) an upper bound
 
@@ -54,7 +54,7 @@ class _Objective(NamedTuple):
 
 
 def judge(
-    gauge: Gauge,
+    scaling: Scaling,
     local: list[LocalRows],
     multipliers: list[Multipliers],
     objective: float,
@@ -66,8 +66,8 @@ def judge(
 
     Only a `thorough` judgement looks for collinear columns, and only it may give a verdict.
     """
-    x, domain = local[0].x, gauge.domain
-    scales = gauge.at(x)
+    x, domain = local[0].x, scaling.domain
+    scales = scaling.at(x)
     lengths, upper = scales.lengths, objective if feasibility <= FEASIBLE else None
     total = float(multipliers[0].mass.sum())
     if not (0 < total < math.inf and math.isfinite(objective)):
@@ -79,11 +79,11 @@ def judge(
     slopes = (pieces.terms + own_cones) * lengths
     changes = slopes + own_bends * lengths**2
     # Far out along a ray the lengths are vast, so the floor takes no more than those of the data.
-    least = (slopes / lengths * np.minimum(lengths, gauge.lengths_at_origin))[slopes > 0]
+    least = (slopes / lengths * np.minimum(lengths, scaling.lengths_at_origin))[slopes > 0]
     least = least.min() if len(least) else 0.0
     most = (
         math.inf
-        if gauge.outline.has_callbacks
+        if scaling.outline.has_callbacks
         else _OFFSET_CAP * (changes.sum() + constraints.terms @ lengths)
     )
     scale = float(
@@ -111,7 +111,7 @@ def judge(
         m.mass @ rows.terms for m, rows in zip(multipliers, local, strict=True)
     )
     if least:  # neither vast multipliers nor an x far beyond the data may excuse a gap
-        offsets = np.minimum(np.abs(x), gauge.lengths_at_origin) / lengths
+        offsets = np.minimum(np.abs(x), scaling.lengths_at_origin) / lengths
         rounding = min(rounding, _EXCUSED * least * max(1.0, float(offsets.max())))
     below, above = domain.room(x)
 
@@ -146,13 +146,13 @@ def judge(
             "variables, or ask for a looser tol"
         )
     if thorough and changes.any():
-        found = gauge.collinear(x, 1.0, ~pinned)
+        found = scaling.collinear(x, 1.0, ~pinned)
         if found:
             gap += float(np.linalg.norm((loose * lengths)[found.columns] @ found.stretch))
             duality = _duality(gap, rounding, measures)
         if found and found.least < RESOLVED:
             duality, obstacle = max(duality, ROUNDING / found.least), collinear_words(found.least)
-    lower = _lower_bound(gauge, x, gradient, pieces, constraints, objective)
+    lower = _lower_bound(scaling, x, gradient, pieces, constraints, objective)
     return Optimality(feasibility, stationarity, duality, lower, upper, measures.scale, obstacle)
 
 
@@ -190,10 +190,15 @@ def _duality(gap: float, rounding: float, measures: _Objective) -> float:
 
 
 def _lower_bound(
-    gauge: Gauge, x: Floats, gradient: Floats, pieces: Minorant, constraints: Minorant, most: float
+    scaling: Scaling,
+    x: Floats,
+    gradient: Floats,
+    pieces: Minorant,
+    constraints: Minorant,
+    most: float,
 ) -> float | None:
-    if gauge.domain.unbounded_part(gradient).any():
+    if scaling.domain.unbounded_part(gradient).any():
         return None
     at_x = float(pieces.values.sum() + constraints.values.sum())
-    bound = min(at_x - gauge.domain.descent(gradient, x), most)
+    bound = min(at_x - scaling.domain.descent(gradient, x), most)
     return bound if math.isfinite(bound) else None

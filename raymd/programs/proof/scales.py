@@ -31,7 +31,7 @@ class Scales(NamedTuple):
     sample: list[LocalRows]
 
 
-class Gauge:
+class Scaling:
     """Measures lengths by a sample of the rows that depends on the data alone."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Exact solves of the rows held. After one with no row and no verdict, the set-up changes."""
+"""Exact solves of the active rows. After one with no row and no verdict, the set-up changes."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from raymd.methods.polish import SOLVED, UNBOUNDED, ExactSolution
 from raymd.programs.solving import exact
+from raymd.programs.solving.active_rows import ActiveRows, Straighten
 from raymd.programs.solving.conic_form import ConicForm
-from raymd.programs.solving.frames import Frame, without_penalties
-from raymd.programs.solving.held_rows import HeldRows, Straighten
+from raymd.programs.solving.frames import Coordinates, without_penalties
 
 ROUGH = 5e-3  # the accuracy of a solve while many rows still come in
 
@@ -26,23 +26,25 @@ class Attempt(NamedTuple):
     penalties: bool = False  # whether to expect some that are not paid
     follows: bool = False  # whether to widen the lengths to the last move, if that was far longer
 
-    def make(self, held: HeldRows, rough: bool) -> tuple[ConicForm, ExactSolution, bool]:
+    def make(self, active: ActiveRows, rough: bool) -> tuple[ConicForm, ExactSolution, bool]:
         """Also whether the solution is only rough."""
-        local, lengths = held.local(), held.gauge.at(held.x).moves * self.zoom
-        quantile, stride = self.quantile, float((held.last_move / lengths).max())
+        local, lengths = active.local(), active.scaling.at(active.x).moves * self.zoom
+        quantile, stride = self.quantile, float((active.last_move / lengths).max())
         if (
             self.follows
             and stride > _LONG_MOVE
-            and held.outline.dimension > exact.ALWAYS_DENSE_WIDTH
+            and active.outline.dimension > exact.ALWAYS_DENSE_WIDTH
         ):
             lengths, quantile = lengths * stride, 0.5
         if self.penalties:
             lengths = without_penalties(local[0], lengths)
-        frame = Frame.of(local[0], lengths, held.collinear(self.straighten), quantile)
-        form = held.form(local, frame, self.rounded and held.outline.dimension <= _ROUNDED_UP_TO)
+        frame = Coordinates.of(local[0], lengths, active.collinear(self.straighten), quantile)
+        form = active.form(
+            local, frame, self.rounded and active.outline.dimension <= _ROUNDED_UP_TO
+        )
         solvers = exact.solvers_for(form)
         solver = solvers[self.solver % len(solvers)]
-        found = solver(form, ROUGH if rough else exact.FULL_ACCURACY, held.shards)
+        found = solver(form, ROUGH if rough else exact.FULL_ACCURACY, active.shards)
         interior = solver is not exact.by_highs
         if found.outcome == SOLVED and interior and np.abs(found.primal).max() > _RUNAWAY:
             found = found._replace(outcome=UNBOUNDED)

@@ -11,21 +11,21 @@ from raymd.programs.proof import answers
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.optimality import FEASIBLE, judge
-from raymd.programs.proof.scales import Gauge
-from raymd.programs.queries import Check, ScanResult
+from raymd.programs.proof.scales import Scaling
+from raymd.programs.queries import ExactScan, ScanResult
 from raymd.programs.solving import repair
-from raymd.programs.solving.frames import Frame
+from raymd.programs.solving.frames import Coordinates
 from raymd.shards.shard import Shards
 
 _SNAP = 1e-3  # of tol, in lengths
 _IDLE_LEVELS = (1e-9, 1e-12, 1e-6, 0.0, math.inf)  # of the price: smaller influences may be noise
 
 
-class Certifier:
+class RowCertifier:
     def __init__(
-        self, gauge: Gauge, units: Floats, tol: float, answer: Answer, shards: Shards
+        self, scaling: Scaling, units: Floats, tol: float, answer: Answer, shards: Shards
     ) -> None:
-        self.gauge, self.units, self.tol, self.shards = gauge, units, tol, shards
+        self.scaling, self.units, self.tol, self.shards = scaling, units, tol, shards
         self.answer = answers.reconsidered(answer, tol)
         self.obstacle = ""
 
@@ -33,7 +33,7 @@ class Certifier:
         self,
         x: Floats,
         sides: list[WeightedRows],
-        frame: Frame,
+        frame: Coordinates,
         exact: bool,
         counts: tuple[int, int] = (0, 0),
     ) -> list[ScanResult]:
@@ -49,7 +49,7 @@ class Certifier:
         """Keep a point that a plain scan found feasible, unless it needs the full check."""
         local = [LocalRows(side.pack, x) for side in sides]
         optimality = judge(
-            self.gauge,
+            self.scaling,
             local,
             [side.multipliers for side in sides],
             found[0].value,
@@ -62,7 +62,7 @@ class Certifier:
 
     def check(self, x: Floats, counts: tuple[int, int]) -> list[ScanResult]:
         return self.shards.ask(
-            Check(x, self.units, counts, self.gauge.violation_lengths(x), self.tol)
+            ExactScan(x, self.units, counts, self.scaling.violation_lengths(x), self.tol)
         )
 
     def record(
@@ -75,11 +75,13 @@ class Certifier:
     ) -> Answer:
         """`found` is a check of all rows at x."""
         facts = [side.multipliers for side in sides], found[0].value, max(found[1].score, 0.0)
-        optimality = judge(self.gauge, local, *facts, thorough=False)
+        optimality = judge(self.scaling, local, *facts, thorough=False)
         if optimality.error <= self.tol:
             sides = [side.support() for side in sides]
             local = [LocalRows(side.pack, x) for side in sides]
-            optimality = judge(self.gauge, local, [side.multipliers for side in sides], *facts[1:])
+            optimality = judge(
+                self.scaling, local, [side.multipliers for side in sides], *facts[1:]
+            )
         if optimality.feasibility <= self.tol and optimality.obstacle:
             self.obstacle = optimality.obstacle
         fresh = answers.judged(x, sides, (found[0].value, found[1].value), optimality, self.tol)
@@ -92,7 +94,7 @@ class Certifier:
         x: Floats,
         ray: Floats,
         allowed: float,
-        frame: Frame,
+        frame: Coordinates,
         exact: bool,
         counts: tuple[int, int],
     ) -> list[ScanResult]:
@@ -106,27 +108,27 @@ class Certifier:
 
     def offer_contradiction(self, x: Floats, rough: WeightedRows, exact: bool) -> Floats | None:
         """If these multipliers can be made to prove infeasibility, the mass of each row in that."""
-        held, lengths = rough.support(), self.gauge.at(x).moves
-        local = LocalRows(held.pack, x)
-        found = repair.contradiction(self.gauge, local, held.multipliers, lengths, self.tol)
+        active, lengths = rough.support(), self.scaling.at(x).moves
+        local = LocalRows(active.pack, x)
+        found = repair.contradiction(self.scaling, local, active.multipliers, lengths, self.tol)
         if found is None:
             return None
         found = found.times(np.ldexp(1.0, 1 - np.frexp(found.mass.max())[1]))
         shares = repair.influences(local, found, lengths) + found.mass * np.abs(local.values)
         self.answer = replace(
-            answers.infeasible(x, WeightedRows(held.pack, found), shares), polished=exact
+            answers.infeasible(x, WeightedRows(active.pack, found), shares), polished=exact
         )
         mass = np.zeros(len(rough.mass))
         mass[rough.mass > 0] = found.mass
         return mass
 
-    def _snapped(self, x: Floats, frame: Frame) -> Floats:
-        return repair.snapped(x, _SNAP * self.tol * frame.lengths, self.gauge.domain)
+    def _snapped(self, x: Floats, frame: Coordinates) -> Floats:
+        return repair.snapped(x, _SNAP * self.tol * frame.lengths, self.scaling.domain)
 
     def _repaired(
-        self, x: Floats, sides: list[WeightedRows], frame: Frame
+        self, x: Floats, sides: list[WeightedRows], frame: Coordinates
     ) -> tuple[Floats, list[WeightedRows], list[LocalRows]]:
-        """A solver leaves noise where there should be zeros. The rows held tell which it is."""
+        """A solver leaves noise where there should be zeros. The active rows tell which it is."""
         snapped, tried = self._snapped(x, frame), []
         for point in [x] if np.array_equal(snapped, x) else [snapped, x]:
             local = [LocalRows(side.pack, point) for side in sides]
@@ -137,12 +139,12 @@ class Certifier:
         return min(tried, key=lambda attempt: attempt[0])[1:]
 
     def pruned(
-        self, sides: list[WeightedRows], local: list[LocalRows], frame: Frame
+        self, sides: list[WeightedRows], local: list[LocalRows], frame: Coordinates
     ) -> tuple[float, list[WeightedRows]]:
         """Without the multipliers that are noise; and the error that is then left on these rows."""
         objective = float(local[0].values.max())
         feasibility = float(
-            local[1].violations(self.gauge.violation_lengths(local[0].x)).max(initial=0.0)
+            local[1].violations(self.scaling.violation_lengths(local[0].x)).max(initial=0.0)
         )
         shares = [
             repair.influences(rows, side.multipliers, frame.lengths)
@@ -158,7 +160,7 @@ class Certifier:
                 side.multipliers.times(own) for side, own in zip(sides, keep, strict=True)
             ]
             error = judge(
-                self.gauge, local, multipliers, objective, feasibility, thorough=False
+                self.scaling, local, multipliers, objective, feasibility, thorough=False
             ).error
             tried[count] = (
                 error,

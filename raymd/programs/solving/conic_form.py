@@ -13,12 +13,12 @@ from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import Multipliers
 from raymd.programs.solving.factors import Factored, Roots
-from raymd.programs.solving.frames import Frame
+from raymd.programs.solving.frames import Coordinates
 
 _FAR = 1e3  # lengths; a row beyond is scaled down to lie there
 
 
-class Goal(NamedTuple):
+class Purpose(NamedTuple):
     """What to do with the pieces: minimise their maximum, ignore them, or hold them to a level."""
 
     lone: bool = False  # the problem has one piece, which needs no epigraph if it is smooth
@@ -36,9 +36,9 @@ class ConicForm:
     def __init__(
         self,
         local: list[LocalRows],
-        goal: Goal,
+        goal: Purpose,
         domain: ConicSet,
-        frame: Frame,
+        frame: Coordinates,
         roots: Roots,
         allowance: Floats | float = 0.0,
     ) -> None:

@@ -23,14 +23,14 @@ from raymd.programs.proof import answers
 from raymd.programs.proof.collinearity import Collinearity
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import Multipliers, WeightedRows
-from raymd.programs.proof.scales import Gauge
+from raymd.programs.proof.scales import Scaling
 from raymd.programs.proof.units import Units
 from raymd.programs.queries import Sample, ScanResult
 from raymd.programs.solving import exact, repair
-from raymd.programs.solving.certifier import Certifier
-from raymd.programs.solving.conic_form import ConicForm, Goal
+from raymd.programs.solving.certifier import RowCertifier
+from raymd.programs.solving.conic_form import ConicForm, Purpose
 from raymd.programs.solving.factors import Roots
-from raymd.programs.solving.frames import Frame
+from raymd.programs.solving.frames import Coordinates
 from raymd.programs.solving.tangents import Tangents
 from raymd.shards.shard import Shards
 
@@ -70,8 +70,8 @@ class CuttingPlanes(WorkingSet):
         for name in _REMEMBERED.split():
             setattr(self, name, memory[name])
         sample = [Tangents.of(memory[f"sample_{side}"]).pack for side in answers.SIDES]
-        self.gauge = Gauge(outline, sample, Units(memory["units"], memory["groups"]))
-        self.certifier = Certifier(self.gauge, self.lengths, tol, answer, shards)
+        self.scaling = Scaling(outline, sample, Units(memory["units"], memory["groups"]))
+        self.certifier = RowCertifier(self.scaling, self.lengths, tol, answer, shards)
         self.sides = [Tangents.of(memory[side]) for side in answers.SIDES]
 
     @property
@@ -80,12 +80,14 @@ class CuttingPlanes(WorkingSet):
 
     def memory(self) -> dict[str, Any]:
         memory = {name: getattr(self, name) for name in _REMEMBERED.split()}
-        for name, held, sample in zip(answers.SIDES, self.sides, self.gauge.sample, strict=True):
+        for name, active, sample in zip(
+            answers.SIDES, self.sides, self.scaling.sample, strict=True
+        ):
             memory |= {
-                name: held.arrays(),
+                name: active.arrays(),
                 f"sample_{name}": Tangents.at(sample, np.zeros(0)).arrays(),
             }
-        return memory | {"units": self.gauge.units.sizes, "groups": self.gauge.units.groups}
+        return memory | {"units": self.scaling.units.sizes, "groups": self.scaling.units.groups}
 
     def round_length(self, steps_so_far: int) -> int:
         return min(max(4, steps_so_far // 3), 100)
@@ -110,20 +112,20 @@ class CuttingPlanes(WorkingSet):
         sample = self.shards.ask(
             Sample((self.outline.pieces, self.outline.constraints), self.start)
         )
-        self.gauge = Gauge(self.outline, sample)
-        self.lengths = self.gauge.at(self.start).moves
+        self.scaling = Scaling(self.outline, sample)
+        self.lengths = self.scaling.at(self.start).moves
         self.stretch = np.eye(size) if size <= _FULL_METRIC_UP_TO else np.ones(size)
-        self.certifier = Certifier(self.gauge, self.lengths, self.tol, answer, self.shards)
+        self.certifier = RowCertifier(self.scaling, self.lengths, self.tol, answer, self.shards)
         self.sides = [Tangents.at(pack, self.start) for pack in sample]
         self.points, self.figures = np.zeros((0, size)), np.zeros((0, 4))
         self.idle, self.visits, self.zoom = 0, 0, 1.0
         self._visit(self.start)
         pieces = LocalRows(self.sides[0].pack, self.start)
-        self.aim = Frame.of(pieces, self.lengths, None, 0.5).price
+        self.aim = Coordinates.of(pieces, self.lengths, None, 0.5).price
 
     def _step(self) -> None:
         self._learn_metric()
-        form = self._form(self.points[0], Goal(), self.zoom)
+        form = self._form(self.points[0], Purpose(), self.zoom)
         found = self._solve(form)
         if found.outcome == polish.INFEASIBLE and self._refute(form, found.dual):
             return
@@ -173,7 +175,7 @@ class CuttingPlanes(WorkingSet):
     def _projection(self, x: Floats, level: float) -> tuple[Floats | None, list[Floats]]:
         """The nearest point of the level set, and the multipliers of its rows."""
         form = self._form(
-            x, Goal(level=level) if level < math.inf else Goal(ignored=True), self.zoom
+            x, Purpose(level=level) if level < math.inf else Purpose(ignored=True), self.zoom
         )
         form.quadratic = sp.diags_array(1.0 * (np.arange(form.width) < len(x)), format="csr")
         found = self._solve(form, 1e-8)
@@ -183,9 +185,9 @@ class CuttingPlanes(WorkingSet):
         step = form.step_of(found.primal)
         return x + step[: len(x)], [side.mass for side in form.multipliers(found.dual, step)[0]]
 
-    def _form(self, x: Floats, goal: Goal, zoom: float) -> ConicForm:
+    def _form(self, x: Floats, goal: Purpose, zoom: float) -> ConicForm:
         local = [LocalRows(side.pack, x) for side in self.sides]
-        frame = Frame.of(local[0], *self._metric(zoom), 0.5)
+        frame = Coordinates.of(local[0], *self._metric(zoom), 0.5)
         return ConicForm(local, goal, self.domain_set, frame, self.roots)
 
     def _metric(self, zoom: float) -> tuple[Floats, Collinearity | None]:
@@ -205,7 +207,7 @@ class CuttingPlanes(WorkingSet):
     def _learn_metric(self) -> None:
         """Stretch the directions that the tangents hardly see."""
         lengths, collinear = self._metric(1.0)
-        frame, size = Frame(lengths, collinear, 1.0), len(lengths)
+        frame, size = Coordinates(lengths, collinear, 1.0), len(lengths)
         packs = [side.pack for side in self.sides]
         lines = np.vstack([frame.in_units(pack.linear, lengths).dense(size) for pack in packs])
         if len(lines) <= size:
@@ -225,12 +227,12 @@ class CuttingPlanes(WorkingSet):
         """One call of every row."""
         size, self.visits = len(x), self.visits + 1
         found = self.certifier.check(x, (size // 2 + 1, size))
-        held = sum(len(side.points) for side in self.sides)
+        active = sum(len(side.points) for side in self.sides)
         self.sides = [
             side.extended(Tangents.at(new.pack, x))
             for side, new in zip(self.sides, found, strict=True)
         ]
-        self.idle = (self.idle + 1) * (held == sum(len(side.points) for side in self.sides))
+        self.idle = (self.idle + 1) * (active == sum(len(side.points) for side in self.sides))
         distances = LocalRows(found[1].pack, x).distances(self.lengths)
         figures = (
             found[0].value,
@@ -241,7 +243,7 @@ class CuttingPlanes(WorkingSet):
         self.points, self.figures = np.vstack([self.points, x]), np.vstack([self.figures, figures])
         self._judge(-1, [Multipliers.zeros(side.pack) for side in self.sides], None)
 
-    def _judge(self, point: int, multipliers: list[Multipliers], frame: Frame | None) -> None:
+    def _judge(self, point: int, multipliers: list[Multipliers], frame: Coordinates | None) -> None:
         x, figures, before = self.points[point], self.figures[point], self.answer
         sides = [
             WeightedRows(side.pack, own) for side, own in zip(self.sides, multipliers, strict=True)

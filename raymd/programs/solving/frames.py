@@ -16,7 +16,7 @@ _PENALTY = 1e3  # times a cheap variable's cost
 _NOISE = 1e-14  # of the largest change of f
 
 
-class Frame(NamedTuple):
+class Coordinates(NamedTuple):
     """The units of the variables, of collinear combinations of them, and of f."""
 
     lengths: Floats
@@ -26,9 +26,9 @@ class Frame(NamedTuple):
     @staticmethod
     def of(
         pieces: LocalRows, lengths: Floats, collinear: Collinearity | None, quantile: float
-    ) -> "Frame":
+    ) -> "Coordinates":
         """f is measured by a quantile of its changes, so that penalties do not drown the costs."""
-        rows, size, frame = pieces.rows, len(lengths), Frame(lengths, collinear, 1.0)
+        rows, size, frame = pieces.rows, len(lengths), Coordinates(lengths, collinear, 1.0)
         linear, is_norm = frame.in_units(rows.linear, lengths), pieces.line_kinds == NORM
         lone = len(rows.ids) == 1 and not is_norm.any() and np.isinf(rows.lower).all()
         if not lone:

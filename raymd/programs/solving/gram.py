@@ -11,7 +11,7 @@ import numpy as np
 from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
 from raymd.programs.solving.interior_kernels import Scaling, scale_lines
-from raymd.shards.shard import Block, Errand, Shards
+from raymd.shards.shard import Block, Shards, ShardTask
 
 _FLOPS_A_PIECE, _MOST_PIECES = 3e7, 8
 _FLOPS_A_SECOND = 3e10
@@ -33,14 +33,14 @@ class Gram:
             self.pieces[i * count // actors : (i + 1) * count // actors] for i in range(actors)
         ]
         if actors > 1:
-            shards.send([_Hold([matrix[piece] for piece in share]) for share in self.shares])
+            shards.send([_KeepRows([matrix[piece] for piece in share]) for share in self.shares])
 
     def of(self, scaling: Scaling, scaled: Floats) -> Floats:
         """`scaled` is the matrix under this scaling."""
         if len(self.shares) < 2:
             return reduce(np.add, _products([scaled[piece] for piece in self.pieces]))
-        errands = [_Sum([_part(scaling, piece) for piece in share]) for share in self.shares]
-        parts = [part for reply in self.shards.send(errands) for part in reply]
+        shard_tasks = [_Sum([_part(scaling, piece) for piece in share]) for share in self.shares]
+        parts = [part for reply in self.shards.send(shard_tasks) for part in reply]
         return reduce(np.add, parts)
 
 
@@ -54,19 +54,19 @@ def _part(scaling: Scaling, piece: slice) -> Scaling:
 
 
 @dataclass
-class _Hold(Errand[None]):
+class _KeepRows(ShardTask[None]):
     pieces: list[Floats]
 
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> None:
-        desk["lines"] = [np.array(piece) for piece in self.pieces]  # Ray delivers them read-only
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> None:
+        cache["lines"] = [np.array(piece) for piece in self.pieces]  # Ray delivers them read-only
 
 
 @dataclass
-class _Sum(Errand[list[Floats]]):
+class _Sum(ShardTask[list[Floats]]):
     scalings: list[Scaling]
 
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> list[Floats]:
-        scaled = [np.empty(piece.shape) for piece in desk["lines"]]
-        for scaling, piece, out in zip(self.scalings, desk["lines"], scaled, strict=True):
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> list[Floats]:
+        scaled = [np.empty(piece.shape) for piece in cache["lines"]]
+        for scaling, piece, out in zip(self.scalings, cache["lines"], scaled, strict=True):
             scale_lines(Scaling(*map(np.array, scaling)), piece, out)
         return _products(scaled)

@@ -11,7 +11,13 @@ from raymd.core import threads
 from raymd.core.arrays import Floats, Matrix, starts_of
 from raymd.geometry.cones import NONNEGATIVE, SEMIDEFINITE, ZERO
 from raymd.programs.solving.conic_form import ConicForm
-from raymd.programs.solving.halpern_kernels import Metric, Program, Sparse, conic_steps, project
+from raymd.programs.solving.halpern_kernels import (
+    PrimalMetric,
+    Program,
+    Sparse,
+    conic_steps,
+    project,
+)
 
 DIAGONAL, DENSE, SPARSE = range(3)  # how the primal metric is formed
 
@@ -94,7 +100,9 @@ def _line_factors(form: ConicForm, slack: Floats, y: Floats, motion: float, metr
     return factors
 
 
-def _metric(matrix: Matrix, quadratic: Matrix, steps: Floats, sigma: float, kind: int) -> Metric:
+def _metric(
+    matrix: Matrix, quadratic: Matrix, steps: Floats, sigma: float, kind: int
+) -> PrimalMetric:
     """The steps converge in any metric above P + A' diag(steps) A, and fastest in that itself."""
     width, least = matrix.shape[1], _PROXIMAL * sigma
     below, order = sp.csc_array((width, width)), np.arange(width)
@@ -117,7 +125,7 @@ def _metric(matrix: Matrix, quadratic: Matrix, steps: Floats, sigma: float, kind
         top = quadratic + sp.diags_array(1e-10 * quadratic.diagonal() + least)
         system = sp.block_array([[sp.triu(top), matrix.T], [None, sp.diags_array(-1 / steps)]])
         below, pivots, order = qdldl.Solver(sp.csc_matrix(system), upper=True).factors()
-    return Metric(_sparse(below), 1 / pivots, order.astype(np.uint32))
+    return PrimalMetric(_sparse(below), 1 / pivots, order.astype(np.uint32))
 
 
 def _sparse(matrix: Matrix) -> Sparse:

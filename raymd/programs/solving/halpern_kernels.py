@@ -15,7 +15,7 @@ class Sparse(NamedTuple):
     values: Floats
 
 
-class Metric(NamedTuple):
+class PrimalMetric(NamedTuple):
     """The leading block of the inverse of a matrix L D L', whose row i is variable `order[i]`."""
 
     below: Sparse  # by column, without the unit diagonal
@@ -26,7 +26,7 @@ class Metric(NamedTuple):
 class Program(NamedTuple):
     matrix: Sparse
     gradient: Sparse  # (P, -A'): applied to (z, y) it gives the Lagrangian's gradient less `cost`
-    metric: Metric
+    metric: PrimalMetric
     cost: Floats
     offset: Floats
     cone_kinds: Ints
@@ -45,7 +45,7 @@ def _multiply(matrix: Sparse, vector: Floats, out: Floats) -> None:
 
 
 @kernel
-def _solve(metric: Metric, size: int, vector: Floats, work: Floats, out: Floats) -> None:
+def _solve(metric: PrimalMetric, size: int, vector: Floats, work: Floats, out: Floats) -> None:
     (starts, rows, values), order = metric.below, metric.order
     for i in range(len(order)):
         work[i] = vector[order[i]] if order[i] < size else 0.0

@@ -15,7 +15,7 @@ from raymd.geometry.base import ConicGeometry
 from raymd.programs.proof.evidence import ray_excess, refutes
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Multipliers, minorant
-from raymd.programs.proof.scales import Gauge
+from raymd.programs.proof.scales import Scaling
 
 _NOISE_LEVELS = (1e-9, 1e-6, 1e-3, 0.0)  # shares of the largest entry that are tried as zero
 _CORRECTIONS = 6
@@ -44,7 +44,7 @@ def influences(local: LocalRows, multipliers: Multipliers, lengths: Floats) -> F
 
 
 def contradiction(
-    gauge: Gauge, local: LocalRows, rough: Multipliers, lengths: Floats, tol: float
+    scaling: Scaling, local: LocalRows, rough: Multipliers, lengths: Floats, tol: float
 ) -> Multipliers | None:
     """Multipliers near these that prove the constraints infeasible, if any are found."""
     shares = influences(local, rough, lengths) + rough.mass * np.abs(local.values) * (
@@ -58,14 +58,14 @@ def contradiction(
             continue
         found, watched = rough.times(kept), np.zeros(len(lengths), bool)
         for _ in range(_CORRECTIONS):
-            if refutes(gauge, local, found, tol):
+            if refutes(scaling, local, found, tol):
                 return found
             combined = minorant(local, found)
-            far_below, far_above = (room > _FAR * lengths for room in gauge.domain.room(local.x))
+            far_below, far_above = (room > _FAR * lengths for room in scaling.domain.room(local.x))
             loose = combined.gradient * np.where(combined.gradient > 0, far_below, far_above)
             nearly_zero = np.abs(combined.gradient) <= _NEARLY * combined.terms
             watched |= (loose != 0) | (nearly_zero & (far_below | far_above))
-            margin = combined.values.sum() - gauge.domain.descent(
+            margin = combined.values.sum() - scaling.domain.descent(
                 combined.gradient - loose, local.x
             )
             if not 0 < np.abs(loose) @ lengths < _PROMISING * margin:

@@ -1,4 +1,4 @@
-"""Rounds of primal-dual steps on the rows held: their units, their metric and their work."""
+"""Rounds of primal-dual steps on the active rows: their units, their metric and their work."""
 
 import math
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from raymd.core.arrays import Floats
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.solving import exact, halpern
+from raymd.programs.solving.active_rows import ActiveRows
 from raymd.programs.solving.conic_form import ConicForm
-from raymd.programs.solving.frames import Frame
-from raymd.programs.solving.held_rows import HeldRows
+from raymd.programs.solving.frames import Coordinates
 
 _ENTRIES_A_SECOND = 7e8
 _NEW_UNITS = 1e3  # the steps keep their units until the lengths are off by this factor
@@ -30,37 +30,41 @@ class Stepper:
     work: float = 0.0  # in the seconds of `exact.cost_of`
 
     @staticmethod
-    def of(held: HeldRows) -> "Stepper":
-        pieces = LocalRows(held.sides[0].pack, held.x)
-        return Stepper(held.scan_units, Frame.of(pieces, held.scan_units, None, 0.5).price)
+    def of(active: ActiveRows) -> "Stepper":
+        pieces = LocalRows(active.sides[0].pack, active.x)
+        return Stepper(
+            active.scan_units, Coordinates.of(pieces, active.scan_units, None, 0.5).price
+        )
 
-    def round(self, held: HeldRows, count: int) -> tuple[Floats, WeightedRows]:
+    def round(self, active: ActiveRows, count: int) -> tuple[Floats, WeightedRows]:
         """Returns how x and the constraints' multipliers have moved."""
-        local, before = held.local(), held.x
-        reviewing = self.work > 0 and held.rounds & (held.rounds - 1) == 0  # at powers of two
-        if reviewing and held.rounds > 1:
-            self._follow_the_lengths(held, local[0])
-        form = held.form(
-            local, Frame(self.lengths, held.collinear() if self.work else None, self.price)
+        local, before = active.local(), active.x
+        reviewing = self.work > 0 and active.rounds & (active.rounds - 1) == 0  # at powers of two
+        if reviewing and active.rounds > 1:
+            self._follow_the_lengths(active, local[0])
+        form = active.form(
+            local, Coordinates(self.lengths, active.collinear() if self.work else None, self.price)
         )
         if reviewing:
             self.metric = _metric_for(form)
-        level = held.level - form.top if form.has_level and math.isfinite(held.level) else 0.0
-        z = np.concatenate([0 * held.x, held.auxiliaries, [level]]) / form.units
-        y = form.dual([side.multipliers for side in held.sides], held.domain_duals)
+        level = active.level - form.top if form.has_level and math.isfinite(active.level) else 0.0
+        z = np.concatenate([0 * active.x, active.auxiliaries, [level]]) / form.units
+        y = form.dual([side.multipliers for side in active.sides], active.domain_duals)
         stepped = halpern.take_steps(form, z, y, self.sigma, self.motion, self.metric, count)
         self.sigma, self.motion = stepped.sigma, stepped.motion
         self.work += stepped.work / _ENTRIES_A_SECOND
-        held.move_to(form, stepped.z, stepped.y)
-        return held.x - before, held.constraints_under(form, stepped.drift)
+        active.move_to(form, stepped.z, stepped.y)
+        return active.x - before, active.constraints_under(form, stepped.drift)
 
-    def _follow_the_lengths(self, held: HeldRows, pieces: LocalRows) -> None:
+    def _follow_the_lengths(self, active: ActiveRows, pieces: LocalRows) -> None:
         """New units, with the step sizes that the steps had in the old ones."""
         # They shrink only step by step: near a solution at zero, the lengths are mere noise.
-        lengths = np.maximum(held.gauge.at(held.inside).moves, self.lengths / (2 * _NEW_UNITS))
+        lengths = np.maximum(
+            active.scaling.at(active.inside).moves, self.lengths / (2 * _NEW_UNITS)
+        )
         changes = np.log(lengths / self.lengths)
         if np.abs(changes).mean() > math.log(_NEW_UNITS):
-            price = Frame.of(pieces, lengths, held.collinear(), 0.5).price
+            price = Coordinates.of(pieces, lengths, active.collinear(), 0.5).price
             growth = math.exp(np.median(changes))
             self.sigma, self.motion = (
                 self.sigma * growth**2 * self.price / price,

@@ -12,10 +12,10 @@ from raymd.programs.proof.collinearity import RESOLVED
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.optimality import collinear_words
 from raymd.programs.solving import exact, repair
+from raymd.programs.solving.active_rows import ActiveRows
 from raymd.programs.solving.attempts import ATTEMPTS, ROUGH
-from raymd.programs.solving.certifier import Certifier
-from raymd.programs.solving.frames import Frame
-from raymd.programs.solving.held_rows import HeldRows
+from raymd.programs.solving.certifier import RowCertifier
+from raymd.programs.solving.frames import Coordinates
 from raymd.programs.solving.stepper import Stepper
 from raymd.shards.shard import Shards
 
@@ -36,24 +36,26 @@ class RowWorkingSet(WorkingSet):
     ) -> None:
         x = memory.get("x", answer.x)
         memory = memory if "stepper" in memory else {}  # format version 1 kept other things
-        self.held = held = HeldRows(outline, memory, x, shards)
-        self.stepper = Stepper(**memory["stepper"]) if memory else Stepper.of(held)
-        self.certifier = Certifier(held.gauge, held.scan_units, tol, answer, shards)
+        self.active = active = ActiveRows(outline, memory, x, shards)
+        self.stepper = Stepper(**memory["stepper"]) if memory else Stepper.of(active)
+        self.certifier = RowCertifier(active.scaling, active.scan_units, tol, answer, shards)
         self.tol, self.rounds_per_stage = tol, 6 if self.stepper.work else 1
         self.attempt: int = memory.get("attempt", 0)
-        self.rough: bool = memory.get("rough", not held.holds_all)
+        self.rough: bool = memory.get("rough", not active.holds_all)
         # The deepest interior point seen, and its largest score.
-        self.interior, self.depth = memory.get("interior", held.x), memory.get("depth", 0.0)
-        # Of an exact solve, when so many rows were held.
+        self.interior, self.depth = memory.get("interior", active.x), memory.get("depth", 0.0)
+        # Of an exact solve, when so many rows were active.
         self.cost, self.costed = memory.get("cost", 0.0), memory.get("costed", 0)
         self.is_exact = self.was_rough = self.has_moved = False
         self.added = 0
         self.drift: Floats | None = None  # the last move of x, which may be a ray
         self.dual_drift: WeightedRows | None = None  # likewise, towards a contradiction
         if not memory and "objective_slopes" in answer.proof:  # a warm start, or format version 1
-            held.adopt(answer.proof)
-            frame = Frame(self.stepper.lengths, None, self.stepper.price)
-            self.certifier.offer(held.domain.project(answer.x), held.sides, frame, answer.polished)
+            active.adopt(answer.proof)
+            frame = Coordinates(self.stepper.lengths, None, self.stepper.price)
+            self.certifier.offer(
+                active.domain.project(answer.x), active.sides, frame, answer.polished
+            )
 
     @property
     def answer(self) -> Answer:  # type: ignore[override]
@@ -64,79 +66,81 @@ class RowWorkingSet(WorkingSet):
             name: getattr(self, name)
             for name in ("attempt", "rough", "interior", "depth", "cost", "costed")
         }
-        return own | self.held.memory() | {"stepper": dict(vars(self.stepper))}
+        return own | self.active.memory() | {"stepper": dict(vars(self.stepper))}
 
     def round_length(self, steps_so_far: int) -> int:
         return min(max(60, steps_so_far // 12), 4000)
 
     def step(self, count: int) -> None:
-        self.drift, self.dual_drift = self.stepper.round(self.held, count)
+        self.drift, self.dual_drift = self.stepper.round(self.active, count)
         self.steps_taken += count
 
     def exchange(self) -> int:
-        held = self.held
-        held.rounds += 1
+        active = self.active
+        active.rounds += 1
         if self.is_exact and not self.has_moved:
-            self.added = 0 if self.drift is None else held.follow(self.drift, insist=True)
+            self.added = 0 if self.drift is None else active.follow(self.drift, insist=True)
         elif self.is_exact:
-            self.added = held.exchange(
-                ROUGH if self.was_rough and held.rounds < _DROPPING_ROUNDS else None
+            self.added = active.exchange(
+                ROUGH if self.was_rough and active.rounds < _DROPPING_ROUNDS else None
             )
         else:
-            self.added = held.exchange(0.0)
+            self.added = active.exchange(0.0)
             self._note_if_feasible()
         return self.added
 
     def certify(self, is_last: bool = False) -> None:
-        held, cleaning = self.held, self.is_exact and self.answer.verdict == OPTIMAL
+        active, cleaning = self.active, self.is_exact and self.answer.verdict == OPTIMAL
         if (self.answer.verdict and not cleaning) or not self._is_worth_a_check():
             return
-        if len(held.ray):
-            most = self.tol if held.allowance else 0.0
+        if len(active.ray):
+            most = self.tol if active.allowance else 0.0
             found = self.certifier.offer_ray(
-                held.inside, held.ray, most, held.frame, self.is_exact, held.counts
+                active.inside, active.ray, most, active.frame, self.is_exact, active.counts
             )
         else:
             found = self.certifier.offer(
-                held.inside, held.sides, held.frame, self.is_exact, held.counts
+                active.inside, active.sides, active.frame, self.is_exact, active.counts
             )
         if not self.answer.verdict:
-            self.added += held.take_in(found, pieces=False)
+            self.added += active.take_in(found, pieces=False)
             if not self.is_exact and self.drift is not None:
                 self._look_further(self.drift, violated=found[1].score > self.tol)
 
     def polish_pays(self) -> bool:
-        held, work = self.held, self.stepper.work
+        active, work = self.active, self.stepper.work
         if self.answer.verdict and (self.answer.polished or not work):
             return False
-        if held.outline.dimension <= exact.ALWAYS_DENSE_WIDTH:
+        if active.outline.dimension <= exact.ALWAYS_DENSE_WIDTH:
             return True
-        count = len(held.sides[0].mass) + len(held.sides[1].mass)
+        count = len(active.sides[0].mass) + len(active.sides[1].mass)
         if not 0.8 * self.costed <= count <= 1.2 * self.costed:
-            frame = Frame(self.stepper.lengths, None, self.stepper.price)
-            self.cost, self.costed = exact.cost_of(held.form(held.local(), frame)), count
+            frame = Coordinates(self.stepper.lengths, None, self.stepper.price)
+            self.cost, self.costed = exact.cost_of(active.form(active.local(), frame)), count
         # After a verdict the solve only adds digits, so it may at most double the time.
         return self.cost <= max(
             _CHEAP_SOLVE, work * (1 if self.answer.verdict else _SOLVE_OVER_STEPS)
         )
 
     def solve_exactly(self) -> bool:
-        held = self.held
+        active = self.active
         # The first round of steps only gathers rows, and may have gone anywhere.
-        held.x = self.answer.x if held.rounds == 1 and not len(held.ray) else held.inside
-        form, found, self.was_rough = ATTEMPTS[self.attempt].make(held, self.rough)
+        active.x = self.answer.x if active.rounds == 1 and not len(active.ray) else active.inside
+        form, found, self.was_rough = ATTEMPTS[self.attempt].make(active, self.rough)
         self.is_exact, self.has_moved, self.drift = True, found.outcome == polish.SOLVED, None
         if self.has_moved:
-            held.move_to(form, found.primal, found.dual)
+            active.move_to(form, found.primal, found.dual)
         elif found.outcome == polish.UNBOUNDED:
-            self.drift = form.step_of(found.primal)[: len(held.x)]
+            self.drift = form.step_of(found.primal)[: len(active.x)]
         elif found.outcome == polish.INFEASIBLE and not self.answer.verdict:
             proof = self.certifier.offer_contradiction(
-                held.x, held.constraints_under(form, found.dual), True
+                active.x, active.constraints_under(form, found.dual), True
             )
             if proof is None and not self.was_rough:
-                held.allowance = _ALLOWANCE * self.tol * (held.far_apart or not held.is_collinear)
-                held.far_apart = True
+                active.allowance = (
+                    _ALLOWANCE * self.tol * (active.far_apart or not active.is_collinear)
+                )
+                active.far_apart = True
         return True
 
     def another_solve_may_help(self, added: int, solves: int) -> bool:
@@ -145,7 +149,10 @@ class RowWorkingSet(WorkingSet):
         self.attempt += not (self.added or self.was_rough)
         if self.attempt < len(ATTEMPTS):
             return solves < _MOST_SOLVES
-        collinear, obstacle = self.held.gauge.collinear(self.answer.x, 1.0), self.certifier.obstacle
+        collinear, obstacle = (
+            self.active.scaling.collinear(self.answer.x, 1.0),
+            self.certifier.obstacle,
+        )
         if collinear and collinear.least < RESOLVED:
             obstacle = collinear_words(collinear.least)
         if obstacle and not self.answer.verdict:
@@ -162,56 +169,56 @@ class RowWorkingSet(WorkingSet):
                 return
 
     def _many_came_in(self) -> bool:
-        return self.added > self.held.outline.dimension // 8
+        return self.added > self.active.outline.dimension // 8
 
     def _is_worth_a_check(self) -> bool:
         """The scan just made shows most points to be far from optimal, at no further cost."""
         if self.is_exact and not self.has_moved:
             return False
-        if len(self.held.ray):
+        if len(self.active.ray):
             return True
         if self.is_exact and self._many_came_in():
             self._note_if_feasible()
             return False
-        if self.is_exact or self.held.rounds != 1:
+        if self.is_exact or self.active.rounds != 1:
             return True
-        worst = self.held.scanned[1]
+        worst = self.active.scanned[1]
         return worst.score <= _FAR_OFF and (
-            worst.value > 0 or self.answer.objective != self.held.scanned[0].value
+            worst.value > 0 or self.answer.objective != self.active.scanned[0].value
         )
 
     def _note_if_feasible(self) -> None:
         """So that a better feasible point is never lost."""
-        held, (pieces, constraints) = self.held, self.held.scanned
+        active, (pieces, constraints) = self.active, self.active.scanned
         if constraints.score < self.depth:
-            self.interior, self.depth = held.inside, constraints.score
+            self.interior, self.depth = active.inside, constraints.score
         better = (
             self.answer.objective is None
             or pieces.value < self.answer.objective
             or self.answer.max_violation
         )
-        if constraints.value <= 0 and better and not (self.answer.verdict or len(held.ray)):
-            self.certifier.note(held.inside, held.sides, held.scanned, self.is_exact)
+        if constraints.value <= 0 and better and not (self.answer.verdict or len(active.ray)):
+            self.certifier.note(active.inside, active.sides, active.scanned, self.is_exact)
 
     def _look_further(self, drift: Floats, violated: bool) -> None:
         """The steps of a problem without a solution drift along the evidence for that."""
-        held, x, score = self.held, self.held.inside, self.held.scanned[1].score
-        for rough in (self.dual_drift, held.sides[1]) if violated else ():
+        active, x, score = self.active, self.active.inside, self.active.scanned[1].score
+        for rough in (self.dual_drift, active.sides[1]) if violated else ():
             if rough and self.certifier.offer_contradiction(x, rough, False) is not None:
                 return
-        if len(held.ray):
+        if len(active.ray):
             return
         if violated and self.depth < 0 < score:
             # By convexity this much of the way to an interior point is feasible.
             share = min(1.0, 1.001 * score / (score - self.depth))
-            self.certifier.offer(x + share * (self.interior - x), held.sides, held.frame, False)
+            self.certifier.offer(x + share * (self.interior - x), active.sides, active.frame, False)
         if repair.is_nearly_a_ray(
-            [rows.rows for rows in held.local()], drift, self.stepper.lengths
+            [rows.rows for rows in active.local()], drift, self.stepper.lengths
         ):
-            held.follow(drift, insist=False)
-            if len(held.ray):
+            active.follow(drift, insist=False)
+            if len(active.ray):
                 self.stepper = Stepper(
-                    held.scan_units,
+                    active.scan_units,
                     self.stepper.price,
                     metric=self.stepper.metric,
                     work=self.stepper.work,

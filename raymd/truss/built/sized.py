@@ -26,19 +26,21 @@ def sized_tables(site: Site, rules: Rules, sized: Sized, braces: Array) -> tuple
     if site.structure.has_further_corners:
         worst = worst_by_corner(site, rules, sized).argmax()
         site = site.with_corners(np.union1d(site.structure.corners, worst))
-    own = Analysis(site, rules, sized.frame, sized.inertias, Kinematics(site, sized.frame))
-    structure = for_strength(site.as_structure(own.frame), rules.tension, rules.compression)
-    keys, tables = layout_tables(structure, own.frame)
+    analysis = Analysis(site, rules, sized.frame, sized.inertias, Kinematics(site, sized.frame))
+    structure = for_strength(site.as_structure(analysis.frame), rules.tension, rules.compression)
+    keys, tables = layout_tables(structure, analysis.frame)
     columns = {
-        "section": rules.names_of(own.frame.areas, own.inertias),
-        "inertia": own.inertias * rules.inertia_unit,
-        "utilisation": own.utilisations.max(axis=0) + 0.0,
-        "governs": governing_checks(own, structure.cases),
+        "section": rules.names_of(analysis.frame.areas, analysis.inertias),
+        "inertia": analysis.inertias * rules.inertia_unit,
+        "utilisation": analysis.utilisations.max(axis=0) + 0.0,
+        "governs": governing_checks(analysis, structure.cases),
         "bracing": braces,
     }
     for name, values in columns.items():
         tables["bars"] = tables["bars"].append_column(name, pa.array(values))
-    for case, moved in zip(structure.cases, own.displacements * structure.space.unit, strict=True):
+    for case, moved in zip(
+        structure.cases, analysis.displacements * structure.space.unit, strict=True
+    ):
         for axis, values in zip(AXES, moved.T, strict=False):
             tables["nodes"] = tables["nodes"].append_column(
                 f"displacement_{axis}_{case}", pa.array(values)
@@ -46,25 +48,27 @@ def sized_tables(site: Site, rules: Rules, sized: Sized, braces: Array) -> tuple
     keys = {
         key: value for key, value in keys.items() if key not in ("plastic", "elastic_utilisation")
     }
-    keys |= elastic_keys(own, structure) | {"mechanism": False, "bracing": int(braces.sum())}
-    keys["warnings"] = [_PLANE] * (own.frame.points.shape[1] == 2)
-    return Built(keys, tables), _failure(own, structure)
+    keys |= elastic_keys(analysis, structure) | {"mechanism": False, "bracing": int(braces.sum())}
+    keys["warnings"] = [_PLANE] * (analysis.frame.points.shape[1] == 2)
+    return Built(keys, tables), _failure(analysis, structure)
 
 
-def elastic_keys(own: Analysis, structure: Structure) -> dict[str, Any]:
-    buckling = max((mode.utilisation for mode in own.modes_above(_FAR_FROM_BUCKLING)), default=None)
-    sags = np.abs(own.displacements).max(axis=(1, 2)) * structure.space.unit
+def elastic_keys(analysis: Analysis, structure: Structure) -> dict[str, Any]:
+    buckling = max(
+        (mode.utilisation for mode in analysis.modes_above(_FAR_FROM_BUCKLING)), default=None
+    )
+    sags = np.abs(analysis.displacements).max(axis=(1, 2)) * structure.space.unit
     return {
-        "utilisation": float(own.utilisations.max()),
+        "utilisation": float(analysis.utilisations.max()),
         "deflections": dict(zip(structure.cases, sags.tolist(), strict=True)),
         "buckling_factor": buckling and 1 / buckling,
     }
 
 
-def governing_checks(own: Analysis, cases: list[str]) -> list[str]:
-    worst = own.utilisations.argmax(axis=0)
-    pulls = own.frame.forces[worst, np.arange(len(worst))] > 0
-    buckles = own.strut_strengths < own.frame.areas * own.rules.compression
+def governing_checks(analysis: Analysis, cases: list[str]) -> list[str]:
+    worst = analysis.utilisations.argmax(axis=0)
+    pulls = analysis.frame.forces[worst, np.arange(len(worst))] > 0
+    buckles = analysis.strut_strengths < analysis.frame.areas * analysis.rules.compression
     checks = np.where(pulls, "tension", np.where(buckles, "buckling", "compression"))
     return [f"{check}, {cases[case]}" for check, case in zip(checks, worst, strict=True)]
 
@@ -81,29 +85,29 @@ def mechanism_message(site: Site, frame: Framework, may_brace: bool) -> str:
     return f"mechanism: {place} can move; {advice}"
 
 
-def _failure(own: Analysis, structure: Structure) -> str | None:
-    if own.worst <= 1:
+def _failure(analysis: Analysis, structure: Structure) -> str | None:
+    if analysis.worst <= 1:
         return None
-    space, shares = structure.space, own.utilisations.max(axis=0)
-    if shares.max() > 1 and (shares.max() >= own.worst or shares.max() > 1.02):
+    space, shares = structure.space, analysis.utilisations.max(axis=0)
+    if shares.max() > 1 and (shares.max() >= analysis.worst or shares.max() > 1.02):
         member = shares.argmax()
         first, second = (
             f"node {space.names[j]} at {shown(space.coordinates[j])}"
-            for j in own.frame.ends[member]
+            for j in analysis.frame.ends[member]
         )
         return (
             f"sizing.sections: none is strong enough for the member from {first} to {second}; with "
-            f"{own.rules.names_of(own.frame.areas, own.inertias)[member]} its utilisation is "
-            f"{shares[member]:.3g} ({governing_checks(own, structure.cases)[member]})"
+            f"{analysis.rules.names_of(analysis.frame.areas, analysis.inertias)[member]} its utilisation is "
+            f"{shares[member]:.3g} ({governing_checks(analysis, structure.cases)[member]})"
         )
-    if own.sags.max() >= own.worst:
-        case, joint, axis = np.argwhere(own.sags == own.sags.max())[0]
+    if analysis.sags.max() >= analysis.worst:
+        case, joint, axis = np.argwhere(analysis.sags == analysis.sags.max())[0]
         return (
-            f"sizing.deflection: no sections meet {own.deflections[case] * space.unit:g} in case "
+            f"sizing.deflection: no sections meet {analysis.deflections[case] * space.unit:g} in case "
             f"{structure.cases[case]}; with the stiffest found, node {space.names[joint]} moves "
-            f"{abs(own.displacements[case, joint, axis]) * space.unit:.3g} along {AXES[axis]}"
+            f"{abs(analysis.displacements[case, joint, axis]) * space.unit:.3g} along {AXES[axis]}"
         )
-    mode = max(own.modes, key=lambda mode: mode.utilisation)
+    mode = max(analysis.modes, key=lambda mode: mode.utilisation)
     return (
         f"stability: with the stiffest sections found, the whole truss buckles at "
         f"{1 / mode.utilisation:.3g} times case {structure.cases[mode.case]}; add bracing"

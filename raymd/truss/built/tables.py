@@ -13,7 +13,7 @@ from raymd.truss.design.tables import truss_tables
 from raymd.truss.framework.contacts import crossings
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
-from raymd.truss.ground.law import Design
+from raymd.truss.ground.bars import Design
 from raymd.truss.statement.nodes import AXES
 from raymd.truss.statement.structure import Structure
 

@@ -7,10 +7,10 @@ import numpy as np
 from raymd.core.arrays import Floats
 from raymd.exports.names import short
 from raymd.exports.stacks import stacks_of
-from raymd.truss.ground.law import Bars, Design
+from raymd.truss.ground.bars import Bars, Design
 from raymd.truss.statement.space import shown
 from raymd.truss.statement.structure import Structure
-from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.elastic import ElasticSystem
 from raymd.truss.statics.equilibrium import tolerances
 
 _FACTORISE_UP_TO = {2: 15_000, 3: 2_500}  # nodes of a design, by its number of axes
@@ -48,7 +48,7 @@ def _is_mechanism(structure: Structure, design: Design) -> bool | None:
     if not is_small(structure, design):
         return None
     load = np.random.default_rng(0).uniform(0.5, 1.5, basis.shape[0]) @ basis
-    frame = Frame(bars, 1 / bars.length, structure.freedom, None)
+    frame = ElasticSystem(bars, 1 / bars.length, structure.freedom, None)
     return frame.respond(load[None], np.array([1e-6])) is None
 
 
@@ -96,7 +96,7 @@ def _near_mechanism(structure: Structure, design: Design) -> str | None:
 
 
 def _elastic_utilisation(structure: Structure, design: Design) -> float | None:
-    """The largest elastic stress over its limit, in the cases held."""
+    """The largest elastic stress over its limit, in the active cases."""
     law = structure.law
     if (
         law.is_one_sided
@@ -107,7 +107,7 @@ def _elastic_utilisation(structure: Structure, design: Design) -> float | None:
     bars = structure.bars(design.ids)
     loads = structure.loads + law.weight_loads(bars, design.areas, structure.loads.shape)
     loads = structure.freedom.allowed(loads).reshape(len(loads), -1)
-    frame = Frame(bars, design.areas / bars.length, structure.freedom, None)
+    frame = ElasticSystem(bars, design.areas / bars.length, structure.freedom, None)
     response = frame.respond(loads, 1e3 * tolerances(structure, design.forces))
     if response is None:
         return None

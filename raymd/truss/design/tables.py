@@ -12,12 +12,12 @@ import pyarrow as pa
 from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.state import Answer
 from raymd.truss.design.appraisal import appraisal, is_small
-from raymd.truss.ground.law import Design
+from raymd.truss.ground.bars import Design
 from raymd.truss.ground.mesh import creases
 from raymd.truss.layout.certificate import design_of
 from raymd.truss.statement.nodes import AXES
 from raymd.truss.statement.structure import Structure
-from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.elastic import ElasticSystem
 from raymd.truss.statics.equilibrium import tolerances
 
 
@@ -91,7 +91,7 @@ def _analysed(
 ) -> tuple[Design, Floats, dict[str, Any]]:
     """The design with its elastic forces, its displacements, and each case's compliance."""
     bars = structure.bars(design.ids)
-    frame = Frame(bars, design.areas / bars.length, structure.freedom, None)
+    frame = ElasticSystem(bars, design.areas / bars.length, structure.freedom, None)
     response = None
     if is_small(structure, design):
         loads = structure.loads.reshape(len(structure.cases), -1)

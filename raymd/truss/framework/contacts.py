@@ -5,16 +5,16 @@ import numpy as np
 from raymd.core.arrays import Floats, Ints
 from raymd.truss.framework.framework import Framework
 
-_PAIRS_A_LOT = 2_000_000
+_PAIRS_A_BATCH = 2_000_000
 
 
 def joints_on_members(points: Floats, ends: Ints, reach: float, angle: float) -> tuple[Ints, Ints]:
     """Pairs of a member and a joint within `reach` of it, and within `angle` as seen from both
     ends."""
-    found, lots = [np.zeros((2, 0), np.int64)], len(ends) * len(points) // _PAIRS_A_LOT + 1
-    for lot in np.array_split(np.arange(len(ends)), lots):
-        starts = points[ends[lot, 0]]
-        vectors = points[ends[lot, 1]] - starts
+    found, batches = [np.zeros((2, 0), np.int64)], len(ends) * len(points) // _PAIRS_A_BATCH + 1
+    for batch in np.array_split(np.arange(len(ends)), batches):
+        starts = points[ends[batch, 0]]
+        vectors = points[ends[batch, 1]] - starts
         lengths = np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
         directions = vectors / lengths
         along = directions @ points.T - (directions * starts).sum(axis=1, keepdims=True)
@@ -22,8 +22,8 @@ def joints_on_members(points: Floats, ends: Ints, reach: float, angle: float) ->
         along = along[member, joint]
         off = points[joint] - starts[member] - along[:, None] * directions[member]
         allowed = np.minimum(reach, angle * np.minimum(along, lengths[member, 0] - along))
-        is_on = ((off**2).sum(axis=1) <= allowed**2) & (joint != ends[lot[member]].T).all(axis=0)
-        found.append(np.array([lot[member[is_on]], joint[is_on]]))
+        is_on = ((off**2).sum(axis=1) <= allowed**2) & (joint != ends[batch[member]].T).all(axis=0)
+        found.append(np.array([batch[member[is_on]], joint[is_on]]))
     member, joint = np.hstack(found)
     return member, joint
 

@@ -21,7 +21,7 @@ class Entries(NamedTuple):
     values: Floats
 
 
-class Strides:
+class MoveLimits:
     """How far each variable may go in one step."""
 
     def __init__(self, first: Floats, longest: float) -> None:
@@ -57,11 +57,11 @@ class Moves:
         )
         return frame._replace(points=points)
 
-    def allowed(self, frame: Framework, strides: Floats) -> Floats:
+    def allowed(self, frame: Framework, move_limits: Floats) -> Floats:
         room = np.full(len(frame.points), np.inf)
         np.minimum.at(room, frame.ends, frame.lengths()[:, None])
         by_joint = np.broadcast_to(room[:, None] * _SHARE_OF_A_MEMBER, self.columns.shape)
-        return np.minimum(strides, self._least(by_joint))
+        return np.minimum(move_limits, self._least(by_joint))
 
     def bounds(self, frame: Framework, allowed: Floats) -> tuple[Floats, Floats]:
         below, above = frame.points - self.low, self.high - frame.points

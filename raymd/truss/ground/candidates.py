@@ -17,11 +17,11 @@ from raymd.core.arrays import (
     in_space,
     sorted_union,
 )
+from raymd.truss.ground.bars import MaterialModel, bar_ids
 from raymd.truss.ground.box_tree import NO_TREE, box_tree
-from raymd.truss.ground.law import Law, bar_ids
-from raymd.truss.ground.offers import BestBars, Wanted, best_by_slot
+from raymd.truss.ground.pricing import PricedBars, Wanted, best_by_slot
 from raymd.truss.ground.region import Region
-from raymd.truss.ground.region_kernels import Rules, count_candidates, mark_candidates
+from raymd.truss.ground.region_kernels import CandidateTest, count_candidates, mark_candidates
 from raymd.truss.ground.scan_kernels import Search, Selection, scan_pairs
 from raymd.truss.ground.tiles import TILE, Field, Tiles, field_of, tiled
 
@@ -81,12 +81,12 @@ class Ground(ABC):
         """All candidates of at most this length; for when they are few."""
 
     @abstractmethod
-    def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
+    def price(self, blocks: list[int], wanted: Wanted) -> PricedBars:
         """At each node and in each direction, the best of the wanted bars."""
 
     @abstractmethod
     def top(
-        self, block: int, displacements: Floats, law: Law, count: int, least_cost: float
+        self, block: int, displacements: Floats, law: MaterialModel, count: int, least_cost: float
     ) -> tuple[Ints, Floats]:
         """The block's bars of largest ratio or, given the least cost, of most work less cost."""
 
@@ -140,7 +140,7 @@ class AllPairs(Ground):
         mark_candidates(rules, *np.divmod(ids, len(self.points)), marks)
         return marks
 
-    def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
+    def price(self, blocks: list[int], wanted: Wanted) -> PricedBars:
         nodes, axes = self.points.shape
         directions = 2 if axes == 2 else 4
         search = self._search(wanted, field_of(self._tiles, wanted.displacements, wanted.law))
@@ -158,10 +158,10 @@ class AllPairs(Ground):
 
         ratios, ids = best_by_slot([own[:2] for own in threads.together(scan, count)])
         slots = np.flatnonzero(ids >= 0)
-        return BestBars(slots, ids[slots], ratios[slots])
+        return PricedBars(slots, ids[slots], ratios[slots])
 
     def top(
-        self, block: int, displacements: Floats, law: Law, count: int, least_cost: float
+        self, block: int, displacements: Floats, law: MaterialModel, count: int, least_cost: float
     ) -> tuple[Ints, Floats]:
         selection = Selection(np.full(count, -np.inf), np.full(count, -1), 0, least_cost)
         last = self.__dict__.get("_last_field")
@@ -181,8 +181,8 @@ class AllPairs(Ground):
     def _search(self, wanted: Wanted, field: Field) -> Search:
         nodes, rules = len(self.points), self._rules
         rules = rules._replace(max_length=min(rules.max_length, float(wanted.reach)))
-        held_starts = wanted.held_starts(nodes)
-        return Search(self._tiles, rules, field, wanted.law, frozen(wanted.held), held_starts)
+        active_starts = wanted.active_starts(nodes)
+        return Search(self._tiles, rules, field, wanted.law, frozen(wanted.active), active_starts)
 
     def _homes(self, blocks: list[int]) -> Ints:
         """Early tiles have the most bars, so a block takes tiles from all along the order."""
@@ -208,13 +208,13 @@ class AllPairs(Ground):
         return KDTree(self.points)
 
     @cached_property
-    def _rules(self) -> Rules:
+    def _rules(self) -> CandidateTest:
         return frozen_fields(self.rules())
 
-    def rules(self) -> Rules:
+    def rules(self) -> CandidateTest:
         lattice, coprime = np.zeros((0, 3), np.int64), np.zeros((0, 0, 0), bool)
         points, region = in_space(self.points), self.region
-        return Rules(
+        return CandidateTest(
             points,
             self.max_length,
             lattice,

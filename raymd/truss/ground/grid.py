@@ -12,9 +12,9 @@ from raymd.core.arrays import (
 from raymd.truss.ground.box_tree import NO_TREE
 from raymd.truss.ground.candidates import AllPairs, BarRules
 from raymd.truss.ground.lattice import Lattice
-from raymd.truss.ground.offers import BestBars, Wanted
+from raymd.truss.ground.pricing import PricedBars, Wanted
 from raymd.truss.ground.region import Region
-from raymd.truss.ground.region_kernels import Rules
+from raymd.truss.ground.region_kernels import CandidateTest
 
 
 class Grid(AllPairs):
@@ -43,8 +43,8 @@ class Grid(AllPairs):
     def short_bars(self) -> Ints:
         return self._short_bars
 
-    def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
-        return self._lattice.offers(self._rows(blocks), wanted, self._rules)
+    def price(self, blocks: list[int], wanted: Wanted) -> PricedBars:
+        return self._lattice.price(self._rows(blocks), wanted, self._rules)
 
     def _rows(self, blocks: list[int]) -> Ints:
         return self._in_blocks(self._lattice.rows(), blocks)
@@ -90,7 +90,7 @@ class Grid(AllPairs):
         starts = np.tile(np.arange(len(self.lattice)), len(offsets))
         return self.candidates_among(starts[ends >= 0], ends[ends >= 0])
 
-    def rules(self) -> Rules:
+    def rules(self) -> CandidateTest:
         rules = super().rules()
         if self.overlapping:
             return rules

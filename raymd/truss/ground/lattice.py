@@ -6,6 +6,7 @@ import numpy as np
 
 from raymd.core import threads
 from raymd.core.arrays import Array, Floats, Ints, frozen, in_space
+from raymd.truss.ground.bars import MaterialModel
 from raymd.truss.ground.lattice_kernels import (
     WIDTH,
     Findings,
@@ -14,9 +15,8 @@ from raymd.truss.ground.lattice_kernels import (
     lay_out,
     scan_lattice,
 )
-from raymd.truss.ground.law import Law
-from raymd.truss.ground.offers import BestBars, Wanted, best_by_slot
-from raymd.truss.ground.region_kernels import Rules
+from raymd.truss.ground.pricing import PricedBars, Wanted, best_by_slot
+from raymd.truss.ground.region_kernels import CandidateTest
 from raymd.truss.ground.screen import scratch_for, screen_of
 
 _PAIRS_PER_PIECE = 4e6  # between which signals are seen, and threads share the work
@@ -60,7 +60,7 @@ class Lattice:
     def rows(self) -> int:
         return self.nodes.shape[0] * self.nodes.shape[1]
 
-    def offers(self, homes: Ints, wanted: Wanted, rules: Rules) -> BestBars:
+    def price(self, homes: Ints, wanted: Wanted, rules: CandidateTest) -> PricedBars:
         cases, nodes, axes = wanted.displacements.shape
         values = np.empty((*self.nodes.shape[:2], cases, axes, self.nodes.shape[2]))
         lay_out(frozen(wanted.displacements), self.nodes, values)
@@ -82,19 +82,22 @@ class Lattice:
         ratios, ids = best_by_slot(threads.together(scan, count))
         places = (self.places[:, None] + np.arange(directions) * self.nodes.size).ravel()
         slots = np.flatnonzero(ids[places] != _NO_BAR)
-        return BestBars(slots, ids[places[slots]], ratios[places[slots]])
+        return PricedBars(slots, ids[places[slots]], ratios[places[slots]])
 
-    def count(self, homes: Ints, rules: Rules) -> int:
-        nothing = Wanted(np.zeros((0,) * 5), Law(), 0.0)
+    def count(self, homes: Ints, rules: CandidateTest) -> int:
+        nothing = Wanted(np.zeros((0,) * 5), MaterialModel(), 0.0)
         search = self._search(nothing.displacements, nothing, rules, 0)
-        lots = threads.count()
+        batches = threads.count()
 
-        def count(lot: int) -> int:
-            offsets, vectors = search.offsets[lot::lots].copy(), search.vectors[lot::lots].copy()
+        def count(batch: int) -> int:
+            offsets, vectors = (
+                search.offsets[batch::batches].copy(),
+                search.vectors[batch::batches].copy(),
+            )
             own = search._replace(offsets=offsets, vectors=vectors)
             return count_lattice(own, homes, self._marks())
 
-        return sum(threads.each(count, range(lots)))
+        return sum(threads.each(count, range(batches)))
 
     def _offsets_within(self, reach: float) -> tuple[Ints, Floats, Ints]:
         near = np.flatnonzero(self.vectors[:, 3] <= reach)
@@ -104,14 +107,16 @@ class Lattice:
     def _marks(self) -> Array:
         return np.zeros(self.nodes.shape[2], np.uint8)
 
-    def _search(self, values: Floats, wanted: Wanted, rules: Rules, nodes: int) -> LatticeSearch:
+    def _search(
+        self, values: Floats, wanted: Wanted, rules: CandidateTest, nodes: int
+    ) -> LatticeSearch:
         near = self._within(min(wanted.reach, rules.max_length) * (1 + 1e-12))
         return LatticeSearch(
             *(self.nodes, self.spans, self.origins, self.along, self.spacing, values),
             *(*near, wanted.law),
             rules._replace(lattice=rules.lattice[:0]),
-            frozen(wanted.held),
-            wanted.held_starts(nodes),
+            frozen(wanted.active),
+            wanted.active_starts(nodes),
         )
 
 

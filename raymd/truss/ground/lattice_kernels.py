@@ -17,8 +17,8 @@ from raymd.core.lanes import (
     store,
     zeros,
 )
-from raymd.truss.ground.law import Law
-from raymd.truss.ground.region_kernels import Rules, is_candidate
+from raymd.truss.ground.bars import MaterialModel
+from raymd.truss.ground.region_kernels import CandidateTest, is_candidate
 from raymd.truss.ground.scan_kernels import offer_bar
 from raymd.truss.ground.screen_kernels import SPAN, Screen, lowest_bit, screen_rows
 from raymd.truss.ground.shadow_kernels import BLOCKED, CLEAR, UNSURE, mark_shadows
@@ -39,10 +39,10 @@ class LatticeSearch(NamedTuple):
     offsets: Ints  # in places, and then the direction's slot
     vectors: Floats  # the same offsets along the axes, and then their length
     bundles: Ints  # the offsets between two rows: planes and rows apart, the first, the end
-    law: Law
-    rules: Rules
-    held: Ints
-    held_starts: Ints  # by start node
+    law: MaterialModel
+    rules: CandidateTest
+    active: Ints
+    active_starts: Ints  # by start node
 
 
 class Findings(NamedTuple):

@@ -9,9 +9,9 @@ from raymd.core.arrays import (
     largest,
     sorted_union,
 )
+from raymd.truss.ground.bars import Bars, MaterialModel
 from raymd.truss.ground.candidates import AllPairs, Ground
-from raymd.truss.ground.law import Bars, Law
-from raymd.truss.ground.offers import NO_BARS, BestBars, Wanted
+from raymd.truss.ground.pricing import NO_BARS, PricedBars, Wanted
 
 
 class Listed(Ground):
@@ -40,20 +40,20 @@ class Listed(Ground):
         rank = np.arange(len(order)) - np.searchsorted(ends[order], ends[order])
         return sorted_union(np.tile(self.ids, 2)[order[rank < 24]])
 
-    def offers(self, blocks: list[int], wanted: Wanted) -> BestBars:
-        parts = [BestBars(NO_BARS, NO_BARS, np.zeros(0))]
+    def price(self, blocks: list[int], wanted: Wanted) -> PricedBars:
+        parts = [PricedBars(NO_BARS, NO_BARS, np.zeros(0))]
         for bars in map(self._block, blocks):
             ratios = bars.ratios(wanted.displacements, wanted.law)
             found = np.flatnonzero(ratios >= wanted.threshold)
-            found = found[~np.isin(bars.ids[found], wanted.held)]
+            found = found[~np.isin(bars.ids[found], wanted.active)]
             rising = bars.direction[found, 0] * bars.direction[found, 1] > 0
             for ends in (bars.start, bars.end):
                 slots = ends[found].astype(np.int64) * 2 + rising
-                parts.append(BestBars(slots, bars.ids[found], ratios[found]))
-        return BestBars.best_of(parts)
+                parts.append(PricedBars(slots, bars.ids[found], ratios[found]))
+        return PricedBars.best_of(parts)
 
     def top(
-        self, block: int, displacements: Floats, law: Law, count: int, least_cost: float
+        self, block: int, displacements: Floats, law: MaterialModel, count: int, least_cost: float
     ) -> tuple[Ints, Floats]:
         bars = self._block(block)
         ratios = bars.ratios(displacements, law)

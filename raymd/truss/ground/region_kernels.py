@@ -9,7 +9,7 @@ from raymd.truss.ground.box_tree import ITEM, Vector, next_leaf
 from raymd.truss.ground.mesh_kernels import within_mesh
 
 
-class Rules(NamedTuple):
+class CandidateTest(NamedTuple):
     """Everything has three axes here. Arrays for rules that do not apply are empty."""
 
     points: Floats
@@ -165,7 +165,7 @@ def _meets_a_joint(joints: Floats, start: Vector, step: Vector, tolerance: float
 
 
 @ordered_kernel
-def count_candidates(rules: Rules, starts: Ints) -> int:
+def count_candidates(rules: CandidateTest, starts: Ints) -> int:
     count = 0
     for a in starts:
         for b in range(a + 1, len(rules.points)):
@@ -175,7 +175,7 @@ def count_candidates(rules: Rules, starts: Ints) -> int:
 
 @inner
 @ordered_kernel
-def is_candidate(rules: Rules, a: int, b: int) -> bool:
+def is_candidate(rules: CandidateTest, a: int, b: int) -> bool:
     points = rules.points
     if len(rules.lattice) and _skips_a_node(rules.lattice, rules.coprime, a, b):
         return False
@@ -197,6 +197,6 @@ def is_candidate(rules: Rules, a: int, b: int) -> bool:
 
 
 @ordered_kernel
-def mark_candidates(rules: Rules, starts: Ints, ends: Ints, marks: Array) -> None:
+def mark_candidates(rules: CandidateTest, starts: Ints, ends: Ints, marks: Array) -> None:
     for bar in range(len(marks)):
         marks[bar] = is_candidate(rules, starts[bar], ends[bar])

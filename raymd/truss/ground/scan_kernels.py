@@ -7,8 +7,8 @@ import numpy as np
 
 from raymd.core.arrays import Floats, Ints
 from raymd.core.compiled import inlined, inner, kernel
-from raymd.truss.ground.law import Law
-from raymd.truss.ground.region_kernels import Rules, is_candidate
+from raymd.truss.ground.bars import MaterialModel
+from raymd.truss.ground.region_kernels import CandidateTest, is_candidate
 from raymd.truss.ground.tiles import TILE, Field, Tiles
 
 
@@ -16,11 +16,11 @@ class Search(NamedTuple):
     """What stays the same throughout one scan."""
 
     tiles: Tiles
-    rules: Rules
+    rules: CandidateTest
     field: Field
-    law: Law
-    held: Ints
-    held_starts: Ints  # by start node
+    law: MaterialModel
+    active: Ints
+    active_starts: Ints  # by start node
 
 
 class Selection(NamedTuple):
@@ -37,7 +37,7 @@ class Selection(NamedTuple):
 def _bound_tiles(
     tiles: Tiles,
     field: Field,
-    law: Law,
+    law: MaterialModel,
     home: int,
     lane: int,
     span: tuple[int, int],
@@ -83,7 +83,7 @@ def _bound_tiles(
 
 @inlined
 def _tile_ratios(
-    points: Floats, field: Field, law: Law, home: int, lane: int, tile: int, out: Floats
+    points: Floats, field: Field, law: MaterialModel, home: int, lane: int, tile: int, out: Floats
 ) -> None:
     """The ratios of the bars from one node to each node of a tile, in out[0]."""
     u, lift = field.values, field.lift
@@ -155,12 +155,12 @@ def _ratio_needed(search: Search, home: int, lane: int, tile: int, selection: Se
 
 
 @inlined
-def _is_held(held: Ints, low: int, high: int, bar: int) -> bool:
+def _is_held(active: Ints, low: int, high: int, bar: int) -> bool:
     while low < high:
         middle = (low + high) >> 1
-        if held[middle] == bar:
+        if active[middle] == bar:
             return True
-        if held[middle] < bar:
+        if active[middle] < bar:
             low = middle + 1
         else:
             high = middle
@@ -176,14 +176,16 @@ def offer_bar(
     ratios: Floats,
     ids: Ints,
 ) -> None:
-    """A candidate that is not held takes those of its two slots in which it is the best."""
+    """A candidate that is not active takes those of its two slots in which it is the best."""
     (start, end), (here, there) = ends, slots
     bar = start * len(search.rules.points) + end
     wins_here = _beats(ratio, bar, ratios[here], ids[here])
     wins_there = _beats(ratio, bar, ratios[there], ids[there])
     if (
         (wins_here or wins_there)
-        and not _is_held(search.held, search.held_starts[start], search.held_starts[start + 1], bar)
+        and not _is_held(
+            search.active, search.active_starts[start], search.active_starts[start + 1], bar
+        )
         and is_candidate(search.rules, start, end)
     ):
         if wins_here:
@@ -258,7 +260,7 @@ def scan_pairs(
     scratch: Floats,
     bounds: Floats,
 ) -> None:
-    """Offer to `selection` each candidate not held, with a ratio from `threshold` up, that joins a
+    """Offer to `selection` each inactive candidate, with a ratio from `threshold` up, that joins a
     node of the tiles `homes` to a node later in tile order."""
     tiles, field, law, reach = search.tiles, search.field, search.law, search.rules.max_length
     for home in homes:

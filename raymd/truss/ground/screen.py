@@ -6,7 +6,7 @@ import numpy as np
 
 from raymd.core.arrays import Array, Floats, Ints, aligned_zeros
 from raymd.truss.ground.lattice_kernels import LatticeSearch
-from raymd.truss.ground.offers import Wanted
+from raymd.truss.ground.pricing import Wanted
 from raymd.truss.ground.screen_kernels import SPAN, Screen
 
 _ROUNDING, _HUGE = 2.0**-24, 1e38

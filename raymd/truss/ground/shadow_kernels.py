@@ -7,7 +7,7 @@ import math
 
 from raymd.core.arrays import Array, Floats
 from raymd.core.compiled import inlined, inner, ordered_kernel
-from raymd.truss.ground.region_kernels import Rules
+from raymd.truss.ground.region_kernels import CandidateTest
 
 CLEAR, UNSURE, BLOCKED = range(3)
 
@@ -37,7 +37,7 @@ def _between(
 @inner
 @ordered_kernel
 def mark_shadows(
-    rules: Rules, origin: Floats, bar: Floats, along: int, spacing: float, marks: Array
+    rules: CandidateTest, origin: Floats, bar: Floats, along: int, spacing: float, marks: Array
 ) -> None:
     """The row begins at `origin` and runs along this axis; `bar` is the offset and its length."""
     edges, voids, across = rules.edges, rules.voids, 1 - along

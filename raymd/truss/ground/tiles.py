@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, in_space
-from raymd.truss.ground.law import Law
+from raymd.truss.ground.bars import MaterialModel
 
 TILE = 32
 
@@ -45,7 +45,7 @@ def tiled(points: Floats) -> Tiles:
     return Tiles(nodes, len(points), places, center.T.copy(), radius, np.ascontiguousarray(fit))
 
 
-def field_of(tiles: Tiles, displacements: Floats, law: Law) -> Field:
+def field_of(tiles: Tiles, displacements: Floats, law: MaterialModel) -> Field:
     values = np.ascontiguousarray(in_space(displacements)[:, tiles.nodes].transpose(1, 0, 3, 2))
     mean = values.mean(axis=3)
     varying = values - mean[..., None]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from raymd.core.arrays import Array, Floats
 from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import Width, item, larger, leading, load, store, stretched, total, zeros
-from raymd.truss.ground.law import Bars, Law
+from raymd.truss.ground.bars import Bars, MaterialModel
 from raymd.truss.layout.shrink_kernels import best_area, shrink_bar, shrunk, within
 from raymd.truss.statics.level_kernels import (
     BATCH,
@@ -20,12 +20,12 @@ from raymd.truss.statics.level_kernels import (
     shuffled,
     weigh_down,
 )
-from raymd.truss.statics.packing import WIDE, Parts, Shape
+from raymd.truss.statics.packing import WIDE, LaneLayout, Parts
 
 START, CHANGE, STEPPED = range(3)  # the rows of `areas`
 
 
-class Start(NamedTuple):
+class RoundStart(NamedTuple):
     """By bar, all in one precision."""
 
     forces: Array
@@ -42,13 +42,13 @@ class BarSide(NamedTuple):
     direction: Array
     steps: Array
     changes: Array  # of the forces
-    rough: Start
-    fine: Start
+    rough: RoundStart
+    fine: RoundStart
     weights: Floats  # half of a bar's, by area; empty without self-weight
     areas: Floats  # (3, bars); variables of their own only under self-weight
     area_ratio: float  # of a bar's step on its area to that on its force
-    law: Law
-    shape: Shape
+    law: MaterialModel
+    shape: LaneLayout
     parts: Parts
     is_case: Floats  # by lane: 0 for padding
     ahead: Array  # the change in 2 T u - u
@@ -79,7 +79,7 @@ class Given(NamedTuple):
 
 
 @ordered_kernel
-def begin_part(side: BarSide, own: Start, given: Given, part: int) -> None:
+def begin_part(side: BarSide, own: RoundStart, given: Given, part: int) -> None:
     """Fill in this part of `side`, and add up its pull at the start."""
     (_, start, end, direction, length), law, shape = given.bars, side.law, side.shape
     lanes, w, u, parts = shape.lanes, len(shape.lanes), given.displacements, side.parts
@@ -132,7 +132,9 @@ def _stretch_batch(side: BarSide, batch: Batch) -> None:
 
 @inner
 @ordered_kernel
-def _step_together(side: BarSide, own: Start, batch: Batch, widths: tuple[Width, Width]) -> float:
+def _step_together(
+    side: BarSide, own: RoundStart, batch: Batch, widths: tuple[Width, Width]
+) -> float:
     """Several bars at once, where their cases fit into `WIDE`."""
     (first, last, elongations, lifts, share, is_last), (run, bars) = batch, widths
     law, areas, inertia, energy = side.law, side.areas, 1 / side.area_ratio, zeros(own.forces, WIDE)
@@ -192,7 +194,7 @@ def _step_singly(side: BarSide, batch: Batch) -> float:
 
 
 @inlined
-def _step_batch(side: BarSide, own: Start, batch: Batch) -> float:
+def _step_batch(side: BarSide, own: RoundStart, batch: Batch) -> float:
     if side.shape.groups == 1:
         return _step_together(side, own, batch, side.shape.runs[0])
     return _step_together(side, own, batch, side.shape.runs[1])

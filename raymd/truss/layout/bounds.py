@@ -8,24 +8,27 @@ import numpy as np
 from raymd.core.arrays import Floats, Ints, sorted_union
 from raymd.core.state import INFEASIBLE
 from raymd.truss.layout import tuning
+from raymd.truss.layout.active_bars import ActiveBars
 from raymd.truss.layout.certificate import Certifier
-from raymd.truss.layout.errands import BarScan
-from raymd.truss.layout.held_bars import HeldBars
 from raymd.truss.layout.relaxation import Relax, ratios_of
+from raymd.truss.layout.shard_tasks import BarScan
 
 
-class Bounds:
+class PendingBounds:
     """Begins them. The certifier changes only in `settle`, so their timing cannot matter."""
 
     def __init__(
-        self, certifier: Certifier, held: HeldBars, aim: float, reach: float, has_stepped: bool
+        self, certifier: Certifier, active: ActiveBars, aim: float, reach: float, has_stepped: bool
     ) -> None:
-        self.certifier, self.held = certifier, copy(held)
+        self.certifier, self.active = certifier, copy(active)
         self.aim, self.reach, self.has_stepped, self._is_settled = aim, reach, has_stepped, False
-        self.balance_change, self.long_bars = 1.0, np.zeros(0, np.int64)
-        self._estimate, self._below = held.estimate(), copy(certifier)
+        self.weight_change, self.long_bars = 1.0, np.zeros(0, np.int64)
+        self._estimate, self._below = active.estimate(), copy(certifier)
         shards = self._below.shards = certifier.shards.fork()
-        moved, balance = held.point.displacements, certifier.balancing(self._estimate, held.weights)
+        moved, balance = (
+            active.point.displacements,
+            certifier.balancing(self._estimate, active.weights),
+        )
         self._lower = shards.beside(lambda: self._relaxed(self._below, moved, 1.0))
         self._upper = shards.beside(lambda: shards.delegate(balance))
 
@@ -40,17 +43,17 @@ class Bounds:
         """Only the first call counts."""
         if self._is_settled:
             return
-        certifier, structure, self._is_settled = self.certifier, self.held.structure, True
+        certifier, structure, self._is_settled = self.certifier, self.active.structure, True
         balanced, (lower, self.long_bars) = self._upper.result(), self._lower.result()
         certifier.take_lower_bound(self._below.answer)
-        upper = certifier.take_design(balanced, self._estimate, self.held.weights, is_exact)
+        upper = certifier.take_design(balanced, self._estimate, self.active.weights, is_exact)
         if upper and self.has_stepped:
             # The primal weight shifts towards the bound further from the forces' own value.
             own = structure.design_value(self._estimate)
             by_nodes, by_forces = abs(own - lower), abs(upper - own)
             if by_forces > 0 and by_nodes > 0:
                 change = (tuning.WEIGHT_BIAS * by_nodes / by_forces) ** 0.4
-                self.balance_change = min(max(change, 0.5), 2.0)
+                self.weight_change = min(max(change, 0.5), 2.0)
 
     def look_for_a_ray(self, drift: Floats) -> Ints:
         """Where no design can bear its weight, the displacements grow along a ray."""
@@ -58,36 +61,36 @@ class Bounds:
 
     def _relaxed(self, certifier: Certifier, moved: Floats, level: float) -> tuple[float, Ints]:
         """The bound after relaxing all ratios towards `level`, and the long bars that spoilt it."""
-        structure, shards, ids = self.held.structure, certifier.shards, self.held.bars.ids
+        structure, shards, ids = self.active.structure, certifier.shards, self.active.bars.ids
         if not self.has_stepped:
             free = structure.freedom.without_sliders()
             moved = shards.delegate(
                 Relax(ids, structure.law, moved, free, level, 0.0, tuning.SWEEPS)
             )
             return structure.dual_value(moved) / certifier.bound_below(moved, ids)[0], ids[:0]
-        mobility, law, reach = self.held.mobility(), structure.law, self.reach
+        mobility, law, reach = self.active.mobility(), structure.law, self.reach
         sweeps, passes = (
             (tuning.SWEEPS, tuning.PASSES) if level else (5 * tuning.SWEEPS, 2 * tuning.PASSES)
         )
         tight = max(level * (1 - self.aim), 1e-300)  # or relaxing would violate those just below
         level, slack = level * (1 + tuning.ROOM * self.aim), level * tuning.SLACK * self.aim
-        near_is_cheap = 4 * self.held.scan(reach).seconds() < self.held.scan(math.inf).seconds()
+        near_is_cheap = 4 * self.active.scan(reach).seconds() < self.active.scan(math.inf).seconds()
         near_passes = passes - 1 if near_is_cheap else 2 * (reach < math.inf)
         long_bars = []
         for number in range(passes):
             moved = shards.delegate(Relax(ids, law, moved, mobility, level, slack, sweeps))
             if number < near_passes:
                 worst = ratios_of(structure.bars(ids), law, moved).max(initial=0.0)
-                offers = shards.ask(BarScan(moved, law, tight, ids, reach))
-                ids = sorted_union(ids, np.sort(offers.ids))
-                if offers.ratios.max(initial=worst) > level + 2 * slack:
+                priced = shards.ask(BarScan(moved, law, tight, ids, reach))
+                ids = sorted_union(ids, np.sort(priced.ids))
+                if priced.ratios.max(initial=worst) > level + 2 * slack:
                     continue
-            ratio, offers = certifier.bound_below(moved, ids, level if near_is_cheap else tight)
+            ratio, priced = certifier.bound_below(moved, ids, level if near_is_cheap else tight)
             ids, is_long = (
-                sorted_union(ids, np.sort(offers.ids)),
-                structure.bars(offers.ids).length > reach,
+                sorted_union(ids, np.sort(priced.ids)),
+                structure.bars(priced.ids).length > reach,
             )
-            long_bars.append(offers.ids[is_long & (offers.ratios > level)])
+            long_bars.append(priced.ids[is_long & (priced.ratios > level)])
             is_spent = near_is_cheap and len(long_bars) == tuning.FULL_SCANS
             if ratio <= level + 4 * slack or is_spent or certifier.answer.verdict == INFEASIBLE:
                 break

@@ -9,14 +9,14 @@ import numpy as np
 from raymd.core.arrays import Floats, Ints, sorted_union
 from raymd.core.state import INFEASIBLE, LIMIT, OPTIMAL, Answer
 from raymd.shards.shard import Shards
-from raymd.truss.ground.law import Design, Law
-from raymd.truss.ground.offers import BestBars
-from raymd.truss.layout.errands import Balance, BarScan
+from raymd.truss.ground.bars import Design, MaterialModel
+from raymd.truss.ground.pricing import PricedBars
 from raymd.truss.layout.rays import UNSTRAINED, holds_where_small, is_ray
 from raymd.truss.layout.relaxation import ratios_of
+from raymd.truss.layout.shard_tasks import Balance, BarScan
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics import mechanism
-from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.elastic import ElasticSystem
 from raymd.truss.statics.equilibrium import balanced, best_mix, tolerances
 from raymd.truss.statics.multilevel import Levels, levels_of
 
@@ -48,7 +48,7 @@ class Certifier:
         allowed = tolerances(structure, np.zeros((len(structure.cases), 0)))
         while True:
             bars = structure.bars(self.stiff_bars)
-            frame = Frame(bars, 1 / bars.length, structure.freedom, self._levels())
+            frame = ElasticSystem(bars, 1 / bars.length, structure.freedom, self._levels())
             loads = structure.loads.reshape(len(allowed), -1)
             response = frame.respond(loads, 10 * allowed)
             self._iterative = frame.levels is not None
@@ -59,26 +59,28 @@ class Certifier:
             )
             case = next(failing, 0)
             motion = frame.softest_motion(loads[case])
-            offers = self.shards.ask(BarScan(motion[None], Law(), UNSTRAINED, bars.ids))
-            if not len(offers.ids):
-                self._judge_motion(case, motion, bars.ratios(motion[None], Law()))
+            priced = self.shards.ask(BarScan(motion[None], MaterialModel(), UNSTRAINED, bars.ids))
+            if not len(priced.ids):
+                self._judge_motion(case, motion, bars.ratios(motion[None], MaterialModel()))
                 return None, 0
-            self.stiff_bars = sorted_union(self.stiff_bars, offers.ids)
-            bracing = sorted_union(self.answer.proof.get("bracing", offers.ids), offers.ids)
+            self.stiff_bars = sorted_union(self.stiff_bars, priced.ids)
+            bracing = sorted_union(self.answer.proof.get("bracing", priced.ids), priced.ids)
             self.answer = replace(self.answer, proof=self.answer.proof | {"bracing": bracing})
 
     def bound_below(
-        self, displacements: Floats, held: Ints, tight: float = math.inf
-    ) -> tuple[float, BestBars]:
+        self, displacements: Floats, active: Ints, tight: float = math.inf
+    ) -> tuple[float, PricedBars]:
         """Use these displacements for a lower bound. Returns their largest ratio over all bars,
-        and bars outside `held` that exceed all held ones, or `tight`."""
+        and bars outside `active` that exceed all active ones, or `tight`."""
         structure = self.structure
         displacements = structure.freedom.allowed(displacements)
-        among_held = ratios_of(structure.bars(held), structure.law, displacements).max(initial=0.0)
-        threshold = max(min(among_held, tight), 1e-300)
-        offers = self.shards.ask(BarScan(displacements, structure.law, threshold, held))
+        among_active = ratios_of(structure.bars(active), structure.law, displacements).max(
+            initial=0.0
+        )
+        threshold = max(min(among_active, tight), 1e-300)
+        priced = self.shards.ask(BarScan(displacements, structure.law, threshold, active))
         # The last factor covers the rounding of the scan.
-        ratio = max(threshold, among_held, offers.ratios.max(initial=0.0)) * (1 + 1e-12)
+        ratio = max(threshold, among_active, priced.ratios.max(initial=0.0)) * (1 + 1e-12)
         value = structure.dual_value(displacements)
         if (
             structure.law.may_fall_short
@@ -95,11 +97,11 @@ class Certifier:
             lower = structure.in_user_units(value / safe)
             if lower > (self.answer.lower_bound or 0.0):
                 self._update(x=displacements.ravel() / safe, lower_bound=lower)
-        return ratio, offers
+        return ratio, priced
 
     def name_the_near_mechanism(self) -> None:
         structure, bars = self.structure, self.structure.bars(self.stiff_bars)
-        frame = Frame(bars, 1 / bars.length, structure.freedom, None)
+        frame = ElasticSystem(bars, 1 / bars.length, structure.freedom, None)
         message = mechanism.near_mechanism(
             structure, frame.softest_motion(np.abs(structure.loads).sum(axis=0).ravel())
         )
@@ -154,7 +156,7 @@ class Certifier:
         if not len(bars.ids):
             return None
         stiffness = (estimate.areas + 1e-4 * estimate.areas.max()) / bars.length
-        frame = Frame(bars, stiffness, self.structure.freedom, None)
+        frame = ElasticSystem(bars, stiffness, self.structure.freedom, None)
         return balanced(self.structure, frame, estimate, weights, 1e-9)
 
     def adopt(self, design: Design, polished: bool) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raymd.truss.ground.law import Design, bar_ids
+from raymd.truss.ground.bars import Design, bar_ids
 from raymd.truss.statement.structure import Structure
 
 

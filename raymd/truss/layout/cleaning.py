@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from raymd.core.arrays import Array, Ints, sorted_union, spread
-from raymd.truss.ground.law import Bars, Design
+from raymd.truss.ground.bars import Bars, Design
 from raymd.truss.layout import costs, exact
+from raymd.truss.layout.active_bars import ActiveBars
 from raymd.truss.layout.certificate import Certifier, design_of
-from raymd.truss.layout.held_bars import HeldBars
 from raymd.truss.layout.pruning import pruned_design
 from raymd.truss.layout.thinning import thinned
 
@@ -21,9 +21,9 @@ _PRICES = (1.0, 0.1)  # of a bar of that area; thinner ones cost more
 
 
 class Cleaner:
-    def __init__(self, certifier: Certifier, held: HeldBars) -> None:
-        self.certifier, self.structure, self.held = certifier, certifier.structure, held
-        self.loaded = held.bars.ids[held.point.forces.any(axis=0)]
+    def __init__(self, certifier: Certifier, active: ActiveBars) -> None:
+        self.certifier, self.structure, self.active = certifier, certifier.structure, active
+        self.loaded = active.bars.ids[active.point.forces.any(axis=0)]
 
     def pays(self) -> bool:
         can_prune = costs.of_steps(len(self.loaded), _PRUNING_STEPS) <= costs.CLEANING
@@ -43,10 +43,10 @@ class Cleaner:
         Slacker bars join while the loads cannot be carried; to `insist`, also while the gap stays.
         """
         for slack in _SLACKS:
-            bars = self.structure.bars(self.held.likely(1 - slack))
+            bars = self.structure.bars(self.active.likely(1 - slack))
             if not self._fits(bars.ids, _LAST_RESORT if insist else 1):
                 break
-            are_ties = bars.elongations(self.held.point.displacements)[0] > 0
+            are_ties = bars.elongations(self.active.point.displacements)[0] > 0
             found = self._optimum(bars, exact.Terms(vertex=True, are_ties=are_ties))
             if found and found.design.areas.any():
                 design = thinned(self.certifier, found.design, found.weights)
@@ -55,22 +55,22 @@ class Cleaner:
         return None
 
     def clean_design(self) -> Design | None:
-        best, held = design_of(self.certifier.answer), self.held.bars.ids
+        best, active = design_of(self.certifier.answer), self.active.bars.ids
         assert best is not None
-        if self.certifier.answer.polished:  # the exact solves have moved on from the bars held
+        if self.certifier.answer.polished:  # the exact solves have moved on from the active bars
             design = self._after_exact_solves(best)
         elif self.can_solve:
             if self.signs_pay:
                 design = self.with_signs_kept(insist=True)
             else:
                 design = self._vertex(self.structure.bars(self._likely()))
-            wider = held, sorted_union(held, best.ids)
+            wider = active, sorted_union(active, best.ids)
             design = design or self.first_vertex(
                 ids for ids in wider if self._fits(ids, _LAST_RESORT)
             )
         else:
             design = None
-        design = design or pruned_design(self.certifier, self.held)
+        design = design or pruned_design(self.certifier, self.active)
         return design and self._with_less_hair(design)
 
     def first_vertex(self, choices: Iterable[Ints]) -> Design | None:
@@ -80,7 +80,7 @@ class Cleaner:
         thick, design = best.select(best.areas > 1e-9 * best.areas.max()), None
         if len(best.forces) == 1:
             if len(best.ids) <= self.structure.free.sum():  # it is a vertex already
-                design = thinned(self.certifier, best, self.held.weights)
+                design = thinned(self.certifier, best, self.active.weights)
             design = design or self._vertex(self.structure.bars(thick.ids), thick.forces[0] > 0)
         return design or self.first_vertex([thick.ids, best.ids])
 
@@ -95,7 +95,7 @@ class Cleaner:
             dearer = 1 + price / ((sizes + 0.1) * (sizes + 1))
             other = self._vertex(self.structure.bars(ids), surcharge=dearer)
             if other:
-                return min(design, other, key=lambda own: (hairs(own), len(own.ids)))
+                return min(design, other, key=lambda found: (hairs(found), len(found.ids)))
         return design
 
     def _vertex(
@@ -109,7 +109,7 @@ class Cleaner:
         return exact.optimum(self.structure, bars, terms)
 
     def _likely(self) -> Ints:
-        return self.held.likely(1 - _SLACKS[0])
+        return self.active.likely(1 - _SLACKS[0])
 
     def _fits(self, ids: Ints, budgets: float = 1) -> bool:
         return costs.can_solve(self.structure, ids, budgets * costs.CLEANING)

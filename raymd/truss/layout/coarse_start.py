@@ -8,14 +8,14 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Matrix, sorted_union, spread
 from raymd.shards.shard import Shards
+from raymd.truss.ground.bars import bar_ids
 from raymd.truss.ground.freedom import Freedom
 from raymd.truss.ground.grid import Grid
-from raymd.truss.ground.law import bar_ids
 from raymd.truss.layout import tuning
-from raymd.truss.layout.held_bars import HeldBars, elastic_start
+from raymd.truss.layout.active_bars import ActiveBars, elastic_start
 from raymd.truss.layout.memory import Memory
 from raymd.truss.statement.structure import Structure
-from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.elastic import ElasticSystem
 from raymd.truss.statics.multilevel import levels_of
 
 
@@ -35,20 +35,20 @@ def coarse_start(structure: Structure, shards: Shards, halvings: int = 0) -> Mem
     inherited = coarse_start(coarse, shards, halvings + 1)
     if not (memory := inherited or _first_memory(coarse)):
         return None
-    held = HeldBars(coarse, memory, halvings + 1)
+    active = ActiveBars(coarse, memory, halvings + 1)
     for _ in range(tuning.COARSE_ROUNDS if inherited else 2 * tuning.COARSE_ROUNDS):
-        scan = shards.ask_beside(held.scan(held.reach(tuning.COARSE_AIM)))
-        if not held.step(tuning.SHORTEST_ROUND, shards):
+        scan = shards.ask_beside(active.scan(active.reach(tuning.COARSE_AIM)))
+        if not active.step(tuning.SHORTEST_ROUND, shards):
             return None
-        held.exchange(scan.result())
-        held.balance = min(1.15 * held.balance, tuning.COARSE_WEIGHT)
-    return _refined(held, held.put_into(memory), structure, shares)
+        active.exchange(scan.result())
+        active.primal_weight = min(1.15 * active.primal_weight, tuning.COARSE_WEIGHT)
+    return _refined(active, active.put_into(memory), structure, shares)
 
 
 def _first_memory(coarse: Structure) -> Memory | None:
     ground = coarse.space.ground
     bars = coarse.bars(ground.short_bars())
-    frame = Frame(bars, 1 / bars.length, coarse.freedom, levels_of(ground))
+    frame = ElasticSystem(bars, 1 / bars.length, coarse.freedom, levels_of(ground))
     loads = coarse.loads.reshape(len(coarse.cases), -1)
     response = frame.respond(loads, 1e-6 * np.abs(loads).max(axis=1)) if len(bars.ids) else None
     return response and elastic_start(coarse, bars.ids, response)
@@ -80,10 +80,10 @@ def _interpolation(fine: Grid) -> Matrix | None:
 def _halved(structure: Structure, shares: Matrix) -> Structure:
     fine, law = structure.space.ground, structure.law
     assert isinstance(fine, Grid)
-    fixed, own = 1 - structure.free, (fine.lattice % 2 == 0).all(axis=1)
+    fixed, is_even = 1 - structure.free, (fine.lattice % 2 == 0).all(axis=1)
     # A support with none beside it on the coarse grid moves to the node that weighs most there.
-    free = structure.free[own].copy()
-    node, axis = np.nonzero(fixed * ((shares > 0) @ fixed[own] == 0))
+    free = structure.free[is_even].copy()
+    node, axis = np.nonzero(fixed * ((shares > 0) @ fixed[is_even] == 0))
     free[shares[node].argmax(axis=1) if len(node) else node, axis] = 0.0
     sliders, projectors = structure.freedom[1:]
     homes = shares[sliders].argmax(axis=1) if len(sliders) else sliders
@@ -98,12 +98,12 @@ def _halved(structure: Structure, shares: Matrix) -> Structure:
     )
 
 
-def _refined(held: HeldBars, memory: Memory, structure: Structure, shares: Matrix) -> Memory:
-    fine, coarse = structure.space.ground, held.structure.space.ground
+def _refined(active: ActiveBars, memory: Memory, structure: Structure, shares: Matrix) -> Memory:
+    fine, coarse = structure.space.ground, active.structure.space.ground
     assert isinstance(fine, Grid) and isinstance(coarse, Grid)
-    moved, forces, areas = held.point
+    moved, forces, areas = active.point
     loaded = forces.any(axis=0)
-    starts, ends = (2 * coarse.lattice[end[loaded]] for end in (held.bars.start, held.bars.end))
+    starts, ends = (2 * coarse.lattice[end[loaded]] for end in (active.bars.start, active.bars.end))
     stops = [starts, ends] if fine.overlapping else [starts, (starts + ends) // 2, ends]
     nodes = [fine.node_at(stop) for stop in stops]
     ids = np.concatenate([bar_ids(*pair, len(fine.points)) for pair in itertools.pairwise(nodes)])

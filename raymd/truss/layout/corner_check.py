@@ -1,4 +1,4 @@
-"""A design held against the corners of the load ranges, lot by lot, on threads or actors."""
+"""A design held against the corners of the load ranges, batch by batch, on threads or actors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,31 +6,31 @@ from functools import partial
 from typing import Any
 
 from raymd.core.arrays import Floats, Ints
-from raymd.shards.shard import Block, Errand, Shards
-from raymd.truss.ground.law import Design
-from raymd.truss.layout.errands import structure_in
+from raymd.shards.shard import Block, Shards, ShardTask
+from raymd.truss.ground.bars import Design
+from raymd.truss.layout.shard_tasks import structure_in
 from raymd.truss.statics.corners import Shortfall, shortfall
 
 
 @dataclass
-class _CheckLot(Errand[Shortfall]):
+class _CheckBatch(ShardTask[Shortfall]):
     ids: Ints
     areas: Floats
-    lot: Ints
+    batch: Ints
     asked: Ints
 
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> Shortfall:
-        return shortfall(structure_in(blocks), self.ids, self.areas, self.lot, self.asked)
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> Shortfall:
+        return shortfall(structure_in(blocks), self.ids, self.areas, self.batch, self.asked)
 
 
 def shortfalls(
-    shards: Shards, design: Design, lots: Sequence[Ints], asked: Ints
+    shards: Shards, design: Design, batches: Sequence[Ints], asked: Ints
 ) -> list[Shortfall]:
-    def check(lot: Ints) -> Shortfall:
-        errand = _CheckLot(design.ids, design.areas, lot, asked)
-        return shards.delegate(errand)
+    def check(batch: Ints) -> Shortfall:
+        shard_task = _CheckBatch(design.ids, design.areas, batch, asked)
+        return shards.delegate(shard_task)
 
-    jobs = [shards.beside(partial(check, lot)) for lot in lots]
+    jobs = [shards.beside(partial(check, batch)) for batch in batches]
     shards.rounds += 1
     # From the end, since free threads take the jobs from the front.
     return [job.result() for job in reversed(jobs)][::-1]

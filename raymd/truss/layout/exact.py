@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from raymd.core.arrays import Array, Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
 from raymd.methods.polish import SOLVED, ExactSolution, solve_conic
-from raymd.truss.ground.law import Bars, Design
+from raymd.truss.ground.bars import Bars, Design
 from raymd.truss.layout.linear_program import LOAD_SCALE, LinearProgram
 from raymd.truss.statement.structure import Structure
 

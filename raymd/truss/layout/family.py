@@ -14,7 +14,7 @@ from raymd.families.packed import ABSOLUTE, NORM, SQUARE, PackedRows
 from raymd.families.sparse_rows import SparseRows
 from raymd.geometry.base import Geometry
 from raymd.methods.base import StepSums
-from raymd.truss.ground.law import Bars
+from raymd.truss.ground.bars import Bars
 from raymd.truss.statement.structure import Structure
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from raymd.core import threads
 from raymd.core.arrays import Floats
 from raymd.shards.shard import Shards
+from raymd.truss.ground.bars import Bars, MaterialModel
 from raymd.truss.ground.freedom import Freedom
-from raymd.truss.ground.law import Bars, Law
 from raymd.truss.layout.bar_step_kernels import (
     BarSide,
     Given,
-    Start,
+    RoundStart,
     begin_part,
     take_forces,
 )
@@ -22,7 +22,7 @@ from raymd.truss.layout.step_kernels import NodeSide
 from raymd.truss.layout.steppers import Here, OnActors, start_of
 from raymd.truss.statics.level_kernels import BATCH, Metric, collect
 from raymd.truss.statics.multilevel import sweep_of
-from raymd.truss.statics.packing import WIDE, Parts, Shape, pieces_of
+from raymd.truss.statics.packing import WIDE, LaneLayout, Parts, pieces_of
 
 _BAR_STEPS_BETWEEN_CLOCK_CHECKS = 1e8
 _SECONDS_A_BAR_GROUP = 5e-9  # the measured order of one bar's step, for a group of cases
@@ -47,7 +47,7 @@ class Round:
     def __init__(
         self,
         bars: Bars,
-        law: Law,
+        law: MaterialModel,
         metric: Metric,
         sizes: StepSizes,
         loads: Floats,
@@ -55,7 +55,7 @@ class Round:
         is_fine: bool,
     ) -> None:
         cases, nodes, axes = loads.shape
-        shape, parts = Shape.of(cases, axes), Parts.of(bars)
+        shape, parts = LaneLayout.of(cases, axes), Parts.of(bars)
         self.start, self.tickets = start, sweep_of(metric, parts)
         self.bars = side = _blank_side(law, shape, parts, nodes, sizes.area_ratio, is_fine)
         given = Given(
@@ -109,16 +109,21 @@ class Round:
 
 
 def _blank_side(
-    law: Law, shape: Shape, parts: Parts, nodes: int, area_ratio: float, is_fine: bool
+    law: MaterialModel,
+    shape: LaneLayout,
+    parts: Parts,
+    nodes: int,
+    area_ratio: float,
+    is_fine: bool,
 ) -> BarSide:
     parts = parts._replace(cuts=parts.cuts + -parts.cuts % len(WIDE))
     count, heavy = parts.cuts[-1], parts.cuts[-1] * (law.unit_weight > 0)
     # Where bars can fall short, a design may come only from steps that are nearly in equilibrium.
     is_fine = is_fine or law.may_fall_short or shape.groups > len(shape.runs)
 
-    def start(size: int, precision: Any) -> Start:
+    def start(size: int, precision: Any) -> RoundStart:
         forces, trials, stepped = (shape.by_bar(size, precision) for _ in range(3))
-        return Start(forces, trials, np.ones(size, precision), stepped)
+        return RoundStart(forces, trials, np.ones(size, precision), stepped)
 
     return BarSide(
         start=np.full(count, parts.low[-1], np.uint32),

@@ -13,7 +13,7 @@ from raymd.methods.base import Model, StepSums, WorkingSet
 from raymd.methods.switching import DEFAULT_EPS
 from raymd.problems.problem import Problem
 from raymd.shards.shard import Shards
-from raymd.truss.ground.law import Design
+from raymd.truss.ground.bars import Design
 from raymd.truss.layout import costs, exact
 from raymd.truss.layout.certificate import Certifier, infeasible
 from raymd.truss.layout.cleaning import hairs

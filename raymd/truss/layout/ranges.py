@@ -19,23 +19,23 @@ from raymd.methods.base import Method
 from raymd.methods.primal_dual import Course, Phase, PrimalDual
 from raymd.shards.shard import Shards
 from raymd.store.state_file import typed
-from raymd.truss.ground.law import Design
+from raymd.truss.ground.bars import Design
 from raymd.truss.layout.certificate import Certifier, design_of
 from raymd.truss.layout.corner_check import Shortfall, shortfalls
 from raymd.truss.layout.memory import Bounding, Memory
 from raymd.truss.layout.model import TrussModel
-from raymd.truss.statics.corners import lots_of, worst_new
+from raymd.truss.statics.corners import batches_of, worst_new
 
 _UNSETTLED = "float64 cannot settle a corner of the load ranges; merge nodes that almost coincide"
 _BELOW_THE_LEAST_TOL = (
     "float64 cannot settle the corners of load.range to this tol: the design carries those that "
     "govern, but for others it is a near-mechanism or lacks a rounding error's worth of material"
 )
-_INNER_SHARE = 0.7  # of tol, for the gap on the corners held
+_INNER_SHARE = 0.7  # of tol, for the gap on the active corners
 _WORTH_A_CASE = 0.3  # of the gap: the volume that a corner must lack
 _SEARCH_BELOW = 0.03  # the gap; a rougher design says little about the corners
-_LOTS_A_BATCH = 8
-_LOTS_FOR_A_FIRST_DESIGN = 128  # with more, a design waits until the end
+_BATCHES_AT_ONCE = 8
+_BATCHES_FOR_A_FIRST_DESIGN = 128  # with more, a design waits until the end
 _WEIGHT_PASSES, _CLEAN_UPS = 5, 3
 
 
@@ -69,7 +69,7 @@ class RangeSearch(Method):
         try:
             return _Stage(self, state, shards).run()
         except OutOfTime:
-            raise OutOfTime from None  # what the corners held had reached is no answer
+            raise OutOfTime from None  # what the active corners had reached is no answer
 
     def on(self, corners: Ints, share: float) -> PrimalDual:
         options = replace(self.options, tol=max(share * self.model.tol, LEAST_TOL))
@@ -82,7 +82,7 @@ class _Stage:
         kept: RangeState = typed(state.memory, RangeState)
         self.inner, self.share, self.clean_ups = kept.inner, kept.share, kept.clean_ups
         self.structure, self.answer = search.structure.at_corners(kept.corners), state.answer
-        self.lots = lots_of(self.structure.loading.corner_count)
+        self.batches = batches_of(self.structure.loading.corner_count)
 
     def run(self) -> State:
         method, inner = self.search.on(self.structure.corners, self.share), self.inner
@@ -127,21 +127,23 @@ class _Stage:
         is_solved, gap = inner.verdict == OPTIMAL, inner.gap or 0.0
         if design is None or not (is_solved or is_last or gap < _SEARCH_BELOW):
             return
-        if not inner.polished:  # corners may need bars that the cases held leave idle
+        if not inner.polished:  # corners may need bars that the active cases leave idle
             ids = sorted_union(design.ids, self.structure.space.ground.short_bars())
             design = Design(ids, *(spread(part, design.ids, ids) for part in design[1:]))
         value = self.structure.design_value(design)
         worth = _WORTH_A_CASE * max(gap, self.tol) * value
-        needs_one = self.answer.upper_bound is None and len(self.lots) <= _LOTS_FOR_A_FIRST_DESIGN
-        first = self.state.stages * _LOTS_A_BATCH % len(self.lots)
-        lots, found = self.lots[first:] + self.lots[:first], []
-        for at in range(0, len(lots), _LOTS_A_BATCH):
-            batch = lots[at : at + _LOTS_A_BATCH]
-            found += shortfalls(self.shards, design, batch, self.structure.corners)
-            has_enough = not is_solved or max(lot.volume for lot in found) > worth
+        needs_one = (
+            self.answer.upper_bound is None and len(self.batches) <= _BATCHES_FOR_A_FIRST_DESIGN
+        )
+        first = self.state.stages * _BATCHES_AT_ONCE % len(self.batches)
+        batches, found = self.batches[first:] + self.batches[:first], []
+        for at in range(0, len(batches), _BATCHES_AT_ONCE):
+            together = batches[at : at + _BATCHES_AT_ONCE]
+            found += shortfalls(self.shards, design, together, self.structure.corners)
+            has_enough = not is_solved or max(batch.volume for batch in found) > worth
             if has_enough and not (needs_one or is_last):
                 break
-        if len(found) == len(lots) and (whole := self._strengthened(design, found)):
+        if len(found) == len(batches) and (whole := self._strengthened(design, found)):
             certifier = Certifier(self.structure, self.tol, self.answer, self.shards)
             upper = self.structure.in_user_units(self.structure.design_value(whole))
             is_clean = inner.polished and certifier.closes_gap(upper)
@@ -151,8 +153,8 @@ class _Stage:
         if self.answer.verdict == OPTIMAL and (self.answer.polished or not self.inner.finished):
             return
         least = 0.03 * self.tol * value if is_solved else worth
-        worst = {lot.worst: lot for lot in found}
-        excess = np.array([lot.volume - least for lot in found])
+        worst = {batch.worst: batch for batch in found}
+        excess = np.array([batch.volume - least for batch in found])
         if new := [worst[c] for c in worst_new(np.array([*worst]), excess, self.structure.corners)]:
             self._hold(new, design)
         elif is_solved and not self.answer.verdict and self.share * self.tol <= LEAST_TOL:
@@ -166,16 +168,16 @@ class _Stage:
     def _strengthened(self, design: Design, found: list[Shortfall]) -> Design | None:
         """Under self-weight, what is added must be carried too."""
         for attempt in range(_WEIGHT_PASSES):
-            if max(lot.volume for lot in found) == np.inf:
+            if max(batch.volume for batch in found) == np.inf:
                 break
-            needed = np.max([lot.needed for lot in found], axis=0)
+            needed = np.max([batch.needed for batch in found], axis=0)
             lack, law = needed - design.areas, self.structure.law
             if not law.unit_weight or lack.max() <= 1e-11 * needed.max():
-                by_corner = {corner: own for lot in found for corner, own in lot.forces.items()}
+                by_corner = {c: forces for batch in found for c, forces in batch.forces.items()}
                 forces = np.array([by_corner[corner] for corner in self.structure.corners])
                 return Design(design.ids, needed, forces).select(needed > 1e-13 * needed.max())
             design = design._replace(areas=(needed + lack / 4) * (1 + self.tol / 40 * 3**attempt))
-            found = shortfalls(self.shards, design, self.lots, self.structure.corners)
+            found = shortfalls(self.shards, design, self.batches, self.structure.corners)
         return None
 
     def _give_up(self, message: str) -> None:
@@ -185,7 +187,7 @@ class _Stage:
 
     def _hold(self, new: list[Shortfall], design: Design) -> None:
         """Make these corners cases. With no displacements in them, the lower bound stands."""
-        added = np.array([lot.worst for lot in new])
+        added = np.array([batch.worst for batch in new])
         corners, inner = np.append(self.structure.corners, added), self.inner
         if len(corners) > limits.LOAD_CASES:
             self._give_up(f"more than {limits.LOAD_CASES:,} corners of the load ranges govern")
@@ -193,17 +195,17 @@ class _Stage:
         further = self.structure.free.size * len(added)
         answer = replace(self.answer, x=np.pad(self.answer.x, (0, further)))
         if (best := design_of(answer)) is not None:
-            [own] = shortfalls(self.shards, best, [added], added)
-            if own.volume == np.inf:  # the LP has failed on what it solved before
+            [lack] = shortfalls(self.shards, best, [added], added)
+            if lack.volume == np.inf:  # the LP has failed on what it solved before
                 self._give_up(_UNSETTLED)
                 return
-            forces = np.vstack([best.forces, *(own.forces[corner] for corner in added)])
-            answer = replace(answer, proof=answer.proof | {"forces": forces, "areas": own.needed})
+            forces = np.vstack([best.forces, *(lack.forces[corner] for corner in added)])
+            answer = replace(answer, proof=answer.proof | {"forces": forces, "areas": lack.needed})
         self.answer, self.structure = answer, self.structure.at_corners(corners)
 
         model = self.search.on(corners, self.share).model
         opening = model.opening(0 * answer.x)
-        bracing = {key: own for key, own in inner.answer.proof.items() if key == "bracing"}
+        bracing = {key: ids for key, ids in inner.answer.proof.items() if key == "bracing"}
         known = replace(opening, x=answer.x, lower_bound=answer.lower_bound, proof=bracing)
         if opening.verdict == INFEASIBLE:
             self.answer = opening
@@ -221,7 +223,7 @@ def _with_cases(memory: Memory, new: list[Shortfall], ids: Ints) -> Memory:
     def longer(by_case: Array, fill: float) -> Array:
         return np.concatenate([by_case, np.full((len(new), *by_case.shape[1:]), fill)])
 
-    found = np.array([lot.forces.get(lot.worst, np.zeros(len(ids))) for lot in new])
+    found = np.array([batch.forces.get(batch.worst, np.zeros(len(ids))) for batch in new])
     return replace(
         memory,
         ids=whole,

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from raymd.core.arrays import Floats
-from raymd.truss.ground.offers import NO_BARS
-from raymd.truss.layout.errands import BarScan
+from raymd.truss.ground.pricing import NO_BARS
+from raymd.truss.layout.shard_tasks import BarScan
 from raymd.truss.statement.structure import Structure
 
 RAY_FLOOR = 1e-14  # no ratio is known to be smaller, in a motion of size 1
@@ -31,13 +31,13 @@ def holds_where_small(structure: Structure, motion: Floats, ask: Callable[[BarSc
     law, sizes = structure.law, np.abs(motion).max(axis=(0, 2))
     for share in _STILL:
         moves = sizes > share * sizes.max()
-        own = motion * moves[:, None]
-        offers = ask(BarScan(own, law, 1e-300, NO_BARS))
-        bars = structure.bars(offers.ids)
+        part = motion * moves[:, None]
+        priced = ask(BarScan(part, law, 1e-300, NO_BARS))
+        bars = structure.bars(priced.ids)
         ends = np.maximum((sizes * moves)[bars.start], (sizes * moves)[bars.end])
         terms = ends * (max(law.tension, law.compression) + law.unit_weight * bars.length)
         rounding = _OWN_ROUNDING + 4 * structure.space.blur / bars.length
-        excess = offers.ratios * (bars.length + law.joint_cost)
-        if (excess <= rounding * terms).all() and structure.dual_value(own) > 0:
+        excess = priced.ratios * (bars.length + law.joint_cost)
+        if (excess <= rounding * terms).all() and structure.dual_value(part) > 0:
             return True
     return False

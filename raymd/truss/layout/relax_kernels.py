@@ -7,20 +7,20 @@ from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import Lanes, item, load, total, where_above
 from raymd.core.tickets import Tickets, claim, end_after, finish
-from raymd.truss.ground.law import Bars, Law
+from raymd.truss.ground.bars import Bars, MaterialModel
 from raymd.truss.statics.level_kernels import by_axis, by_lane, elongation, node_of, rise, set_node
-from raymd.truss.statics.packing import Shape
+from raymd.truss.statics.packing import LaneLayout
 
 _OVERSHOOT = 1.7
 
 
 @inlined
-def _slopes(e: Lanes, law: Law) -> Lanes:
+def _slopes(e: Lanes, law: MaterialModel) -> Lanes:
     return e if law.elastic else where_above(e, 0.0, law.tension, -law.compression)
 
 
 @inlined
-def _work(bars: Bars, bar: int, law: Law, u: Floats, shape: Shape) -> float:
+def _work(bars: Bars, bar: int, law: MaterialModel, u: Floats, shape: LaneLayout) -> float:
     work = 0.0
     for group in range(shape.groups):
         a, b = group * u.shape[1] + item(bars.start, bar), group * u.shape[1] + item(bars.end, bar)
@@ -36,7 +36,12 @@ def _work(bars: Bars, bar: int, law: Law, u: Floats, shape: Shape) -> float:
 
 @ordered_kernel
 def bar_ratios(
-    bars: Bars, law: Law, u: Floats, shape: Shape, ratios: Floats, ends: tuple[int, int]
+    bars: Bars,
+    law: MaterialModel,
+    u: Floats,
+    shape: LaneLayout,
+    ratios: Floats,
+    ends: tuple[int, int],
 ) -> None:
     for bar in range(ends[0], ends[1]):
         ratios[bar] = _work(bars, bar, law, u, shape) / (item(bars.length, bar) + law.joint_cost)
@@ -62,10 +67,10 @@ class Relaxing(NamedTuple):
     """Bars whose ratio exceeds level + slack move their ends."""
 
     bars: Bars
-    law: Law
+    law: MaterialModel
     mobility: Floats
     displacements: Floats
-    shape: Shape
+    shape: LaneLayout
     is_case: Floats
     upward: Floats  # by axis
     level: float

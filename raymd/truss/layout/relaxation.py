@@ -11,38 +11,38 @@ import numpy as np
 from raymd.core import threads
 from raymd.core.arrays import Floats, Ints, frozen
 from raymd.core.tickets import Tickets, work_through
-from raymd.shards.shard import Block, Errand
-from raymd.truss.ground.law import Bars, Law
-from raymd.truss.layout.errands import structure_in
+from raymd.shards.shard import Block, ShardTask
+from raymd.truss.ground.bars import Bars, MaterialModel
 from raymd.truss.layout.relax_kernels import Relaxing, bar_ratios, relax, sort_by_piece
-from raymd.truss.statics.packing import Shape
+from raymd.truss.layout.shard_tasks import structure_in
+from raymd.truss.statics.packing import LaneLayout
 
 _BARS_A_STRIP, _MOST_STRIPS = 12_000, 16
 _FARTHEST = 4  # strips; longer bars are one piece
 
 
-def ratios_of(bars: Bars, law: Law, moved: Floats) -> Floats:
-    shape, ratios = Shape.of(len(moved), moved.shape[2]), np.empty(len(bars.ids))
+def ratios_of(bars: Bars, law: MaterialModel, moved: Floats) -> Floats:
+    shape, ratios = LaneLayout.of(len(moved), moved.shape[2]), np.empty(len(bars.ids))
     work = partial(bar_ratios, bars, law, shape.pack_nodal(moved), shape, ratios)
     threads.each(work, [*pairwise([*range(0, len(ratios), 2 * _BARS_A_STRIP), len(ratios)])])
     return ratios
 
 
 @dataclass
-class Relax(Errand[Floats]):
+class Relax(ShardTask[Floats]):
     """Gives the displacements after the sweeps over these bars."""
 
     ids: Ints
-    law: Law
+    law: MaterialModel
     moved: Floats
     mobility: Floats
     level: float
     slack: float
     sweeps: int
 
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> Floats:
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> Floats:
         structure, (cases, nodes, axes) = structure_in(blocks), self.moved.shape
-        shape = Shape.of(cases, axes)
+        shape = LaneLayout.of(cases, axes)
         ids, tickets = _in_phases(self.ids, nodes)
         own = Relaxing(
             *(structure.bars(ids), self.law, np.array(self.mobility)),

@@ -19,12 +19,12 @@ from raymd.core.lanes import (
     where_above,
     zeros,
 )
-from raymd.truss.ground.law import Law
-from raymd.truss.statics.packing import WIDE, Shape
+from raymd.truss.ground.bars import MaterialModel
+from raymd.truss.statics.packing import WIDE, LaneLayout
 
 
 @inlined
-def shrunk(trial: Lanes, cost: Lanes, law: Law, run: Width) -> Lanes:
+def shrunk(trial: Lanes, cost: Lanes, law: MaterialModel, run: Width) -> Lanes:
     """Of several weightless bars side by side, each with its cases in a run of lanes."""
     if len(run) == 1:
         return trial - smaller(
@@ -36,7 +36,7 @@ def shrunk(trial: Lanes, cost: Lanes, law: Law, run: Width) -> Lanes:
 
 
 @inlined
-def best_area(trial: Lanes, cost: Lanes, inertia: float, law: Law, run: Width) -> Lanes:
+def best_area(trial: Lanes, cost: Lanes, inertia: float, law: MaterialModel, run: Width) -> Lanes:
     """The cases that need the most area share the cost. A lane tries the set that it ends."""
     up, down = 1 / law.tension, -1 / law.compression
     need = larger(trial * (up if law.tension else 0.0), trial * (down if law.compression else 0.0))
@@ -50,13 +50,15 @@ def best_area(trial: Lanes, cost: Lanes, inertia: float, law: Law, run: Width) -
 
 
 @inlined
-def within(trial: Lanes, area: Lanes, law: Law) -> Lanes:
+def within(trial: Lanes, area: Lanes, law: MaterialModel) -> Lanes:
     return smaller(larger(trial, -law.compression * area), law.tension * area)
 
 
 @inner
 @ordered_kernel
-def shrink_bar(trials: Floats, cost: float, inertia: float, law: Law, shape: Shape) -> float:
+def shrink_bar(
+    trials: Floats, cost: float, inertia: float, law: MaterialModel, shape: LaneLayout
+) -> float:
     """The proximal step of one bar, in place, for any number of cases. Returns its area."""
     lanes, area = shape.lanes, 0.0
     if law.elastic:

@@ -11,15 +11,15 @@ import numpy as np
 from raymd.core import threads
 from raymd.core.arrays import Array, Floats, aligned_zeros
 from raymd.core.tickets import Tickets, work_through
-from raymd.shards.shard import Block, Errand, Shards
-from raymd.truss.layout.bar_step_kernels import STEPPED, BarSide, Start, step_part
+from raymd.shards.shard import Block, Shards, ShardTask
+from raymd.truss.layout.bar_step_kernels import STEPPED, BarSide, RoundStart, step_part
 from raymd.truss.layout.step_kernels import NodeSide, halpern_steps
 from raymd.truss.statics.packing import Parts
 
 _BY_BAR = "start", "end", "direction", "steps", "changes", "weights"
 
 
-def start_of(side: BarSide) -> Start:
+def start_of(side: BarSide) -> RoundStart:
     return side.rough if len(side.rough.costs) else side.fine
 
 
@@ -67,8 +67,8 @@ class OnActors(Here):
         forces, areas = zip(*self.shards.send([_Release()] * len(self.spans)), strict=True)
         return np.concatenate(forces), np.concatenate(areas)
 
-    def _gather(self, errands: Sequence[Errand[tuple[Array, Floats]]]) -> None:
-        pulls, energies = zip(*self.shards.send(errands), strict=True)
+    def _gather(self, shard_tasks: Sequence[ShardTask[tuple[Array, Floats]]]) -> None:
+        pulls, energies = zip(*self.shards.send(shard_tasks), strict=True)
         np.concatenate(pulls, axis=1, out=self.bars.pulls)
         np.concatenate(energies, out=self.bars.energies)
 
@@ -78,8 +78,8 @@ def _share_of(side: BarSide, first: int, last: int) -> BarSide:
     own = slice(cuts[0], cuts[-1])
     return side._replace(
         **{name: getattr(side, name)[own] for name in _BY_BAR},
-        rough=Start(*(column[own] for column in side.rough)),
-        fine=Start(*(column[own] for column in side.fine)),
+        rough=RoundStart(*(column[own] for column in side.rough)),
+        fine=RoundStart(*(column[own] for column in side.fine)),
         areas=side.areas[:, own],
         parts=Parts(cuts - cuts[0], side.parts.low[first:last], rows - rows[0]),
         ahead=side.shape.nodal(0),
@@ -92,7 +92,7 @@ def _share_of(side: BarSide, first: int, last: int) -> BarSide:
 
 def _writable(part: Any) -> Any:
     """Ray delivers arrays read-only."""
-    if isinstance(part, Start | Parts):
+    if isinstance(part, RoundStart | Parts):
         return type(part)(*map(_writable, part))
     if not isinstance(part, np.ndarray):
         return part
@@ -102,29 +102,29 @@ def _writable(part: Any) -> Any:
 
 
 @dataclass
-class _Hold(Errand[None]):
+class _Hold(ShardTask[None]):
     side: BarSide
     nodes: int
 
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> None:
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> None:
         side, nodal = BarSide(*map(_writable, self.side)), self.side.shape.nodal
-        desk["bars"] = side._replace(ahead=nodal(self.nodes), pulls=nodal(side.parts.rows[-1]))
+        cache["bars"] = side._replace(ahead=nodal(self.nodes), pulls=nodal(side.parts.rows[-1]))
 
 
 @dataclass
-class _Step(Errand[tuple[Array, Floats]]):
+class _Step(ShardTask[tuple[Array, Floats]]):
     ahead: Array
     span: slice
     step: int
     is_last: bool
 
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Array, Floats]:
-        side, step, is_last = desk["bars"], self.step, self.is_last
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> tuple[Array, Floats]:
+        side, step, is_last = cache["bars"], self.step, self.is_last
         side.ahead[:, self.span] = self.ahead
         threads.each(lambda part: step_part(side, part, step, is_last), range(len(side.parts.low)))
         return side.pulls, side.energies
 
 
-class _Release(Errand[tuple[Array, Floats]]):
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Array, Floats]:
-        return _stepped(desk.pop("bars"))
+class _Release(ShardTask[tuple[Array, Floats]]):
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> tuple[Array, Floats]:
+        return _stepped(cache.pop("bars"))

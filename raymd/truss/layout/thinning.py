@@ -2,7 +2,7 @@
 
 from raymd.core import threads
 from raymd.core.arrays import Floats
-from raymd.truss.ground.law import Design
+from raymd.truss.ground.bars import Design
 from raymd.truss.layout.certificate import Certifier
 from raymd.truss.layout.chains import joined_chains
 

@@ -12,15 +12,15 @@ from raymd.core.arrays import Ints, sorted_union
 from raymd.core.state import Answer
 from raymd.core.threads import Job
 from raymd.methods.base import WorkingSet
-from raymd.truss.ground.law import Design
-from raymd.truss.ground.offers import BestBars
+from raymd.truss.ground.bars import Design
+from raymd.truss.ground.pricing import PricedBars
 from raymd.truss.layout import costs, exact, tuning
-from raymd.truss.layout.bounds import Bounds
+from raymd.truss.layout.active_bars import ActiveBars, elastic_start
+from raymd.truss.layout.bounds import PendingBounds
 from raymd.truss.layout.certificate import IS_SOFT, Certifier
 from raymd.truss.layout.cleaning import Cleaner
 from raymd.truss.layout.coarse_start import coarse_start
 from raymd.truss.layout.halpern import Point
-from raymd.truss.layout.held_bars import HeldBars, elastic_start
 from raymd.truss.layout.memory import Bounding, Memory
 
 _OWING = Bounding.OWED, Bounding.CLOSING
@@ -33,15 +33,15 @@ class BarWorkingSet(WorkingSet):
         self.certifier, self.structure = certifier, certifier.structure
         self.shards, self.law = certifier.shards, self.structure.law
         self.kept = Memory.of(stored) if stored else self._first_memory()
-        self.held = HeldBars(self.structure, self.kept)
-        self.at_start, self._cost_at_start = copy(self.held), self.kept.cost
+        self.active = ActiveBars(self.structure, self.kept)
+        self.at_start, self._cost_at_start = copy(self.active), self.kept.cost
         self._has_many_nodes = len(self.structure.points) >= tuning.MANY_NODES
         if self._has_many_nodes and (self.answer.gap or 1.0) < tuning.SETTLED_GAP:
             self._keep(rounds_a_scan=2)
         if self.kept.phase not in _OWING:
             self._keep(aim=self._next_aim())
-        self._scan: Job[BestBars] | None = None
-        self._bounds: Bounds | None = None
+        self._scan: Job[PricedBars] | None = None
+        self._bounds: PendingBounds | None = None
         self._rounds, self._stable_rounds = 0, 0
         self._added: int | None = None  # by the last exchange of this stage
 
@@ -50,7 +50,7 @@ class BarWorkingSet(WorkingSet):
         return self.certifier.answer
 
     def memory(self) -> dict[str, Any]:
-        return vars(self.held.put_into(self.kept))
+        return vars(self.active.put_into(self.kept))
 
     def round_length(self, steps_so_far: int) -> int:
         length = steps_so_far // tuning.ROUNDS_PER_E_FOLD
@@ -60,7 +60,7 @@ class BarWorkingSet(WorkingSet):
         if self.kept.phase is Bounding.START:
             self._keep(phase=Bounding.CURRENT)
             if memory := coarse_start(self.structure, self.shards):
-                self.held = HeldBars(self.structure, memory)
+                self.active = ActiveBars(self.structure, memory)
                 aim = max(tuning.AIM_AFTER_A_COARSE_START, self.certifier.tol)
                 self._keep(rounds_a_scan=2, aim=aim)
         if self.kept.phase in _OWING and not self._bounds:
@@ -75,10 +75,10 @@ class BarWorkingSet(WorkingSet):
             return
         self._rounds += 1
         if self.kept.rounds_a_scan > 1 and self._rounds % 2 == 0:
-            self._scan = self.shards.ask_beside(self.held.scan(self._reach()))
-        self._stable_rounds += self.held.step(count, self.shards, self.kept.aim < tuning.FINE_AIM)
+            self._scan = self.shards.ask_beside(self.active.scan(self._reach()))
+        self._stable_rounds += self.active.step(count, self.shards, self.kept.aim < tuning.FINE_AIM)
         self.steps_taken += count
-        cost = costs.of_round(self.structure, len(self.held.bars.ids), count)
+        cost = costs.of_round(self.structure, len(self.active.bars.ids), count)
         self._keep(cost=self.kept.cost + cost)
 
     def exchange(self) -> int:
@@ -87,9 +87,9 @@ class BarWorkingSet(WorkingSet):
         is_due = scan or is_exact or self.kept.rounds_a_scan == 1
         if not is_due or (self._bounds and self.answer.verdict):
             return 0
-        offers = scan.result() if scan else self.shards.ask(self.held.scan(self._reach()))
-        self.held.exchange(offers, keep_idle=is_exact)
-        self._added = len(offers.ids)
+        priced = scan.result() if scan else self.shards.ask(self.active.scan(self._reach()))
+        self.active.exchange(priced, keep_idle=is_exact)
+        self._added = len(priced.ids)
         return self._added
 
     def certify(self, is_last: bool = False) -> None:
@@ -104,9 +104,9 @@ class BarWorkingSet(WorkingSet):
             self._keep(phase=(phase := Bounding.CURRENT))
         if self.answer.verdict or (phase in _OWING and not is_last):
             return
-        is_dear = self.held.scan(math.inf).seconds() > tuning.DEAR_SCAN
+        is_dear = self.active.scan(math.inf).seconds() > tuning.DEAR_SCAN
         if phase is Bounding.START and is_dear and not is_last:
-            self.certifier.bound_above(self.held.estimate(), self.held.weights)
+            self.certifier.bound_above(self.active.estimate(), self.active.weights)
             return
         bounds, is_exact = self._begin_bounds(self._stable_rounds > 0), phase is Bounding.EXACT
         bounds.settle(is_exact)
@@ -115,11 +115,13 @@ class BarWorkingSet(WorkingSet):
             self._learn_from(bounds)
         if is_exact and not self.answer.verdict and self._needs_a_vertex():
             # A vertex is in equilibrium as it stands.
-            self._adopt(self._cleaner().first_vertex([self.held.bars.ids]))
+            self._adopt(self._cleaner().first_vertex([self.active.bars.ids]))
         if self.law.may_fall_short and self.answer.upper_bound is None and not self.answer.verdict:
-            drift = self.held.point.displacements - self.at_start.point.displacements
+            drift = self.active.point.displacements - self.at_start.point.displacements
             if self.structure.dual_value(drift) > 0:
-                self.held.hold(sorted_union(self.held.bars.ids, bounds.look_for_a_ray(drift)))
+                self.active.activate(
+                    sorted_union(self.active.bars.ids, bounds.look_for_a_ray(drift))
+                )
         if self._is_in_doubt():
             self._keep(stages_in_doubt=self.kept.stages_in_doubt + (not is_exact))
             if self.kept.stages_in_doubt > tuning.MOST_STAGES_IN_DOUBT and not self.answer.verdict:
@@ -134,18 +136,20 @@ class BarWorkingSet(WorkingSet):
         return are_all or costs.can_solve(self.structure, ids, budget)
 
     def solve_exactly(self) -> bool:
-        held, is_bare = self.held, self.certifier.has_many_slack_bars()
-        held.hold(self._bars_to_solve()[0])
+        active, is_bare = self.active, self.certifier.has_many_slack_bars()
+        active.activate(self._bars_to_solve()[0])
         if self.kept.phase is Bounding.START:
-            held.hold(sorted_union(held.bars.ids, costs.first_bars(self.structure, self._budget())))
+            active.activate(
+                sorted_union(active.bars.ids, costs.first_bars(self.structure, self._budget()))
+            )
         # If no bar came in and the gap stayed, only a vertex has displacements exact enough.
         vertex = is_bare or self._added == 0
-        found = exact.optimum(self.structure, held.bars, exact.Terms(vertex, exact_duals=vertex))
+        found = exact.optimum(self.structure, active.bars, exact.Terms(vertex, exact_duals=vertex))
         if found is None:
             return False
         self._keep(phase=Bounding.EXACT)
         forces = found.design.forces * np.sqrt(found.weights)[:, None]
-        held.point, held.weights = (
+        active.point, active.weights = (
             Point(found.displacements, forces, found.design.areas),
             found.weights,
         )
@@ -188,9 +192,9 @@ class BarWorkingSet(WorkingSet):
     def _bars_to_solve(self) -> tuple[Ints, bool]:
         """All bars, if one solve on them pays, and then True; else the active and stiff ones."""
         if (ids := costs.all_bars_within(self.structure, self._budget())) is not None:
-            return sorted_union(self.held.bars.ids, ids), True
+            return sorted_union(self.active.bars.ids, ids), True
         stiff = self.certifier.stiff_bars[: 0 if self.certifier.has_many_slack_bars() else None]
-        return sorted_union(self.held.bars.ids, stiff), False
+        return sorted_union(self.active.bars.ids, stiff), False
 
     def _keep(self, **changes: Any) -> None:
         self.kept = replace(self.kept, **changes)
@@ -199,7 +203,7 @@ class BarWorkingSet(WorkingSet):
         """While bars still come in, only for a first design or one that would close the gap."""
         if self.answer.upper_bound is None or not self.law.may_fall_short:
             return self.answer.upper_bound is None
-        value = self.structure.in_user_units(self.structure.design_value(self.held.estimate()))
+        value = self.structure.in_user_units(self.structure.design_value(self.active.estimate()))
         return not self._added or self.certifier.closes_gap(value)
 
     def _is_in_doubt(self) -> bool:
@@ -213,7 +217,7 @@ class BarWorkingSet(WorkingSet):
         return is_soft and self.answer.upper_bound is None
 
     def _cleaner(self) -> Cleaner:
-        return Cleaner(self.certifier, self.held)
+        return Cleaner(self.certifier, self.active)
 
     def _adopt(self, design: Design | None) -> bool:
         if design:
@@ -230,22 +234,22 @@ class BarWorkingSet(WorkingSet):
         return aim / 2 if self.law.elastic else aim  # a compliance is the square of the value
 
     def _reach(self) -> float:
-        return math.inf if self.kept.phase is Bounding.EXACT else self.held.reach(self.kept.aim)
+        return math.inf if self.kept.phase is Bounding.EXACT else self.active.reach(self.kept.aim)
 
-    def _begin_bounds(self, has_stepped: bool) -> Bounds:
-        return Bounds(self.certifier, self.held, self.kept.aim, self._reach(), has_stepped)
+    def _begin_bounds(self, has_stepped: bool) -> PendingBounds:
+        return PendingBounds(self.certifier, self.active, self.kept.aim, self._reach(), has_stepped)
 
-    def _take_in(self, owed: Bounds) -> None:
+    def _take_in(self, owed: PendingBounds) -> None:
         owed.settle()
         if self.answer.verdict:  # how far the steps beside them came is a matter of timing
-            self.held, self.steps_taken, self.shards.rounds = self.at_start, 0, 0
+            self.active, self.steps_taken, self.shards.rounds = self.at_start, 0, 0
             self._keep(cost=self._cost_at_start)
         else:
             self._learn_from(owed)
         self.shards.rounds += owed.rounds
         self._bounds = None
 
-    def _learn_from(self, bounds: Bounds) -> None:
-        weight = self.held.balance * bounds.balance_change
-        self.held.balance = min(max(weight, tuning.LEAST_WEIGHT), tuning.MOST_WEIGHT)
-        self.held.hold(sorted_union(self.held.bars.ids, bounds.long_bars))
+    def _learn_from(self, bounds: PendingBounds) -> None:
+        weight = self.active.primal_weight * bounds.weight_change
+        self.active.primal_weight = min(max(weight, tuning.LEAST_WEIGHT), tuning.MOST_WEIGHT)
+        self.active.activate(sorted_union(self.active.bars.ids, bounds.long_bars))

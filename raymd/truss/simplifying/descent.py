@@ -9,11 +9,11 @@ from raymd.core.arrays import Floats
 from raymd.truss.framework.edits import tidied
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
-from raymd.truss.framework.moves import Strides
+from raymd.truss.framework.moves import MoveLimits
 from raymd.truss.framework.site import Site
-from raymd.truss.simplifying.step import Step, Stepper
+from raymd.truss.simplifying.step import GeometryStepper, Step
 
-_SHORTEST_STRIDE, _LONGEST_STRIDE = 5e-4, 0.06  # of the site's size
+_SHORTEST_STRIDE, _LARGEST_MOVE = 5e-4, 0.06  # of the site's size
 _BRAKING = 0.5, 0.2, 0.02, 3e-4
 _FIRST_SHARE = 0.25  # of the move that the members' lengths allow
 _TIDY_EVERY, _OVERTIME = 4, 24  # steps
@@ -22,11 +22,11 @@ _TIDY_EVERY, _OVERTIME = 4, 24  # steps
 class Layout(NamedTuple):
     frame: Framework
     value: float  # the volume, or the root of compliance times volume
-    stride: float  # with which to go on
+    move_limit: float  # with which to go on
 
 
 class Pace(NamedTuple):
-    stride: float = 0.03
+    move_limit: float = 0.03
     steps: int = 40
     settled: float = 3e-5  # the relative gain of a step at which to stop
     member_cost: float = 0.0  # as a share of the volume
@@ -43,44 +43,50 @@ def descended(
 
     Under a member cost, the layout is only a stage on the way, and not quite in equilibrium.
     """
-    stepper, values, stride = None, list[float](), pace.stride
+    stepper, values, move_limit = None, list[float](), pace.move_limit
     for number in range(pace.steps + _OVERTIME):
         if not frame.members:
             return None
         if stepper is None:
-            stepper, values = Stepper(site, frame, effort), []
+            stepper, values = GeometryStepper(site, frame, effort), []
             room = stepper.moves.allowed(frame, np.full(stepper.moves.count, np.inf))
-            strides = Strides(np.minimum(stride, _FIRST_SHARE * room), _LONGEST_STRIDE)
-        allowed = stepper.moves.allowed(frame, strides.sizes)
+            move_limits = MoveLimits(np.minimum(move_limit, _FIRST_SHARE * room), _LARGEST_MOVE)
+        allowed = stepper.moves.allowed(frame, move_limits.sizes)
         step = stepper.step(frame, allowed, _surcharge(site, frame, pace.member_cost))
         if step is None or step.frame.areas.max() <= 0:
             return None
-        strides.follow(step.moves, allowed)
+        move_limits.follow(step.moves, allowed)
         frame, values, is_late = step.frame, [*values, step.value], number >= pace.steps
         if is_late:
-            strides.sizes /= 2
+            move_limits.sizes /= 2
         has_settled = _has_settled(values, pace.settled)
         if has_settled or len(values) % (2 if is_late else _TIDY_EVERY) == 0:
             tidy = tidied(site, frame)
-            usual = max(float(np.quantile(np.append(strides.sizes, 0.0), 0.8)), _SHORTEST_STRIDE)
+            usual = max(
+                float(np.quantile(np.append(move_limits.sizes, 0.0), 0.8)), _SHORTEST_STRIDE
+            )
             if not tidy.is_like(frame, site.kinds):
-                frame, stepper, stride = tidy, None, min(stride, usual)
+                frame, stepper, move_limit = tidy, None, min(move_limit, usual)
             elif step.is_balanced and (has_settled or is_late):
                 if pace.member_cost:
                     return Layout(frame, step.value, usual)
                 if to_beat and step.value > to_beat(frame.members):
                     return None
-                return _at_rest(stepper, frame, strides.sizes, usual)
+                return _at_rest(stepper, frame, move_limits.sizes, usual)
             elif has_settled or _is_hopeless(step, values, to_beat):
                 return None
     return None
 
 
-def _at_rest(stepper: Stepper, frame: Framework, strides: Floats, usual: float) -> Layout | None:
-    """Ever shorter steps, whose error is the square of their stride."""
+def _at_rest(
+    stepper: GeometryStepper, frame: Framework, move_limits: Floats, usual: float
+) -> Layout | None:
+    """Ever shorter steps, whose error is the square of their move limit."""
     for share in _BRAKING:
         stepper.is_exact = share == _BRAKING[-1]
-        if (found := stepper.step(frame, stepper.moves.allowed(frame, share * strides))) is None:
+        if (
+            found := stepper.step(frame, stepper.moves.allowed(frame, share * move_limits))
+        ) is None:
             return None
         step, frame = found, found.frame
     frame = stepper.site.trimmed(frame.select(frame.areas > 1e-9 * frame.areas.max()))

@@ -13,7 +13,7 @@ from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.simplifying.descent import Layout, Pace, descended
 from raymd.truss.simplifying.settling import balanced
-from raymd.truss.statics.corners import lots_of, shortfall, worst_new
+from raymd.truss.statics.corners import batches_of, shortfall, worst_new
 
 _MOST_CASES = 64  # with more, each step of the joints takes seconds
 _HAIR = 2e-3  # of the largest area
@@ -35,7 +35,7 @@ class Finishing:
         held, layout = self.held, self.layout
         site = whole.with_corners(held)
         if self.polishes:
-            pace = Pace(4 * layout.stride, 60, 2e-6)
+            pace = Pace(4 * layout.move_limit, 60, 2e-6)
             better = descended(site, layout.frame, effort, pace, lambda _: layout.value)
             layout = better if better and better.frame.members <= layout.frame.members else layout
         while exact := _exact(site, layout, effort):
@@ -51,7 +51,7 @@ class Finishing:
             frame = layout.frame._replace(
                 forces=np.pad(layout.frame.forces, ((0, len(new)), (0, 0)))
             )
-            if not (found := descended(site, frame, effort, Pace(layout.stride, 3, 1e-3))):
+            if not (found := descended(site, frame, effort, Pace(layout.move_limit, 3, 1e-3))):
                 break
             layout = found
         return None
@@ -62,7 +62,7 @@ def _exact(site: Site, layout: Layout, effort: Effort) -> Layout | None:
     if (frame := balanced(site, layout.frame)) is not None and site.is_sound(frame):
         return layout._replace(frame=frame)
     bare = tidied(site, layout.frame, _HAIR)
-    found = descended(site, bare, effort, Pace(layout.stride, 2, 1e-3))
+    found = descended(site, bare, effort, Pace(layout.move_limit, 2, 1e-3))
     if found and (frame := balanced(site, found.frame)) is not None and site.is_sound(frame):
         return found._replace(frame=frame)
     return None
@@ -71,12 +71,18 @@ def _exact(site: Site, layout: Layout, effort: Effort) -> Layout | None:
 def _at_all_corners(site: Site, frame: Framework, held: Ints) -> tuple[Framework | None, Ints]:
     """With the forces of the site's cases; or if corners lack material, those to add."""
     structure = site.as_structure(frame)
-    lots = lots_of(structure.loading.corner_count)
-    found = [shortfall(structure, frame.ids, frame.areas, lot, structure.corners) for lot in lots]
-    excess = np.concatenate([lot.volumes for lot in found]) - 1e-10 * frame.areas @ frame.lengths()
-    new = worst_new(np.concatenate(lots), excess, held)
+    batches = batches_of(structure.loading.corner_count)
+    found = [
+        shortfall(structure, frame.ids, frame.areas, batch, structure.corners) for batch in batches
+    ]
+    excess = (
+        np.concatenate([batch.volumes for batch in found]) - 1e-10 * frame.areas @ frame.lengths()
+    )
+    new = worst_new(np.concatenate(batches), excess, held)
     if excess.max() > 0:
         return None, new
-    by_corner = {corner: forces for lot in found for corner, forces in lot.forces.items()}
+    by_corner = {corner: forces for batch in found for corner, forces in batch.forces.items()}
     forces = np.array([by_corner[corner] for corner in structure.corners.tolist()])
-    return frame._replace(areas=np.max([lot.needed for lot in found], axis=0), forces=forces), new
+    return frame._replace(
+        areas=np.max([batch.needed for batch in found], axis=0), forces=forces
+    ), new

@@ -43,12 +43,14 @@ class Descent:
             2 * self.start.joins_crossings,
             np.inf,
         )
-        stride = Pace().stride
+        move_limit = Pace().move_limit
         while cost < _DEAREST and not (front.best and effort.left < -self.units):
-            pace = Pace(stride, steps=2 if effort.is_spent else 5, member_cost=cost / frame.members)
+            pace = Pace(
+                move_limit, steps=2 if effort.is_spent else 5, member_cost=cost / frame.members
+            )
             if (layout := descended(site, frame, effort, pace)) is None:
                 return
-            rough = Pace(3 * layout.stride, 2 if effort.is_spent else 12, 2e-4)
+            rough = Pace(3 * layout.move_limit, 2 if effort.is_spent else 12, 2e-4)
             pairs, points = crossings(layout.frame, 1e-3 * site.size)
             if joins and 0 < len(pairs) <= layout.frame.members and not effort.is_spent:
                 joined = edits.tidied(site, edits.with_joints(site, layout.frame, pairs, points))
@@ -58,7 +60,7 @@ class Descent:
                 last = layout.frame.members
                 if found := descended(site, layout.frame, effort, rough):
                     front.offer(layout := found)
-            frame, stride = layout.frame, max(4 * layout.stride, 0.1 / layout.frame.members)
+            frame, move_limit = layout.frame, max(4 * layout.move_limit, 0.1 / layout.frame.members)
             cost *= _DEARER ** (4 if effort.is_spent else 1 if is_small else 2)
 
 

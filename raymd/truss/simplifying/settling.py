@@ -11,8 +11,8 @@ from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.linear_steps import assembled
 from raymd.truss.framework.site import Site
-from raymd.truss.ground.law import Design
-from raymd.truss.simplifying.step import Stepper
+from raymd.truss.ground.bars import Design
+from raymd.truss.simplifying.step import GeometryStepper
 
 _BALANCED = 1e-12  # of a case's largest force; one may have no load but the weight
 _LEAST_CASE = 1e-9
@@ -33,7 +33,7 @@ def balanced(site: Site, frame: Framework) -> Framework | None:
 
 def _newton_steps(site: Site, frame: Framework) -> Iterator[tuple[Framework, float]]:
     """Of least size, on the forces and, for a mechanism, the joints. Each with its imbalance."""
-    stepper, law = Stepper(site, frame, Effort()), site.structure.law
+    stepper, law = GeometryStepper(site, frame, Effort()), site.structure.law
     moves, rows = stepper.moves, len(stepper.loads)
     frame = frame._replace(forces=law.admissible(frame.forces))
     for _ in range(60):

@@ -11,7 +11,7 @@ from raymd.core.arrays import Ints
 from raymd.shards.tasks import Tasks
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
-from raymd.truss.ground.law import Design
+from raymd.truss.ground.bars import Design
 from raymd.truss.simplifying.descent import Layout
 from raymd.truss.simplifying.finishing import Finishing
 from raymd.truss.simplifying.front import Front, Wish

@@ -17,7 +17,7 @@ from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import FREE, Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.ground.triangulation import neighbouring_pairs
-from raymd.truss.layout.held_bars import HeldBars
+from raymd.truss.layout.active_bars import ActiveBars
 from raymd.truss.layout.memory import Memory
 from raymd.truss.layout.model import TrussModel
 
@@ -158,6 +158,6 @@ def _best_members(
             break
     if not (stepped := Course.of(state).stepped) or state.answer.verdict == INFEASIBLE:
         return frame
-    found = HeldBars(structure, Memory.of(stepped)).estimate()
+    found = ActiveBars(structure, Memory.of(stepped)).estimate()
     ends = np.column_stack(np.divmod(found.ids, len(points)))
     return frame._replace(ends=ends, areas=found.areas, forces=found.forces)

@@ -28,7 +28,7 @@ class Step(NamedTuple):
     is_balanced: bool
 
 
-class Stepper:
+class GeometryStepper:
     """For one set of members."""
 
     def __init__(self, site: Site, frame: Framework, effort: Effort) -> None:

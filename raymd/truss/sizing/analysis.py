@@ -87,9 +87,9 @@ class Analysis:
 
     def modes_above(self, utilisation: float) -> list[Mode]:
         found, size = [], len(self.matrix)
-        for case, tautness in enumerate(self.frame.forces / self.lengths if size else ()):
-            geometric = sum(d.T @ (tautness[:, None] * d) for d in self.kinematics.differences)
-            geometric -= self.stretch.T @ (tautness[:, None] * self.stretch)
+        for case, force_density in enumerate(self.frame.forces / self.lengths if size else ()):
+            geometric = sum(d.T @ (force_density[:, None] * d) for d in self.kinematics.differences)
+            geometric -= self.stretch.T @ (force_density[:, None] * self.stretch)
             if scipy.linalg.lapack.dpotrf(utilisation * self.matrix + geometric)[1] == 0:
                 continue
             values, shapes = scipy.linalg.eigh(

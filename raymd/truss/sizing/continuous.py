@@ -9,24 +9,24 @@ from raymd.core.arrays import Array, Floats, Ints
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.linear_steps import LinearSteps, assembled
-from raymd.truss.framework.moves import Moves, Strides
+from raymd.truss.framework.moves import MoveLimits, Moves
 from raymd.truss.framework.site import Site
 from raymd.truss.sizing.analysis import Analysis, Kinematics
 from raymd.truss.sizing.rules import Rules
-from raymd.truss.sizing.slopes import Slopes
+from raymd.truss.sizing.sensitivities import Sensitivities
 
 _PRICE = 4.0  # of a check that fails by its whole limit, in volumes
 _WATCH_FROM = 0.75  # a check's utilisation
-_AREA_STRIDE = 12.0  # in its logarithm, for each unit of a move's stride
-_LONGEST_STRIDE = 0.04
+_AREA_MOVE_LIMIT = 12.0  # in its logarithm, for each unit of a move limit
+_LARGEST_MOVE = 0.04
 # Where joints move, a member may press on the largest section of a list, which cannot be scaled up.
 _LISTED_MARGIN = 1e-3
 SPARE = 1 + 1e-7  # so that the checks hold with any rounding
 
 
-class Pace(NamedTuple):
+class SizingPace(NamedTuple):
     moves_joints: bool = False
-    stride: float = 0.025
+    move_limit: float = 0.025
     steps: int = 80
     settled: float = 2e-6  # the relative gain of a step at which to stop
     to_beat: float = np.inf  # the volume
@@ -61,83 +61,95 @@ class Sizer:
 
     def first_guess(self, frame: Framework, rounds: int = 4) -> Analysis:
         """Each member near its own limit, and all scaled to be stiff enough."""
-        own = self.with_areas(frame, np.maximum(frame.areas, 0.02 * frame.areas.mean()))
+        analysis = self.with_areas(frame, np.maximum(frame.areas, 0.02 * frame.areas.mean()))
         for _ in range(rounds):
-            shares = own.utilisations.max(axis=0).clip(0.3, 30)
-            own = self.with_areas(frame, own.frame.areas * shares**0.6)
-        return self.with_areas(frame, own.frame.areas * np.clip(own.sags.max(), 1, 1e3))
+            shares = analysis.utilisations.max(axis=0).clip(0.3, 30)
+            analysis = self.with_areas(frame, analysis.frame.areas * shares**0.6)
+        return self.with_areas(frame, analysis.frame.areas * np.clip(analysis.sags.max(), 1, 1e3))
 
-    def scaled_to_pass(self, own: Analysis) -> Analysis:
+    def scaled_to_pass(self, analysis: Analysis) -> Analysis:
         """Or as near to that as larger areas bring it."""
         for attempt in range(40):
-            if own.worst * SPARE**0.5 <= 1:
+            if analysis.worst * SPARE**0.5 <= 1:
                 break
             larger = self.with_areas(
-                own.frame, own.frame.areas * own.worst * SPARE ** (1 + attempt**3)
+                analysis.frame, analysis.frame.areas * analysis.worst * SPARE ** (1 + attempt**3)
             )
-            if larger.worst > own.worst - 1e-3 * abs(own.worst - 1):
+            if larger.worst > analysis.worst - 1e-3 * abs(analysis.worst - 1):
                 break
-            own = larger
-        return own
+            analysis = larger
+        return analysis
 
-    def optimised(self, own: Analysis, pace: Pace, keeps_sections: bool = False) -> Analysis:
+    def optimised(
+        self, analysis: Analysis, pace: SizingPace, keeps_sections: bool = False
+    ) -> Analysis:
         """The best that was seen; its checks may fail by a little."""
-        moves, programs = Moves(self.site, own.frame, self.images), LinearSteps(self.effort)
+        moves, programs = Moves(self.site, analysis.frame, self.images), LinearSteps(self.effort)
         count = int(self.groups.max()) + 1
         width = count + moves.count * pace.moves_joints
         of_areas, of_vectors = (
             np.eye(count, width)[self.groups],
-            self._of_vectors(own, moves, width),
+            self._of_vectors(analysis, moves, width),
         )
-        strides, best, merits = Strides(np.full(width, pace.stride), _LONGEST_STRIDE), own, []
-        watched, sagging = np.zeros((2, *own.utilisations.shape), bool), own.sags < 0
+        move_limits = MoveLimits(np.full(width, pace.move_limit), _LARGEST_MOVE)
+        best, merits = analysis, []
+        watched, sagging = np.zeros((2, *analysis.utilisations.shape), bool), analysis.sags < 0
         margin = _LISTED_MARGIN if self.rules.catalogue and pace.moves_joints else 0.0
         for _ in range(pace.steps):
-            self._watch(own, watched)
-            sagging = (sagging & (own.sags > 0.1)) | (
-                own.sags > max(_WATCH_FROM, 0.7 * own.sags.max())
+            self._watch(analysis, watched)
+            sagging = (sagging & (analysis.sags > 0.1)) | (
+                analysis.sags > max(_WATCH_FROM, 0.7 * analysis.sags.max())
             )
-            allowed = strides.sizes.copy()
+            allowed = move_limits.sizes.copy()
             if pace.moves_joints:
-                allowed[count:] = moves.allowed(own.frame, allowed[count:])
+                allowed[count:] = moves.allowed(analysis.frame, allowed[count:])
             allowed[:count] *= not keeps_sections
-            slopes = Slopes(own, of_areas * _AREA_STRIDE, of_vectors)
-            step = self._step(slopes, (watched, sagging), moves, allowed, programs, margin)
+            sensitivities = Sensitivities(analysis, of_areas * _AREA_MOVE_LIMIT, of_vectors)
+            step = self._step(sensitivities, (watched, sagging), moves, allowed, programs, margin)
             if step is None:
                 break
-            strides.follow(step, allowed)
-            frame = moves.applied(own.frame, step[count:]) if pace.moves_joints else own.frame
+            move_limits.follow(step, allowed)
+            frame = (
+                moves.applied(analysis.frame, step[count:]) if pace.moves_joints else analysis.frame
+            )
             frame = self.site.as_stored(frame) if pace.moves_joints else frame
             try:
                 if keeps_sections:
-                    own = self.analysed(frame, own.inertias)
+                    analysis = self.analysed(frame, analysis.inertias)
                 else:
-                    own = self.with_areas(
-                        frame, frame.areas * np.exp(_AREA_STRIDE * of_areas @ step)
+                    analysis = self.with_areas(
+                        frame, frame.areas * np.exp(_AREA_MOVE_LIMIT * of_areas @ step)
                     )
             except np.linalg.LinAlgError:
                 break
-            merits.append(_merit(own, margin))
+            merits.append(_merit(analysis, margin))
             if merits[-1] < _merit(best, margin) and (
-                not pace.moves_joints or self._is_inside(own)
+                not pace.moves_joints or self._is_inside(analysis)
             ):
-                best = own
+                best = analysis
             recent = float(np.ptp(merits[-3:])) if len(merits) >= 3 else np.inf
-            if recent < 2 * pace.settled * own.volume or own.volume - 2 * recent > pace.to_beat:
+            if (
+                recent < 2 * pace.settled * analysis.volume
+                or analysis.volume - 2 * recent > pace.to_beat
+            ):
                 break
         return best
 
-    def _is_inside(self, own: Analysis) -> bool:
-        return bool(self.site.permits(own.frame.points, own.frame.ends).all())
+    def _is_inside(self, analysis: Analysis) -> bool:
+        return bool(self.site.permits(analysis.frame.points, analysis.frame.ends).all())
 
-    def _watch(self, own: Analysis, watched: Array) -> None:
+    def _watch(self, analysis: Analysis, watched: Array) -> None:
         """Checks are only added, so that the LP mostly keeps its shape and its basis."""
-        shares = own.utilisations
+        shares = analysis.utilisations
         near = (shares > _WATCH_FROM * shares.max(axis=0)) & (shares > 0.2) & self._leads
-        watched |= near & np.array([own.frame.forces > 0, own.frame.forces < 0])
+        watched |= near & np.array([analysis.frame.forces > 0, analysis.frame.forces < 0])
 
-    def _of_vectors(self, own: Analysis, moves: Moves, width: int) -> Floats:
-        (joints, axes), ends, first = own.frame.points.shape, own.frame.ends, self.groups.max() + 1
+    def _of_vectors(self, analysis: Analysis, moves: Moves, width: int) -> Floats:
+        (joints, axes), ends, first = (
+            analysis.frame.points.shape,
+            analysis.frame.ends,
+            self.groups.max() + 1,
+        )
         of_points = np.zeros((axes, joints, width))
         joint, axis = np.nonzero((moves.columns >= 0) & (width > first))
         of_points[axis, joint, first + moves.columns[joint, axis]] = moves.signs[joint, axis]
@@ -145,34 +157,36 @@ class Sizer:
 
     def _step(
         self,
-        slopes: Slopes,
+        sensitivities: Sensitivities,
         watched: tuple[Array, Array],
         moves: Moves,
         allowed: Floats,
         programs: LinearSteps,
         margin: float,
     ) -> Floats | None:
-        own, count, width = slopes.analysis, self.groups.max() + 1, len(allowed)
-        parts = [slopes.member_rows(watched[0]), slopes.deflection_rows(watched[1])]
-        parts += [(slopes.buckling_row(m)[None], -np.log([m.utilisation])) for m in own.modes]
+        analysis, count, width = sensitivities.analysis, self.groups.max() + 1, len(allowed)
+        parts = [sensitivities.member_rows(watched[0]), sensitivities.deflection_rows(watched[1])]
+        parts += [
+            (sensitivities.buckling_row(m)[None], -np.log([m.utilisation])) for m in analysis.modes
+        ]
         parts = [(rows, sides - margin) for rows, sides in parts]
         areas = np.zeros(count)
-        areas[self.groups] = own.frame.areas
-        low = np.maximum(np.log(self.rules.least_area / areas) / _AREA_STRIDE, -allowed[:count])
-        high = np.minimum(np.log(self.rules.most_area / areas) / _AREA_STRIDE, allowed[:count])
+        areas[self.groups] = analysis.frame.areas
+        low = np.maximum(np.log(self.rules.least_area / areas) / _AREA_MOVE_LIMIT, -allowed[:count])
+        high = np.minimum(np.log(self.rules.most_area / areas) / _AREA_MOVE_LIMIT, allowed[:count])
         if width > count:
-            back, forth = moves.bounds(own.frame, allowed[count:])
+            back, forth = moves.bounds(analysis.frame, allowed[count:])
             low, high = np.append(low, back), np.append(high, forth)
-            limits, least = moves.limits(own.frame, allowed[count:])
+            limits, least = moves.limits(analysis.frame, allowed[count:])
             limits = limits._replace(
                 columns=np.where(limits.columns < 0, -1, limits.columns + count)
             )
             parts.append((-100 * assembled([limits], (len(least), width)).toarray(), -100 * least))
         rows, sides = (np.concatenate(part) for part in zip(*parts, strict=True))
         rows[np.abs(rows) < 1e-3] = 0.0
-        self.effort.spend(8e-4 + 3 * own.units)
+        self.effort.spend(8e-4 + 3 * analysis.units)
         found = programs.solve(
-            np.append(slopes.of_volume(), np.full(len(rows), _PRICE)),
+            np.append(sensitivities.of_volume(), np.full(len(rows), _PRICE)),
             sp.csc_array(np.hstack([rows, -np.eye(len(rows))])),
             (np.full(len(rows), -np.inf), sides),
             (np.append(low, 0 * sides), np.append(high, np.full(len(rows), np.inf))),
@@ -180,5 +194,5 @@ class Sizer:
         return None if found is None else found[:width]
 
 
-def _merit(own: Analysis, margin: float) -> float:
-    return own.volume * max(own.worst * (1 + margin), 1.0) ** 1.5
+def _merit(analysis: Analysis, margin: float) -> float:
+    return analysis.volume * max(analysis.worst * (1 + margin), 1.0) ** 1.5

@@ -13,8 +13,8 @@ from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.sizing.analysis import Analysis, Kinematics
 from raymd.truss.sizing.rules import Rules
-from raymd.truss.sizing.search import Finishing, Freedoms, Sized, Sizing
-from raymd.truss.statics.corners import lots_of, worst_new
+from raymd.truss.sizing.search import Freedoms, SectionChoice, Sized, SizingSearch
+from raymd.truss.statics.corners import batches_of, worst_new
 
 _TASKS = 4  # of a round, and of the drafts that are finished
 _ROUNDS_AND_UNITS = {False: (1, 0.7), True: (5, 1.4)}  # by whether the joints move
@@ -76,7 +76,9 @@ class Designer:
 
     def _first(self, state: SizeState) -> list[Sized]:
         site, fixed = self.site.with_corners(state.corners), self._fixed()
-        tries = (Tasks().run([Sizing(self.rules, f, fixed, 0, 0.0)], site) for f in self.frames)
+        tries = (
+            Tasks().run([SizingSearch(self.rules, f, fixed, 0, 0.0)], site) for f in self.frames
+        )
         return next(filter(None, tries), [])
 
     def _searched(self, state: SizeState, tasks: Tasks) -> SizeState:
@@ -88,7 +90,7 @@ class Designer:
             frames = [draft.frame for draft in leaders * _TASKS][:_TASKS]
         units *= self.effort * _TASKS / len(frames)
         works = [
-            Sizing(self.rules, frame, self.freedoms, 100 * state.round + k + 1, units)
+            SizingSearch(self.rules, frame, self.freedoms, 100 * state.round + k + 1, units)
             for k, frame in enumerate(frames)
         ]
         drafts = _ranked(state.drafts + tasks.run(works, self.site.with_corners(state.corners)))
@@ -99,8 +101,8 @@ class Designer:
     def _finished(self, state: SizeState, tasks: Tasks | None) -> SizeState:
         """One pass; without `tasks`, a hasty one. It ends the work, or adds the worst corners."""
         site, frames = self.site.with_corners(state.corners), [d.frame for d in state.drafts]
-        works = [Finishing(self.rules, frame, self.freedoms) for frame in frames[:_TASKS]]
-        hasty = [Finishing(self.rules, frame, self._fixed(), True) for frame in frames[:1]]
+        works = [SectionChoice(self.rules, frame, self.freedoms) for frame in frames[:_TASKS]]
+        hasty = [SectionChoice(self.rules, frame, self._fixed(), True) for frame in frames[:1]]
         if not (found := (tasks and tasks.run(works, site)) or Tasks().run(hasty, site)):
             return replace(state, phase=SizePhase.DONE)
         best = _ranked(found)[0]
@@ -125,9 +127,11 @@ def _ranked(drafts: list[Sized]) -> list[Sized]:
 
 def worst_by_corner(site: Site, rules: Rules, sized: Sized) -> Floats:
     worst = np.zeros(site.structure.loading.corner_count)
-    for lot in lots_of(len(worst)):
+    for batch in batches_of(len(worst)):
         threads.check_wanted()
-        cases = site.with_corners(lot)
+        cases = site.with_corners(batch)
         kinematics = Kinematics(cases, sized.frame)
-        worst[lot] = Analysis(cases, rules, sized.frame, sized.inertias, kinematics).worst_by_case()
+        worst[batch] = Analysis(
+            cases, rules, sized.frame, sized.inertias, kinematics
+        ).worst_by_case()
     return worst

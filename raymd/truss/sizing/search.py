@@ -14,11 +14,11 @@ from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.sizing.analysis import STABLE, Analysis
 from raymd.truss.sizing.bracing import braced, possible_members
-from raymd.truss.sizing.continuous import SPARE, Pace, Sizer
+from raymd.truss.sizing.continuous import SPARE, Sizer, SizingPace
 from raymd.truss.sizing.listed import Picker
 from raymd.truss.sizing.rules import Rules
 
-_ROUGH = Pace(steps=25, settled=3e-4)
+_ROUGH = SizingPace(steps=25, settled=3e-4)
 _TRIES = 12  # for a first design
 _SOFT = (1e-8, 1e-8, 1e-5, 1e-3)
 
@@ -30,8 +30,8 @@ class Sized(NamedTuple):
     worst: float  # utilisation
 
     @staticmethod
-    def of(own: Analysis) -> "Sized":
-        return Sized(own.frame, own.inertias, own.volume, own.worst)
+    def of(analysis: Analysis) -> "Sized":
+        return Sized(analysis.frame, analysis.inertias, analysis.volume, analysis.worst)
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -48,7 +48,7 @@ class Freedoms(NamedTuple):
 
 
 @dataclass
-class Sizing:
+class SizingSearch:
     """Continuous areas for a framework; then, while effort is left, for edits of the best."""
 
     rules: Rules
@@ -65,8 +65,8 @@ class Sizing:
                 best, tries = found[0] if found else None, tries + 1
                 frame = self._edited(best.frame) if best else self._within_count(self.frame, tries)
                 self.effort.spend(5e-3)
-                if frame.members and (own := self._sized(frame, best)):
-                    found = sorted([*found, own], key=lambda own: own.rank)[:2]
+                if frame.members and (sized := self._sized(frame, best)):
+                    found = sorted([*found, sized], key=lambda draft: draft.rank)[:2]
                     self.effort.overdraft = self.units
         return found
 
@@ -120,23 +120,23 @@ class Sizing:
         if site.loads(frame.homes)[:, frame.at_joints(np.ones(frame.members)) == 0].any():
             return None
         sizer = Sizer(site, self.rules, frame, self.effort, groups)
-        pace = Pace() if groups is not None else _ROUGH._replace(moves_joints=moves_joints)
+        pace = SizingPace() if groups is not None else _ROUGH._replace(moves_joints=moves_joints)
         if best and best.worst <= 1 and groups is None:
-            pace = pace._replace(to_beat=best.volume, stride=0.015)
+            pace = pace._replace(to_beat=best.volume, move_limit=0.015)
         try:
-            own = sizer.first_guess(site.as_stored(frame), 2 if best else 4)
-            own = sizer.scaled_to_pass(sizer.optimised(own, pace))
+            analysis = sizer.first_guess(site.as_stored(frame), 2 if best else 4)
+            analysis = sizer.scaled_to_pass(sizer.optimised(analysis, pace))
         except np.linalg.LinAlgError:
             return None
         if moves_joints and may_join:
-            joined = edits.without_near_joints(site, own.frame)
-            if len(joined.points) < len(own.frame.points):
+            joined = edits.without_near_joints(site, analysis.frame)
+            if len(joined.points) < len(analysis.frame.points):
                 return self._sized(self._tidied(joined), None, may_join=False)
-        return Sized.of(own) if _holds(sizer, own, moves_joints) else None
+        return Sized.of(analysis) if _holds(sizer, analysis, moves_joints) else None
 
 
 @dataclass
-class Finishing:
+class SectionChoice:
     """The last digits of the areas, and the sections of a list."""
 
     rules: Rules
@@ -149,40 +149,42 @@ class Finishing:
         found: list[Analysis] = []
         with suppress(OutOfTime, np.linalg.LinAlgError):
             self._finish(sizer, found)
-        return [Sized.of(own) for own in found]
+        return [Sized.of(analysis) for analysis in found]
 
     def _finish(self, sizer: Sizer, found: list[Analysis]) -> None:
-        own, moves_joints = (
+        analysis, moves_joints = (
             sizer.with_areas(self.frame, self.frame.areas),
             self.freedoms.moves_joints,
         )
         if self.is_hasty:
-            passing = sizer.scaled_to_pass(own)
+            passing = sizer.scaled_to_pass(analysis)
             found.append(Picker(sizer).passing(passing) if self.rules.catalogue else passing)
             return
-        pace = Pace(moves_joints, 0.004, 40, 1e-4 if self.rules.catalogue else 2e-6)
-        better = sizer.scaled_to_pass(sizer.optimised(own, pace))
+        pace = SizingPace(moves_joints, 0.004, 40, 1e-4 if self.rules.catalogue else 2e-6)
+        better = sizer.scaled_to_pass(sizer.optimised(analysis, pace))
         if not _holds(sizer, better, moves_joints):
-            better = sizer.scaled_to_pass(own)
+            better = sizer.scaled_to_pass(analysis)
         if not self.rules.catalogue:
-            found += [better, sizer.scaled_to_pass(own)]
+            found += [better, sizer.scaled_to_pass(analysis)]
             return
         picker = Picker(sizer)
         found.append(picker.rounded(better))
         if moves_joints and found[0].worst > 1:  # the joints may have passed where they were
-            found.append(picker.rounded(own))
-        own = min(found, key=lambda own: Sized.of(own).rank)
+            found.append(picker.rounded(analysis))
+        analysis = min(found, key=lambda analysis: Sized.of(analysis).rank)
         for _ in range(2 * moves_joints):  # the spare strength of whole sections buys length
-            moved = sizer.optimised(own, Pace(True, 0.004, 20, 1e-5), keeps_sections=True)
+            moved = sizer.optimised(
+                analysis, SizingPace(True, 0.004, 20, 1e-5), keeps_sections=True
+            )
             if moved.worst * SPARE > 1 or not _holds(sizer, moved, True):
-                moved = picker.rounded(moved) if _holds(sizer, moved, True) else own
-            found.append(own := picker.lightened(moved))
+                moved = picker.rounded(moved) if _holds(sizer, moved, True) else analysis
+            found.append(analysis := picker.lightened(moved))
 
 
-def _holds(sizer: Sizer, own: Analysis, has_moved: bool) -> bool:
+def _holds(sizer: Sizer, analysis: Analysis, has_moved: bool) -> bool:
     margin = 1e3 if has_moved else 1.0
-    is_stable = sizer.kinematics.softest(own.frame)[0] > margin * STABLE
-    return is_stable and (not has_moved or sizer.site.is_sound(own.frame))
+    is_stable = sizer.kinematics.softest(analysis.frame)[0] > margin * STABLE
+    return is_stable and (not has_moved or sizer.site.is_sound(analysis.frame))
 
 
 def _is_same(frame: Framework, other: Framework) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 from raymd.core import limits
 from raymd.core.arrays import Floats, sorted_union
 from raymd.errors import InputError
+from raymd.truss.ground.bars import bar_ids
 from raymd.truss.ground.candidates import AllPairs, BarRules, Ground
 from raymd.truss.ground.grid import Grid
-from raymd.truss.ground.law import bar_ids
 from raymd.truss.ground.listed import Listed
 from raymd.truss.statement.cuts import region_of
 from raymd.truss.statement.nodes import gaps_between, merged, read_bars, read_nodes

@@ -10,7 +10,7 @@ from raymd.core import limits
 from raymd.core.arrays import Floats, Ints, as_floats, sorted_union
 from raymd.errors import InputError
 from raymd.formats.columns import Columns
-from raymd.truss.ground.law import bar_ids
+from raymd.truss.ground.bars import bar_ids
 from raymd.truss.statement.spec import plain_name
 
 AXES = "xyz"

@@ -11,8 +11,8 @@ import numpy as np
 
 from raymd.core.arrays import Floats, Ints
 from raymd.errors import InputError, suggestion
+from raymd.truss.ground.bars import Bars, Design, MaterialModel
 from raymd.truss.ground.freedom import Freedom
-from raymd.truss.ground.law import Bars, Design, Law
 from raymd.truss.statement.domain import design_space
 from raymd.truss.statement.loading import Loading, loading_of
 from raymd.truss.statement.space import DesignSpace
@@ -27,7 +27,7 @@ _ALL_CORNERS_UP_TO, _ON_MANY_NODES_UP_TO, _MANY_NODES = 8, 64, 200
 class Structure:
     space: DesignSpace
     objective: Objective
-    law: Law
+    law: MaterialModel
     cases: list[str]
     freedom: Freedom
     loading: Loading
@@ -139,9 +139,9 @@ def structure_of(spec: Spec) -> Structure:
     weights = np.array([goal.weights.get(name, 1.0) for name in cases])
     force_unit = float((np.abs(loads).max(axis=(1, 2)) * np.sqrt(weights)).max()) or 1.0
     stress_unit = max(material.tension, material.compression)
-    law = Law(elastic=True)
+    law = MaterialModel(elastic=True)
     if not elastic:
-        law = Law(
+        law = MaterialModel(
             tension=material.tension / stress_unit,
             compression=material.compression / stress_unit,
             joint_cost=goal.joint_cost / space.unit,

@@ -13,7 +13,7 @@ from raymd.methods.polish import SOLVED
 from raymd.truss.statement.structure import Structure
 
 _LARGEST_FORCE, _LARGEST_COST = 2048.0, 100.0  # HiGHS's tolerance is absolute
-_CORNERS_A_LOT = 32  # they share a solver, and are worth a round to an actor
+_CORNERS_A_BATCH = 32  # they share a solver, and are worth a round to an actor
 _NEW_CASES = 3  # at a time; material for the worst often carries the next worst too
 
 
@@ -40,26 +40,28 @@ def worst_new(corners: Ints, excess: Floats, active: Ints) -> Ints:
     return corners[order[(excess[order] > 0) & ~np.isin(corners[order], active)][:_NEW_CASES]]
 
 
-def shortfall(structure: Structure, ids: Ints, areas: Floats, lot: Ints, asked: Ints) -> Shortfall:
+def shortfall(
+    structure: Structure, ids: Ints, areas: Floats, batch: Ints, asked: Ints
+) -> Shortfall:
     """It ends at the first corner that cannot be carried."""
     cost = structure.bars(ids).length + structure.law.joint_cost
-    volumes, needed, by_corner = np.zeros(len(lot)), areas, {}
-    for place, forces in enumerate(carrying_forces(structure, ids, areas, lot)):
+    volumes, needed, by_corner = np.zeros(len(batch)), areas, {}
+    for place, forces in enumerate(carrying_forces(structure, ids, areas, batch)):
         if forces is None:
             volumes[place] = np.inf
-            return Shortfall(lot, volumes, needed, {})
+            return Shortfall(batch, volumes, needed, {})
         enough = np.maximum(structure.law.areas(forces[None]), areas)
-        volumes[place], by_corner[int(lot[place])] = cost @ (enough - areas), forces
+        volumes[place], by_corner[int(batch[place])] = cost @ (enough - areas), forces
         needed = np.maximum(needed, enough)
-    kept = {*asked.tolist(), int(lot[volumes.argmax()])}
-    return Shortfall(lot, volumes, needed, {c: by_corner[c] for c in by_corner if c in kept})
+    kept = {*asked.tolist(), int(batch[volumes.argmax()])}
+    return Shortfall(batch, volumes, needed, {c: by_corner[c] for c in by_corner if c in kept})
 
 
-def lots_of(count: int) -> list[Ints]:
-    """All corners, in lots that share a solver. Within one, each differs little from the last."""
+def batches_of(count: int) -> list[Ints]:
+    """All corners, in batches that share a solver. In one, each differs little from the last."""
     gray = np.arange(1 << (count - 1).bit_length())
     gray ^= gray >> 1
-    return np.array_split(gray[gray < count], -(-count // _CORNERS_A_LOT))
+    return np.array_split(gray[gray < count], -(-count // _CORNERS_A_BATCH))
 
 
 def carrying_forces(

@@ -9,11 +9,11 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Array, Floats
 from raymd.core.tickets import work_through
+from raymd.truss.ground.bars import Bars
 from raymd.truss.ground.freedom import Freedom
-from raymd.truss.ground.law import Bars
 from raymd.truss.statics.level_kernels import BATCH, Metric
 from raymd.truss.statics.multilevel import Levels, sweep_of
-from raymd.truss.statics.packing import Parts, Shape
+from raymd.truss.statics.packing import LaneLayout, Parts
 from raymd.truss.statics.stiffness_kernels import TOLERANCE, System, conjugate_gradients
 
 _ITERATIONS = 2500
@@ -21,7 +21,7 @@ _REDUCTION = 3e-6  # of the residual in one run of the iterations; float32 allow
 _SHIFTS = 1e-13, 1e-10, 1e-7  # keep the matrix of a mechanism invertible
 
 
-class Frame:
+class ElasticSystem:
     """Solves by multilevel conjugate gradients; without `levels`, or if they fail, by sparse LU."""
 
     def __init__(
@@ -147,7 +147,7 @@ def _iterated(
 ) -> System:
     """The system after at most so many steps of conjugate gradients."""
     cases, nodes, axes = loads.shape
-    shape, parts = Shape.of(cases, axes), Parts.of(bars)
+    shape, parts = LaneLayout.of(cases, axes), Parts.of(bars)
     tickets, lanes = (
         sweep_of(metric, parts).for_sweeps(0, most + 1),
         shape.groups * len(shape.lanes),

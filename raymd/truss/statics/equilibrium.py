@@ -4,9 +4,9 @@ import numpy as np
 
 from raymd.core import threads
 from raymd.core.arrays import Floats, Ints, sorted_union
-from raymd.truss.ground.law import Design, Law, carried_over
+from raymd.truss.ground.bars import Design, MaterialModel, carried_over
 from raymd.truss.statement.structure import Structure
-from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.elastic import ElasticSystem
 from raymd.truss.statics.one_sided import with_slack_bars
 
 EQUILIBRIUM = 1e-10  # of a case's largest load
@@ -25,7 +25,7 @@ def tolerances(structure: Structure, forces: Floats) -> Floats:
     return EQUILIBRIUM * largest_load + rounding * np.abs(forces).max(axis=1, initial=0.0)
 
 
-def nearly_balanced(structure: Structure, frame: Frame, estimate: Design) -> Design | None:
+def nearly_balanced(structure: Structure, frame: ElasticSystem, estimate: Design) -> Design | None:
     """The frame, which has the estimate's bars, carries most of what that leaves unbalanced."""
     rest = structure.unbalanced(estimate)
     allowed = np.maximum(
@@ -36,7 +36,7 @@ def nearly_balanced(structure: Structure, frame: Frame, estimate: Design) -> Des
 
 
 def balanced(
-    structure: Structure, frame: Frame, estimate: Design, weights: Floats, margin: float
+    structure: Structure, frame: ElasticSystem, estimate: Design, weights: Floats, margin: float
 ) -> Design | None:
     """Let the frame carry what the estimate leaves unbalanced, then size the bars.
 
@@ -89,7 +89,9 @@ def sized(structure: Structure, ids: Ints, forces: Floats, weights: Floats) -> F
     return best
 
 
-def _corrected(law: Law, frame: Frame, design: Design, rest: Floats, left: Floats) -> Floats | None:
+def _corrected(
+    law: MaterialModel, frame: ElasticSystem, design: Design, rest: Floats, left: Floats
+) -> Floats | None:
     if law.is_one_sided:
         return with_slack_bars(law, frame, design.forces, rest, left)
     response = frame.respond(rest, left)

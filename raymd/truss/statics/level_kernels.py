@@ -5,8 +5,8 @@ from typing import NamedTuple
 from raymd.core.arrays import Array, Floats, Ints
 from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import Lanes, cycled, folded, item, load, store, stretched, zeros
-from raymd.truss.ground.law import Bars
-from raymd.truss.statics.packing import Parts, Shape
+from raymd.truss.ground.bars import Bars
+from raymd.truss.statics.packing import LaneLayout, Parts
 
 RESIDUAL, UP, TOP, DOWN, NODES, BARS = range(6)  # the phases
 BATCH = 256  # bars, which stay in the first cache between two loops
@@ -36,37 +36,37 @@ class Metric(NamedTuple):
 
 
 @inlined
-def by_axis(values: Array, row: int, shape: Shape) -> Lanes:
+def by_axis(values: Array, row: int, shape: LaneLayout) -> Lanes:
     """A row of an array (rows, axes), laid out like a node."""
     return stretched(load(values, row * len(shape.axes), shape.axes), shape.lanes, shape.node)
 
 
 @inlined
-def by_lane(values: Lanes, shape: Shape) -> Lanes:
+def by_lane(values: Lanes, shape: LaneLayout) -> Lanes:
     """The same on each axis of a node."""
     return cycled(values, shape.lanes, shape.node)
 
 
 @inlined
-def node_of(u: Array, row: int, shape: Shape) -> Lanes:
+def node_of(u: Array, row: int, shape: LaneLayout) -> Lanes:
     """Rows are counted through the groups."""
     return load(u, row * len(shape.node), shape.node)
 
 
 @inlined
-def set_node(u: Array, row: int, shape: Shape, values: Lanes) -> None:
+def set_node(u: Array, row: int, shape: LaneLayout, values: Lanes) -> None:
     store(u, row * len(shape.node), values)
 
 
 @inlined
-def elongation(direction: Array, bar: int, a: int, b: int, u: Array, shape: Shape) -> Lanes:
+def elongation(direction: Array, bar: int, a: int, b: int, u: Array, shape: LaneLayout) -> Lanes:
     apart = node_of(u, b, shape) - node_of(u, a, shape)
     return folded(apart * by_axis(direction, bar, shape), shape.lanes)
 
 
 @inlined
 def pull(
-    direction: Array, bar: int, a: int, b: int, force: Lanes, out: Array, shape: Shape
+    direction: Array, bar: int, a: int, b: int, force: Lanes, out: Array, shape: LaneLayout
 ) -> None:
     """out += B force"""
     part = by_axis(direction, bar, shape) * by_lane(force, shape)
@@ -81,24 +81,24 @@ def shuffled(i: int, first: int, last: int) -> int:
 
 
 @inlined
-def vertical(row: int, shape: Shape) -> int:
+def vertical(row: int, shape: LaneLayout) -> int:
     return row * len(shape.node) + (len(shape.axes) - 1) * len(shape.lanes)
 
 
 @inlined
-def rise(u: Array, a: int, b: int, shape: Shape) -> Lanes:
+def rise(u: Array, a: int, b: int, shape: LaneLayout) -> Lanes:
     """Of both ends together."""
     return load(u, vertical(a, shape), shape.lanes) + load(u, vertical(b, shape), shape.lanes)
 
 
 @inlined
-def weigh_down(out: Array, a: int, b: int, weight: Lanes, shape: Shape) -> None:
+def weigh_down(out: Array, a: int, b: int, weight: Lanes, shape: LaneLayout) -> None:
     for at in (vertical(a, shape), vertical(b, shape)):
         store(out, at, load(out, at, shape.lanes) + weight)
 
 
 @inlined
-def linked(links: Links, point: int, work: Array, base: int, shape: Shape) -> Lanes:
+def linked(links: Links, point: int, work: Array, base: int, shape: LaneLayout) -> Lanes:
     """The weighted sum of the linked rows of a group that begins at row `base`."""
     sums = zeros(work, shape.node)
     link, end = item(links.starts, point), item(links.starts, point + 1)
@@ -126,7 +126,7 @@ def collect(parts: Parts, pulls: Floats, work: Floats, first: int, last: int) ->
 
 @inner
 @ordered_kernel
-def slide(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -> None:
+def slide(metric: Metric, work: Floats, first: int, last: int, shape: LaneLayout) -> None:
     """Take from these nodes' rows what their inclined rollers hold."""
     axes, lanes, w, projectors = len(shape.axes), shape.lanes, len(shape.lanes), metric.projectors
     for i in range(len(metric.sliders)):
@@ -151,7 +151,7 @@ def clear_span(parts: Parts, part: int, pulls: Floats) -> None:
 @inner
 @ordered_kernel
 def restrict(
-    metric: Metric, work: Floats, first: int, last: int, energies: Floats, shape: Shape
+    metric: Metric, work: Floats, first: int, last: int, energies: Floats, shape: LaneLayout
 ) -> None:
     """Sum forces upwards into these coarse points, and note their energy."""
     inverse, children = metric.inverse, metric.children
@@ -166,7 +166,7 @@ def restrict(
 
 @inner
 @ordered_kernel
-def prolong(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -> None:
+def prolong(metric: Metric, work: Floats, first: int, last: int, shape: LaneLayout) -> None:
     """Turn the forces of these points into displacements, and add those of their parents."""
     for group in range(shape.groups):
         base = group * work.shape[1]
@@ -179,7 +179,13 @@ def prolong(metric: Metric, work: Floats, first: int, last: int, shape: Shape) -
 @inner
 @ordered_kernel
 def coarse_piece(
-    metric: Metric, work: Floats, phase: int, first: int, last: int, energies: Floats, shape: Shape
+    metric: Metric,
+    work: Floats,
+    phase: int,
+    first: int,
+    last: int,
+    energies: Floats,
+    shape: LaneLayout,
 ) -> None:
     if phase != DOWN:
         restrict(metric, work, first, last, energies, shape)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from raymd.core.arrays import Floats, in_space
-from raymd.truss.ground.law import Law
+from raymd.truss.ground.bars import MaterialModel
 from raymd.truss.statement.nodes import AXES
 from raymd.truss.statement.space import shown
 from raymd.truss.statement.structure import Structure
@@ -62,7 +62,7 @@ def near_mechanism(structure: Structure, motion: Floats) -> str:
     )
 
 
-def falling_short(law: Law) -> str:
+def falling_short(law: MaterialModel) -> str:
     """Why no design exists, where a motion shows it that does strain bars."""
     if law.is_one_sided:
         way, key = ("tension", "compression") if law.tension else ("compression", "tension")

@@ -11,9 +11,9 @@ import numpy as np
 from raymd.core import threads
 from raymd.core.arrays import Array, Floats, starts_of
 from raymd.core.tickets import Tickets
+from raymd.truss.ground.bars import Bars
 from raymd.truss.ground.candidates import Ground
 from raymd.truss.ground.freedom import Freedom
-from raymd.truss.ground.law import Bars
 from raymd.truss.statics.level_kernels import (
     BARS,
     DOWN,

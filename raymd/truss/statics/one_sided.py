@@ -4,15 +4,15 @@ import numpy as np
 
 from raymd.core import threads
 from raymd.core.arrays import Floats
-from raymd.truss.ground.law import Law
-from raymd.truss.statics.elastic import Frame
+from raymd.truss.ground.bars import MaterialModel
+from raymd.truss.statics.elastic import ElasticSystem
 
 _ITERATIONS, _PATIENCE = 100, 8
 _SLACK_STIFFNESS = 1e-7
 
 
 def with_slack_bars(
-    law: Law, frame: Frame, forces: Floats, rest: Floats, tolerances: Floats
+    law: MaterialModel, frame: ElasticSystem, forces: Floats, rest: Floats, tolerances: Floats
 ) -> Floats | None:
     """The forces after the frame has taken the loads `rest` too, by case; or None."""
     found = []
@@ -24,7 +24,7 @@ def with_slack_bars(
 
 
 def _one_case(
-    law: Law, frame: Frame, first: Floats, load: Floats, tolerance: float
+    law: MaterialModel, frame: ElasticSystem, first: Floats, load: Floats, tolerance: float
 ) -> Floats | None:
     """Newton's method on the energy, which is convex and piecewise quadratic."""
     bars, nodes = frame.bars, len(frame.free)
@@ -39,7 +39,7 @@ def _one_case(
         if stalled > _PATIENCE or not np.isfinite(worst):
             break
         stiffness = frame.stiffness * np.where(forces == trial, 1.0, _SLACK_STIFFNESS)
-        move = Frame(bars, stiffness, frame.freedom, None).deflection(rest)
+        move = ElasticSystem(bars, stiffness, frame.freedom, None).deflection(rest)
         stretch = bars.elongations(move.reshape(1, nodes, -1))[0]
         change, low, high = frame.stiffness * stretch, 0.0, 1.0
         for _ in range(60):  # the longest step along which the energy falls

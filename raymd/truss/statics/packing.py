@@ -10,7 +10,7 @@ import numpy as np
 
 from raymd.core.arrays import Array, Floats, Ints, aligned_zeros
 from raymd.core.lanes import Width
-from raymd.truss.ground.law import Bars
+from raymd.truss.ground.bars import Bars
 
 WIDE = (0,) * 16  # the lanes of a loop that takes several bars at once
 _LANES = 4
@@ -18,7 +18,7 @@ _BARS_PER_PART, _MOST_PARTS = 4000, 256
 _POINTS_PER_PIECE = 1500
 
 
-class Shape(NamedTuple):
+class LaneLayout(NamedTuple):
     """Only the lengths of the tuples count: they are constants to the compiler."""
 
     axes: Width
@@ -29,11 +29,11 @@ class Shape(NamedTuple):
     cases: int
 
     @staticmethod
-    def of(cases: int, axes: int) -> "Shape":
+    def of(cases: int, axes: int) -> "LaneLayout":
         lanes = 1 if cases == 1 else _LANES
         node = (0,) * ((axes + axes % 2) * lanes)
         runs = tuple(((0,) * run, WIDE[::run]) for run in (lanes, 1 if cases == 1 else 2 * lanes))
-        return Shape((0,) * axes, (0,) * lanes, node, runs, -(-cases // lanes), cases)
+        return LaneLayout((0,) * axes, (0,) * lanes, node, runs, -(-cases // lanes), cases)
 
     def nodal(self, rows: int, precision: Any = np.float32) -> Array:
         lanes = len(self.lanes)

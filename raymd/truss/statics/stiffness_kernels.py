@@ -9,7 +9,7 @@ from raymd.core.arrays import Array, Floats
 from raymd.core.compiled import inlined, inner, ordered_kernel
 from raymd.core.lanes import Lanes, folded, item, larger, load, store, total, where_above, zeros
 from raymd.core.tickets import Tickets, claim, end_after, finish
-from raymd.truss.ground.law import Bars
+from raymd.truss.ground.bars import Bars
 from raymd.truss.statics.level_kernels import (
     BARS,
     BATCH,
@@ -32,7 +32,7 @@ from raymd.truss.statics.level_kernels import (
     slide,
     weigh_down,
 )
-from raymd.truss.statics.packing import Parts, Shape
+from raymd.truss.statics.packing import LaneLayout, Parts
 
 ENERGY, MOMENTUM, ALIVE, TOLERANCE = range(4)  # the rows of `by_case`
 _SUM, _WORST = range(2)
@@ -46,7 +46,7 @@ class System(NamedTuple):
     sag_factor: float
     parts: Parts
     metric: Metric
-    shape: Shape
+    shape: LaneLayout
     residual: Array
     solution: Floats
     search: Array

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import raymd
-from raymd.truss.ground.law import Bars, Law, carried_over
-from raymd.truss.ground.offers import Wanted
+from raymd.truss.ground.bars import Bars, MaterialModel, carried_over
+from raymd.truss.ground.pricing import Wanted
 from tests.reference.truss import FullTruss
 
 CUTS = [
@@ -50,7 +50,7 @@ def test_candidates_are_the_bars_inside_the_region(cut, joint_cost):
         if joint_cost or math.gcd(*np.rint(full.points[b] - full.points[a]).astype(int)) == 1
     }
     blocks, still = range(ground.block_count()), np.zeros((1, *full.points.shape))
-    found = [ground.top(block, still, Law(), nodes**2, 0.0)[0] for block in blocks]
+    found = [ground.top(block, still, MaterialModel(), nodes**2, 0.0)[0] for block in blocks]
     assert sorted(np.concatenate(found)) == sorted(expected)
     assert sum(map(ground.count, blocks)) == len(expected)
 
@@ -67,7 +67,12 @@ def test_a_void_flush_with_a_face_leaves_no_skin():
     )
 
 
-LAWS = [Law(), Law(compression=0.3), Law(elastic=True), Law(joint_cost=2.0, unit_weight=0.05)]
+LAWS = [
+    MaterialModel(),
+    MaterialModel(compression=0.3),
+    MaterialModel(elastic=True),
+    MaterialModel(joint_cost=2.0, unit_weight=0.05),
+]
 
 
 @pytest.mark.parametrize(("law", "cases", "axes"), list(itertools.product(LAWS, [1, 3], [2, 3])))
@@ -85,16 +90,16 @@ def test_skipping_tiles_loses_no_bar(law, cases, axes):
     every = Bars.of(starts * len(points) + ends, points)
     ratios = every.ratios(moved, law)
     threshold = np.quantile(ratios, 0.9)
-    held = every.ids[ratios > np.quantile(ratios, 0.999)]
-    open_ratios = np.where((ratios >= threshold) & ~np.isin(every.ids, held), ratios, -np.inf)
+    active = every.ids[ratios > np.quantile(ratios, 0.999)]
+    open_ratios = np.where((ratios >= threshold) & ~np.isin(every.ids, active), ratios, -np.inf)
     expected, found = np.full((2, len(points)), -np.inf)
     np.maximum.at(expected, np.concatenate([starts, ends]), np.tile(open_ratios, 2))
 
-    offers = ground.offers(list(range(ground.block_count())), Wanted(moved, law, threshold, held))
-    np.maximum.at(found, offers.slots // (2 if axes == 2 else 4), offers.ratios)
+    price = ground.price(list(range(ground.block_count())), Wanted(moved, law, threshold, active))
+    np.maximum.at(found, price.slots // (2 if axes == 2 else 4), price.ratios)
     np.testing.assert_allclose(found, expected, rtol=1e-11)
     np.testing.assert_allclose(
-        Bars.of(offers.ids, points).ratios(moved, law), offers.ratios, rtol=1e-11
+        Bars.of(price.ids, points).ratios(moved, law), price.ratios, rtol=1e-11
     )
 
 
@@ -108,18 +113,18 @@ def test_the_scan_by_offsets_finds_each_nodes_best_bar(cut, law, cases):
     points, blocks = ground.points, list(range(ground.block_count()))
     still = np.zeros((1, *points.shape))
     ids = np.concatenate(
-        [ground.top(block, still, Law(), len(points) ** 2, 0.0)[0] for block in blocks]
+        [ground.top(block, still, MaterialModel(), len(points) ** 2, 0.0)[0] for block in blocks]
     )
     moved, every = (
         np.random.default_rng(0).normal(size=(cases, *points.shape)),
         Bars.of(ids, points),
     )
-    held, expected, found = np.sort(ids[::3]), *np.full((2, len(points)), -np.inf)
-    ratios = np.where(np.isin(ids, held), -np.inf, every.ratios(moved, law))
+    active, expected, found = np.sort(ids[::3]), *np.full((2, len(points)), -np.inf)
+    ratios = np.where(np.isin(ids, active), -np.inf, every.ratios(moved, law))
     np.maximum.at(expected, np.concatenate([every.start, every.end]), np.tile(ratios, 2))
 
-    offers = ground.offers(blocks, Wanted(moved, law, -1e9, held))
-    np.maximum.at(found, offers.slots // (2 if points.shape[1] == 2 else 4), offers.ratios)
+    price = ground.price(blocks, Wanted(moved, law, -1e9, active))
+    np.maximum.at(found, price.slots // (2 if points.shape[1] == 2 else 4), price.ratios)
     np.testing.assert_allclose(found, expected, rtol=1e-11)
     assert sum(map(ground.count, blocks)) == len(ids)
 
@@ -131,12 +136,12 @@ def test_no_shadow_hides_a_candidate(cut):
     points, blocks = ground.points, list(range(ground.block_count()))
     still = np.zeros((1, *points.shape))
     left = np.concatenate(
-        [ground.top(block, still, Law(), len(points) ** 2, 0.0)[0] for block in blocks]
+        [ground.top(block, still, MaterialModel(), len(points) ** 2, 0.0)[0] for block in blocks]
     )
-    held = left[:0]
-    while len((offers := ground.offers(blocks, Wanted(still, Law(), 0.0, held))).ids):
-        held = np.union1d(held, offers.ids)
-    assert np.array_equal(held, np.sort(left))
+    active = left[:0]
+    while len((price := ground.price(blocks, Wanted(still, MaterialModel(), 0.0, active))).ids):
+        active = np.union1d(active, price.ids)
+    assert np.array_equal(active, np.sort(left))
 
 
 @pytest.mark.parametrize(("law", "cases"), list(zip(LAWS, [1, 3, 2, 2], strict=True)))
@@ -157,9 +162,9 @@ def test_float32_hides_no_bar_just_above_the_threshold(drift, divisions, law, ca
     expected, found = np.full((2, len(points)), threshold)
     np.maximum.at(expected, np.concatenate([every.start, every.end]), np.tile(ratios, 2))
 
-    offers = ground.offers(blocks, Wanted(moved, law, threshold))
-    np.maximum.at(found, offers.slots // (2 if points.shape[1] == 2 else 4), offers.ratios)
-    assert len(offers.ids) > 0
+    price = ground.price(blocks, Wanted(moved, law, threshold))
+    np.maximum.at(found, price.slots // (2 if points.shape[1] == 2 else 4), price.ratios)
+    assert len(price.ids) > 0
     np.testing.assert_allclose(found, expected, rtol=1e-14, atol=rounding)
 
 

@@ -7,26 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, starts_of
-from raymd.truss.ground.law import Law
+from raymd.truss.ground.bars import MaterialModel
 
 NO_BARS = np.zeros(0, np.int64)
 
 
 class Wanted(NamedTuple):
-    """Bars that are not held and whose ratio reaches the threshold."""
+    """Bars that are not active and whose ratio reaches the threshold."""
 
     displacements: Floats
-    law: Law
+    law: MaterialModel
     threshold: float
-    held: Ints = NO_BARS
+    active: Ints = NO_BARS
     reach: float = math.inf  # longer bars may be passed over
 
-    def held_starts(self, nodes: int) -> Ints:
-        """Where the held bars of each start node begin, and where the last ones end."""
-        return starts_of(np.bincount(self.held // max(nodes, 1), minlength=nodes))
+    def active_starts(self, nodes: int) -> Ints:
+        """Where the active bars of each start node begin, and where the last ones end."""
+        return starts_of(np.bincount(self.active // max(nodes, 1), minlength=nodes))
 
 
-class BestBars(NamedTuple):
+class PricedBars(NamedTuple):
     """The bar of largest ratio in each slot (a node and a direction) that has one."""
 
     slots: Ints
@@ -34,7 +34,7 @@ class BestBars(NamedTuple):
     ratios: Floats
 
     @staticmethod
-    def best_of(parts: Sequence["BestBars"]) -> "BestBars":
+    def best_of(parts: Sequence["PricedBars"]) -> "PricedBars":
         slots, ids, ratios = (np.concatenate(column) for column in zip(*parts, strict=True))
         size = slots.max(initial=-1) + 1
         best = np.full(size, -np.inf)
@@ -43,7 +43,7 @@ class BestBars(NamedTuple):
         lowest = np.full(size, np.iinfo(np.int64).max)
         np.minimum.at(lowest, slots[leading], ids[leading])
         filled = np.flatnonzero(best > -np.inf)
-        return BestBars(filled, lowest[filled], best[filled])
+        return PricedBars(filled, lowest[filled], best[filled])
 
 
 def best_by_slot(parts: Sequence[tuple[Floats, Ints]]) -> tuple[Floats, Ints]:

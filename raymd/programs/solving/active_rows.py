@@ -13,13 +13,13 @@ from raymd.programs.proof import answers
 from raymd.programs.proof.collinearity import Collinearity
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
-from raymd.programs.proof.scales import Gauge
+from raymd.programs.proof.scales import Scaling
 from raymd.programs.proof.units import Units
 from raymd.programs.queries import RayCheck, Sample, Scan, ScanResult, Take
 from raymd.programs.solving import repair
-from raymd.programs.solving.conic_form import ConicForm, Goal
+from raymd.programs.solving.conic_form import ConicForm, Purpose
 from raymd.programs.solving.factors import Roots
-from raymd.programs.solving.frames import Frame
+from raymd.programs.solving.frames import Coordinates
 from raymd.shards.shard import Shards
 
 Straighten = Literal["free", "all", "none"]  # which collinear columns
@@ -32,7 +32,7 @@ _FREE = 1e3  # lengths from the nearest bound
 _LOOSE_CURVES = 1e-6  # counts on curvature only where no row holds x
 
 
-class HeldRows:
+class ActiveRows:
     """Once `ray` is known to pass all rows, the objective is dropped to find a feasible point."""
 
     x: Floats
@@ -56,10 +56,10 @@ class HeldRows:
             (outline.pieces, outline.constraints),
         )
         units = Units(memory["units"], memory["groups"]) if memory else None
-        self.gauge = Gauge(
+        self.scaling = Scaling(
             outline, shards.ask(Sample(self.totals, np.zeros(outline.dimension))), units
         )
-        self.domain = self.gauge.domain
+        self.domain = self.scaling.domain
         self.domain_set = self.domain.conic_set(outline.dimension)
         self.roots: Roots = {}
         if memory:
@@ -68,11 +68,11 @@ class HeldRows:
             self.sides = answers.from_arrays(memory, shards.ask(Take(answers.ids_in(memory), x)))
         else:
             self._begin(self.domain.project(x))
-        self.frame = Frame(self.scan_units, None, 1.0)  # of the last move
+        self.frame = Coordinates(self.scan_units, None, 1.0)  # of the last move
 
     def memory(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in _REMEMBERED.split()}
-        units = {"units": self.gauge.units.sizes, "groups": self.gauge.units.groups}
+        units = {"units": self.scaling.units.sizes, "groups": self.scaling.units.groups}
         return own | units | answers.as_arrays(self.sides)
 
     @property
@@ -98,16 +98,16 @@ class HeldRows:
             return None
         x = self.inside
         if straighten == "all" or self.far_apart:
-            return self.gauge.collinear(x, _LOOSE_CURVES)
-        free = np.minimum(*self.domain.room(x)) > _FREE * self.gauge.at(x).moves
-        return self.gauge.collinear(x, 1.0, free)
+            return self.scaling.collinear(x, _LOOSE_CURVES)
+        free = np.minimum(*self.domain.room(x)) > _FREE * self.scaling.at(x).moves
+        return self.scaling.collinear(x, 1.0, free)
 
-    def form(self, local: list[LocalRows], frame: Frame, rounded: bool = False) -> ConicForm:
+    def form(self, local: list[LocalRows], frame: Coordinates, rounded: bool = False) -> ConicForm:
         """With `rounded`, each constraint has a few units in the last place to spare."""
-        goal = Goal(lone=self.outline.pieces == 1, ignored=len(self.ray) > 0)
+        goal = Purpose(lone=self.outline.pieces == 1, ignored=len(self.ray) > 0)
         spare: Floats | float = ROUNDING / 8 * local[1].terms if rounded or self.allowance else 0.0
         if self.allowance:
-            spare += self.allowance * local[1].sizes(self.gauge.at(self.inside).lengths)
+            spare += self.allowance * local[1].sizes(self.scaling.at(self.inside).lengths)
         return ConicForm(local, goal, self.domain_set, frame, self.roots, spare)
 
     def move_to(self, form: ConicForm, z: Floats, y: Floats) -> None:
@@ -148,9 +148,9 @@ class HeldRows:
     def follow(self, direction: Floats, insist: bool) -> int:
         """Check a direction on all rows. Rows that block it come in; if none does, it is a ray.
 
-        With `insist` it is checked even if the rows held block it a little.
+        With `insist` it is checked even if the active rows block it a little.
         """
-        packs, lengths = [side.pack for side in self.sides], self.gauge.at(self.inside).moves
+        packs, lengths = [side.pack for side in self.sides], self.scaling.at(self.inside).moves
         ray = repair.passing_ray(packs, direction, lengths, self.domain)
         if ray is None and insist:
             ray = -self.domain.unbounded_part(-direction)
@@ -165,9 +165,9 @@ class HeldRows:
 
     def _begin(self, x: Floats) -> None:
         self.x, self.ray, self.level, self.rounds = x, np.zeros(0), math.nan, 0
-        self.far_apart, self.allowance, self.scan_units = False, 0.0, self.gauge.at(x).moves
+        self.far_apart, self.allowance, self.scan_units = False, 0.0, self.scaling.at(x).moves
         self.last_move = 0 * x
-        self.is_collinear = self.gauge.collinear(x, _LOOSE_CURVES) is not None
+        self.is_collinear = self.scaling.collinear(x, _LOOSE_CURVES) is not None
         self.auxiliaries = np.zeros(self.domain_set.matrix.shape[1] - len(x))
         self.domain_duals = np.zeros(len(self.domain_set.offset))
         self.sides = [WeightedRows.of(PackedRows.empty())] * 2
@@ -178,28 +178,28 @@ class HeldRows:
         self.take_in(self.scanned)
 
     def _is_small(self, side: int) -> bool:
-        """Few rows are simply all held."""
+        """Few rows are simply all active."""
         return self.totals[side] <= 3 * self.outline.dimension + 100
 
     def _scan(
         self, x: Floats, floors: tuple[float, float], counts: tuple[int, int]
     ) -> list[ScanResult]:
         first, second = (max(1, m // (8 * c + 1)) for m, c in zip(self.totals, counts, strict=True))
-        held = np.sort(self.sides[0].pack.ids), np.sort(self.sides[1].pack.ids)
-        return self.shards.ask(Scan(x, self.scan_units, counts, held, floors, (first, second)))
+        active = np.sort(self.sides[0].pack.ids), np.sort(self.sides[1].pack.ids)
+        return self.shards.ask(Scan(x, self.scan_units, counts, active, floors, (first, second)))
 
     def _drop_idle_rows(self, local: list[LocalRows], idle: float) -> None:
         """The slackest idle rows go. The room grows, so that rows cannot cycle."""
         spare = (self.outline.dimension // 4 + 8) * (1 + self.rounds // 8)
-        for side, (held, rows) in enumerate(zip(self.sides, local, strict=True)):
+        for side, (active, rows) in enumerate(zip(self.sides, local, strict=True)):
             if self._is_small(side):
                 continue
             busy = (
-                repair.influences(rows, held.multipliers, self.frame.lengths)
+                repair.influences(rows, active.multipliers, self.frame.lengths)
                 > idle * self.frame.price
             )
             room = int(np.count_nonzero(busy)) + spare * (1 + side)
             if len(busy) > room:
                 nearness = rows.distances(self.scan_units) if side else rows.values
-                kept = largest(held.pack.ids, np.where(busy, np.inf, nearness), room)
-                self.sides[side] = held.select(np.sort(kept))
+                kept = largest(active.pack.ids, np.where(busy, np.inf, nearness), room)
+                self.sides[side] = active.select(np.sort(kept))

@@ -20,7 +20,7 @@ _PADDING = 4
 _ONES = frozen(np.ones(limits.LOAD_CASES + _PADDING))
 
 
-class Law(NamedTuple):
+class MaterialModel(NamedTuple):
     """A bar's ratio is (its work over the cases + the work of lifting it) / (length + joint_cost).
 
     The work is the sum of max(tension e, -compression e), or for compliance the 2-norm of e.
@@ -46,7 +46,7 @@ class Law(NamedTuple):
     def usual_limit(self) -> float:
         return math.sqrt(self.tension * self.compression) or 1.0
 
-    def with_self_weights(self, factors: Floats) -> "Law":
+    def with_self_weights(self, factors: Floats) -> "MaterialModel":
         return self._replace(self_weights=frozen(np.pad(factors, (0, _PADDING))))
 
     def lift(self, displacements: Floats) -> Floats:
@@ -118,7 +118,7 @@ class Bars(NamedTuple):
         cases = np.array_split(range(len(out)), len(out) if len(self.ids) > _BARS_A_PIECE else 1)
         threads.each(lambda own: [kernel(*geometry, frozen(given[k]), out[k]) for k in own], cases)
 
-    def ratios(self, displacements: Floats, law: Law) -> Floats:
+    def ratios(self, displacements: Floats, law: MaterialModel) -> Floats:
         work = law.work(self.elongations(displacements))
         if law.unit_weight:
             lift = law.lift(displacements)

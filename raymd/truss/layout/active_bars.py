@@ -1,4 +1,4 @@
-"""The bars that the primal-dual method holds, its point on them, and the steps and scans."""
+"""The active set of bars, the point on it, and the steps and scans."""
 
 import math
 from dataclasses import replace
@@ -7,14 +7,14 @@ import numpy as np
 
 from raymd.core.arrays import Floats, Ints, sorted_union
 from raymd.shards.shard import Shards
+from raymd.truss.ground.bars import Design, carried_over
 from raymd.truss.ground.grid import Grid
-from raymd.truss.ground.law import Design, carried_over
-from raymd.truss.ground.offers import BestBars
+from raymd.truss.ground.pricing import PricedBars
 from raymd.truss.layout import tuning
-from raymd.truss.layout.errands import BarScan
 from raymd.truss.layout.halpern import Point, Round, StepSizes
 from raymd.truss.layout.memory import Memory
 from raymd.truss.layout.relaxation import ratios_of
+from raymd.truss.layout.shard_tasks import BarScan
 from raymd.truss.statement.structure import Structure
 from raymd.truss.statics.elastic import largest_eigenvalue
 from raymd.truss.statics.equilibrium import MOST_FORCE
@@ -22,7 +22,7 @@ from raymd.truss.statics.level_kernels import Metric
 from raymd.truss.statics.multilevel import levels_of
 
 
-class HeldBars:
+class ActiveBars:
     """Forces here are those under the weighted loads, sqrt(weight) f.
 
     Nothing is changed in place, so a shallow copy is a snapshot.
@@ -30,7 +30,7 @@ class HeldBars:
 
     def __init__(self, structure: Structure, memory: Memory, halvings: int = 0) -> None:
         self.structure, self.law, self.halvings = structure, structure.law, halvings
-        self.bars, self.balance = structure.bars(memory.ids), memory.primal_weight
+        self.bars, self.primal_weight = structure.bars(memory.ids), memory.primal_weight
         self.point = Point(*map(np.array, (memory.displacements, memory.forces, memory.areas)))
         self.weights, self.weight_steps = np.array(memory.weights), np.array(memory.weight_steps)
         self.idle_step = 1.0  # a factor on the steps of idle bars
@@ -39,7 +39,7 @@ class HeldBars:
     def put_into(self, memory: Memory) -> Memory:
         memory = replace(memory, weights=self.weights, weight_steps=self.weight_steps)
         return replace(
-            memory, ids=self.bars.ids, primal_weight=self.balance, **self.point._asdict()
+            memory, ids=self.bars.ids, primal_weight=self.primal_weight, **self.point._asdict()
         )
 
     def step(self, count: int, shards: Shards, is_fine: bool = False) -> bool:
@@ -73,14 +73,14 @@ class HeldBars:
         moved = self.point.displacements
         return BarScan(moved, self.law, 1 + 1e-10, self.bars.ids, reach, self.halvings)
 
-    def exchange(self, offers: BestBars, keep_idle: bool = False) -> None:
+    def exchange(self, priced: PricedBars, keep_idle: bool = False) -> None:
         kept = self.bars.ids
         if not keep_idle:
             near = ratios_of(self.bars, self.law, self.point.displacements) > 1 - tuning.IDLE_MARGIN
             kept = kept[near | self.point.forces.any(axis=0)]
-        self.hold(sorted_union(kept, np.sort(offers.ids)))
+        self.activate(sorted_union(kept, np.sort(priced.ids)))
 
-    def hold(self, ids: Ints) -> None:
+    def activate(self, ids: Ints) -> None:
         old, (moved, forces, areas) = self.bars.ids, self.point
         self.point = Point(moved, carried_over(forces, old, ids), carried_over(areas, old, ids))
         self.bars, self._geometry = self.structure.bars(ids), None
@@ -91,7 +91,7 @@ class HeldBars:
         return bars.ids[forces.any(axis=0) | (bars.ratios(moved, self.law) > ratio)]
 
     def surcharge(self, factors: Floats) -> None:
-        """Until the next `hold`, the bars count as so much longer."""
+        """Until the next `activate`, the bars count as so much longer."""
         self.bars, self._geometry = self.bars._replace(length=self.bars.length * factors), None
 
     def areas(self) -> Floats:
@@ -121,7 +121,7 @@ class HeldBars:
         sizes = np.abs(self.point.forces).max(axis=0)
         usual = max(sizes @ cost, 1.0) / (4 * len(structure.points) * (1 + law.joint_cost))
         usual *= self.idle_step
-        scale = self.balance * law.usual_limit
+        scale = self.primal_weight * law.usual_limit
         sigma = scale * (sizes + tuning.IDLE_BAR_STEP * usual) / cost
         floor = tuning.IDLE_NODE_STIFFNESS * scale * usual / (1 + law.joint_cost)
         levels = levels_of(structure.space.ground)
@@ -131,7 +131,7 @@ class HeldBars:
         """The steps of the forces follow the forces, so that a swing in their size feeds itself."""
         (moved, forces, areas), factor = self.point, 1.0
         if self.law.may_fall_short:
-            # Displacements run off while the bars held cannot carry the loads, or along a ray.
+            # Displacements run off while the active bars cannot carry the loads, or along a ray.
             if (peak := max(forces.max(initial=0.0), -forces.min(initial=0.0))) > MOST_FORCE:
                 moved = moved / ratios_of(self.bars, self.law, moved).max(initial=1.0)
                 factor = 1 / peak

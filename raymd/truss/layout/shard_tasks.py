@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, sorted_union
-from raymd.shards.shard import Block, Errand, Query
+from raymd.shards.shard import Block, Query, ShardTask
+from raymd.truss.ground.bars import Design, MaterialModel
 from raymd.truss.ground.grid import Grid
-from raymd.truss.ground.law import Design, Law
-from raymd.truss.ground.offers import BestBars, Wanted
+from raymd.truss.ground.pricing import PricedBars, Wanted
 from raymd.truss.layout.family import BarRows
 from raymd.truss.statement.structure import Structure
-from raymd.truss.statics.elastic import Frame
+from raymd.truss.statics.elastic import ElasticSystem
 from raymd.truss.statics.equilibrium import balanced, nearly_balanced
 from raymd.truss.statics.multilevel import levels_of
 
@@ -27,13 +27,13 @@ def structure_in(blocks: Sequence[Block]) -> Structure:
 
 
 @dataclass
-class BarScan(Query[BestBars]):
-    """At each node and in each direction, the best bar not held whose ratio reaches a threshold."""
+class BarScan(Query[PricedBars]):
+    """At each node and in each direction, the best inactive bar whose ratio reaches a threshold."""
 
     displacements: Floats
-    law: Law
+    law: MaterialModel
     threshold: float
-    held: Ints
+    active: Ints
     reach: float = math.inf
     halvings: int = 0  # of the grid, for a coarse start
     share: tuple[int, int] | None = None  # which of how many; by default the shard's own blocks
@@ -45,10 +45,10 @@ class BarScan(Query[BestBars]):
     def divided(self, count: int) -> list["BarScan"]:
         return [replace(self, share=(number, count)) for number in range(count)]
 
-    def answer(self, blocks: Sequence[Block]) -> BestBars:
+    def answer(self, blocks: Sequence[Block]) -> PricedBars:
         numbers = [block.rows.block for block in blocks if isinstance(block.rows, BarRows)]
         if not numbers:
-            return BestBars(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+            return PricedBars(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
         ground = structure_in(blocks).space.ground
         for _ in range(self.halvings):
             assert isinstance(ground, Grid)
@@ -56,15 +56,15 @@ class BarScan(Query[BestBars]):
         count = ground.block_count()
         if self.share:
             numbers = list(range(self.share[0], count, self.share[1]))
-        wanted = Wanted(self.displacements, self.law, self.threshold, self.held, self.reach)
-        return ground.offers([n for n in numbers if n < count], wanted)
+        wanted = Wanted(self.displacements, self.law, self.threshold, self.active, self.reach)
+        return ground.price([n for n in numbers if n < count], wanted)
 
-    def merge(self, replies: Sequence[BestBars]) -> BestBars:
-        return replies[0] if len(replies) == 1 else BestBars.best_of(replies)
+    def merge(self, replies: Sequence[PricedBars]) -> PricedBars:
+        return replies[0] if len(replies) == 1 else PricedBars.best_of(replies)
 
 
 @dataclass
-class Balance(Errand[tuple[Design | None, bool]]):
+class Balance(ShardTask[tuple[Design | None, bool]]):
     """Gives the estimate in equilibrium, and whether iterating sufficed for that."""
 
     estimate: Design
@@ -74,7 +74,7 @@ class Balance(Errand[tuple[Design | None, bool]]):
     is_iterative: bool
     corners: Ints
 
-    def run(self, blocks: Sequence[Block], desk: dict[str, Any]) -> tuple[Design | None, bool]:
+    def run(self, blocks: Sequence[Block], cache: dict[str, Any]) -> tuple[Design | None, bool]:
         structure, estimate = structure_in(blocks).at_corners(self.corners), self.estimate
         ids, law = sorted_union(estimate.ids, self.stiff_bars), structure.law
         found = self._on(structure, estimate, ids)
@@ -98,13 +98,13 @@ class Balance(Errand[tuple[Design | None, bool]]):
             if self.is_iterative and not structure.law.is_one_sided
             else None
         )
-        frame = Frame(bars, (areas + 0.2 * usual) / bars.length, structure.freedom, levels)
+        frame = ElasticSystem(bars, (areas + 0.2 * usual) / bars.length, structure.freedom, levels)
         design: Design | None = Design(ids, areas, forces)
         if levels is not None and not structure.law.unit_weight:
             # What little is left goes to even bars, on which the iterations converge far sooner.
             # Under self-weight the later corrections are not little.
             design = nearly_balanced(structure, frame, Design(ids, areas, forces))
             even = structure.bars(self.stiff_bars)
-            frame = Frame(even, 1 / even.length, structure.freedom, frame.levels)
+            frame = ElasticSystem(even, 1 / even.length, structure.freedom, frame.levels)
         design = design and balanced(structure, frame, design, self.weights, self.margin)
         return design, frame.levels is not None
