@@ -1,6 +1,7 @@
 """The pictures of the docs: each bundled example, and the paper's steps against eps."""
 
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,15 @@ def draw_footbridge(folder: Path) -> None:
     run = raymd.solve(raymd.load_problem("example:footbridge"))
     raymd.simplify(run, members=50).export(folder / "footbridge-simplified.svg")
     raymd.design(run, members=70).export(folder / "footbridge-sized.svg")
+
+
+def draw_tutorial(folder: Path) -> None:
+    page = (Path(__file__).parent.parent / "docs" / "tutorial.md").read_text()
+    run = raymd.solve(
+        raymd.Truss.from_dict(tomllib.loads(page.split("```")[1].removeprefix("toml")))
+    )
+    run.export(folder / "bracket.svg")
+    raymd.design(run, members=6, effort=0.1).export(folder / "bracket-sized.svg")
 
 
 def draw_steps_against_eps(folder: Path) -> None:
@@ -49,4 +59,5 @@ def draw_steps_against_eps(folder: Path) -> None:
 if __name__ == "__main__":
     draw_gallery(Path(sys.argv[1]))
     draw_footbridge(Path(sys.argv[1]))
+    draw_tutorial(Path(sys.argv[1]))
     draw_steps_against_eps(Path(sys.argv[1]))

@@ -1,4 +1,4 @@
-"""Whole commands, as users run them: against the first release, and on more threads or actors."""
+"""Whole commands, as users run them: against the last release, and on more threads or actors."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks import problems
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE = "25de41c"
+RELEASE = "8086231"
 _JOBS = {
     "cantilever-80x40": 1e-4,
     "cantilever-192x96": 1e-3,

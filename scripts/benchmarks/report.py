@@ -19,6 +19,7 @@ def markdown(results: dict[str, Any]) -> str:
         "Whole commands": [_commands(of("commands"))] if of("commands") else [],
         "Building": [*map(_building, of("building"))],
         "Studies": [*map(_studies, of("studies"))],
+        "Stopping": [*map(_stopping, of("stopping"))],
         "More cores": [
             table for suite in of("cores") for table in (_cores(suite), _projection(suite))
         ],
@@ -129,7 +130,20 @@ def _commands(suites: list[Any]) -> str:
         for run in suite["runs"]
     ]
     header = "problem | bars | to gap | status | command | solving | finishing | memory"
-    return _table(header + " | first release | times faster", rows)
+    return _table(header + " | last release | times faster", rows)
+
+
+def _stopping(suite: Any) -> str:
+    rows = [
+        [
+            name,
+            run["lost"],
+            *(_seconds(run[k]) if run[k] else "" for k in ("signal", "limit", "silence")),
+        ]
+        for name, run in suite["runs"].items()
+    ]
+    header = f"command | signals lost, of {suite['signals']} | ends after a signal"
+    return _table(header + " | after its time limit | longest silence", rows)
 
 
 def _cores(suite: Any) -> str:

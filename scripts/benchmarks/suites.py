@@ -8,6 +8,7 @@ from typing import Any
 from benchmarks import commands
 from benchmarks.building import building
 from benchmarks.measure import measure
+from benchmarks.stopping import stopping
 from benchmarks.studies import studies
 
 Suite = Callable[[], dict[str, Any]]
@@ -130,6 +131,7 @@ SUITES: dict[str, Suite] = {
     "cores": _cores,
     "building": building,
     "studies": studies,
+    "stopping": stopping,
     "cantilever": _contest("cantilever-80x40", [1e-3, 1e-4], EVERY_PEER, 75),
     "fine": _contest("cantilever-160x80", [1e-3], ADDING, 120, repeats=1),
     "solid": _contest("block-20x8x8", [1e-3], ADDING, 40),

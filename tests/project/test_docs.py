@@ -36,6 +36,10 @@ def test_python_examples(page, tmp_path, monkeypatch):
 def test_shell_examples(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     script = "\n".join(blocks(page, "sh"))
+    for name, text in re.findall(
+        r"Save this as `(.+?)`.*?```toml\n(.*?)```", page.read_text(), re.DOTALL
+    ):
+        (tmp_path / name).write_text(text)
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
     assert raymd.load_run(tmp_path / "run").success
 

@@ -91,19 +91,21 @@ def _failure(analysis: Analysis, structure: Structure) -> str | None:
     space, shares = structure.space, analysis.utilisations.max(axis=0)
     if shares.max() > 1 and (shares.max() >= analysis.worst or shares.max() > 1.02):
         member = shares.argmax()
+        section = analysis.rules.names_of(analysis.frame.areas, analysis.inertias)[member]
         first, second = (
             f"node {space.names[j]} at {shown(space.coordinates[j])}"
             for j in analysis.frame.ends[member]
         )
         return (
             f"sizing.sections: none is strong enough for the member from {first} to {second}; with "
-            f"{analysis.rules.names_of(analysis.frame.areas, analysis.inertias)[member]} its utilisation is "
+            f"{section} its utilisation is "
             f"{shares[member]:.3g} ({governing_checks(analysis, structure.cases)[member]})"
         )
     if analysis.sags.max() >= analysis.worst:
         case, joint, axis = np.argwhere(analysis.sags == analysis.sags.max())[0]
+        limit = analysis.deflections[case] * space.unit
         return (
-            f"sizing.deflection: no sections meet {analysis.deflections[case] * space.unit:g} in case "
+            f"sizing.deflection: no sections meet {limit:g} in case "
             f"{structure.cases[case]}; with the stiffest found, node {space.names[joint]} moves "
             f"{abs(analysis.displacements[case, joint, axis]) * space.unit:.3g} along {AXES[axis]}"
         )

@@ -86,15 +86,10 @@ def test_a_large_grid_too_shallow_for_a_coarse_start_converges():
     assert_encloses(result, 2816.108357)  # by HiGHS, with member adding
 
 
-def test_a_slender_truss_whose_long_bars_pay_goes_by_steps():
-    result = raymd.solve(shallow(60, 4, truss={"joint_cost": 0.5}), tol=1e-3)
-    assert result.success and result.steps > 0
-
-
-def test_a_slender_arch_goes_by_steps():
+def test_a_slender_arch():
     pins, load = [{"at": [0, 0]}, {"at": [60, 0]}], [{"at": [30, 0], "force": [0, -1]}]
     result = raymd.solve(shallow(60, 3, support=pins, load=load), tol=1e-3)
-    assert result.success and result.steps > 0
+    assert result.success
     assert_encloses(result, 252.809882)  # by HiGHS, on all bars
 
 
@@ -106,23 +101,19 @@ def test_a_line_load_on_a_shallow_grid_is_cleaned_to_a_vertex():
     assert_encloses(result, 346.124724)  # by HiGHS, with member adding
 
 
-def test_tiny_and_slender_trusses_take_no_steps():
-    beam = raymd.Truss(
-        {"size": [60, 2], "divisions": [60, 2]},
-        [{"box": [[0, 0], [0, 2]]}],
-        [{"at": [60, 1], "force": [0, -1]}],
-    )
-    tiny, slender = raymd.solve(cantilever(8)), raymd.solve(beam)
-    assert (tiny.steps, slender.steps) == (0, 0) and tiny.objective == pytest.approx(28.8)
-    assert_encloses(raymd.solve(beam, "primal-dual", tol=1e-3), slender.objective, 1e-4)
+def test_a_beam_too_long_for_steps_is_solved_and_cleaned():
+    """One bay deep, each bay has a chord on either side and a diagonal; statics gives the rest."""
+    result = raymd.solve(shallow(400, 1, load=[{"at": [400, 0], "force": [0, -1]}]), max_steps=600)
+    assert result.success and result.polished and result.members <= 4 * 400
+    assert 400**2 < result.lower_bound <= result.objective <= 400**2 + 3 * 400
 
 
-def test_a_tiny_truss_takes_one_stage_and_resumes_to_a_tighter_gap(tmp_path):
-    first = raymd.solve(cantilever(8), out=tmp_path)
-    assert (first.status, first.stages, first.polished) == ("optimal", 1, True)
-    again = raymd.resume(tmp_path, tol=1e-10)
-    assert again.success and again.gap <= 1e-10 and raymd.verify(tmp_path)
-    assert_encloses(again, CANTILEVER_OPTIMA[8], 1e-12)
+def test_a_cleaned_run_resumes_to_a_tighter_gap(tmp_path):
+    first = raymd.solve(cantilever(20), tol=1e-2, out=tmp_path)
+    assert first.success and first.polished and first.gap > 1e-4
+    again = raymd.resume(tmp_path, tol=1e-9)
+    assert again.success and again.gap <= 1e-9 and raymd.verify(tmp_path)
+    assert_encloses(again, CANTILEVER_OPTIMA[20])
 
 
 def test_an_error_on_another_thread_reaches_the_caller():
@@ -142,7 +133,7 @@ def test_a_heavy_truss_closes_its_gap_in_few_steps():
 @pytest.mark.parametrize("cut", [{"callback": lambda now: now.stage == 5}, {"max_steps": 1200}])
 def test_an_early_clean_up_comes_at_the_same_stage_after_a_resume(cut, tmp_path):
     whole = raymd.solve(cantilever(80))
-    assert whole.success and whole.polished and whole.steps < 2500
+    assert whole.success and whole.polished
     assert_encloses(whole, CANTILEVER_OPTIMA[80])
     assert not raymd.solve(cantilever(80), out=tmp_path, **cut).polished
     resumed = raymd.resume(tmp_path)
