@@ -67,8 +67,8 @@ def _check_ray(audit: Audit, scan: "_Scan", moved: Array, hints: Hints) -> None:
 
 
 def _is_rigid(points: Array, moved: Array) -> bool:
-    arms, motion = points - points.mean(axis=0), moved[np.abs(moved).max(axis=(1, 2)).argmax()]
-    units = np.eye(points.shape[1])
+    arms, units = (points - points.mean(axis=0)) / np.ptp(points), np.eye(points.shape[1])
+    motion = moved[np.abs(moved).max(axis=(1, 2)).argmax()]
     modes = [0 * arms + unit for unit in units]
     modes += [np.outer(arms @ a, b) - np.outer(arms @ b, a) for a in units for b in units]
     basis = np.array(modes).reshape(len(modes), -1).T

@@ -89,7 +89,8 @@ class DesignCheck:
             name = f"load or volume lacking at any of {count:,} corners, relative"
             audit.at_most(name, worst.max(), BALANCED + self.turned)
         audit.key("plastic", count > 1)
-        if audit.summary.get("elastic_utilisation") is not None:
+        joints = design.points[np.unique(design.ends)]
+        if audit.summary.get("elastic_utilisation") is not None and not _is_almost_flat(joints):
             forces = design.elastic_response(self.cases)[1]
             is_thick = design.areas > _CARRIES * design.areas.max()
             found = float((truss.least_areas(forces) / design.areas)[:, is_thick].max())
@@ -179,3 +180,9 @@ class DesignCheck:
         are_named = (given == self.names)[is_node].all() and len({*self.names}) == len(nodes)
         self.audit.add("ids", are_named, "a joint at a node must have its id, and no two the same")
         return points, nodes, projectors
+
+
+def _is_almost_flat(points: Array) -> bool:
+    """Then rounding decides how the members share a load elastically."""
+    widths = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    return bool(((widths > 1e-14 * widths[0]) & (widths < 1e-4 * widths[0])).any())

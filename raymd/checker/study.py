@@ -9,8 +9,9 @@ from raymd.checker.audit import Audit, agree
 
 def check_counts(audit: Audit, varied: list[str], variants: int) -> None:
     statuses = audit.read("study", "status", str).tolist()
-    audit.status("interrupted" if "waiting" in statuses else "complete")
-    audit.key("statuses", dict(Counter(status for status in statuses if status != "waiting")))
+    audit.status(*["complete"] * ("waiting" not in statuses), "interrupted")
+    if audit.summary["finished"]:  # until then, the table can be a variant ahead of the summary
+        audit.key("statuses", dict(Counter(status for status in statuses if status != "waiting")))
     audit.key("variants", len(statuses))
     audit.key("varied", varied)
     audit.add("rows", len(statuses) == variants, f"{len(statuses)} for {variants} variants")

@@ -43,16 +43,15 @@ def begin(
     """A new run; with `out`, in a new folder."""
     with Signals() as signals, ExitStack() as cleanup:
         driver = _Driver(workflow, state, Times(), signals, address, callback)
-        if out is None:
-            return driver.run()
-        folder = cleanup.enter_context(closing(RunFolder(out)))
-        driver.create(folder)
+        if out is not None:
+            driver.create(cleanup.enter_context(closing(RunFolder(out))))
         try:
-            return driver.run()
+            result = driver.run()
         except Exception as error:
-            if driver.state is state and not isinstance(error, StorageError):
-                folder.discard()  # so that the corrected command can have it
+            if driver.folder and driver.state is state and not isinstance(error, StorageError):
+                driver.folder.discard()  # so that the corrected command can have it
             raise
+    return _heeding(signals, result)
 
 
 def go_on(
@@ -66,7 +65,16 @@ def go_on(
         folder.reopen()
         workflow, state, times = restored()
         with Signals() as signals:
-            return _Driver(workflow, state, times, signals, address, callback, folder).run()
+            result = _Driver(workflow, state, times, signals, address, callback, folder).run()
+    return _heeding(signals, result)
+
+
+def _heeding(signals: Signals, result: Result) -> Result:
+    """The stored result is whole, but a loop over runs must still learn of a late signal."""
+    if signals.received and result.status != INTERRUPTED:
+        message = f"a signal came as the run ended; its result is {result.status}"
+        result.summary = result.summary | {"status": INTERRUPTED, "message": message}
+    return result
 
 
 class _Driver(Generic[State]):
@@ -184,9 +192,6 @@ class _Driver(Generic[State]):
         if self.folder:
             result.folder = self.folder.folder.location
             self.folder.store_result(self._changed_settings() | files)
-        if self._signals.received and result.status != INTERRUPTED:
-            message = f"a signal came as the run ended; its result is {result.status}"
-            result.summary = result.summary | {"status": INTERRUPTED, "message": message}
         return result
 
     def _on_the_worker(self, work: Callable[[], Value]) -> Value:

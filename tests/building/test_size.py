@@ -207,7 +207,7 @@ def test_every_corner_of_the_ranges_is_carried(tmp_path):
     run = raymd.solve(cantilever(load=loads, material=STEEL, sizing={"deflection": 0.01}))
     assert raymd.size(run, out=tmp_path, **QUICK).success
     checks = raymd.verify(tmp_path)
-    assert checks and "all 16 corners" in str(checks)
+    assert checks and "in all 16 cases" in str(checks)
 
 
 def test_design_from_a_file_to_its_exports(tmp_path):

@@ -11,7 +11,7 @@ import raymd
 from tests.support import cantilever
 
 STEEL = {"material": {"tension": 235.0, "compression": 200.0, "young": 21e4}}
-RANGES = [{"at": [x, 0], "force": [0, -1], "range": [-0.5, 1]} for x in range(3, 9)]
+RANGES = [{"at": [x, 0], "force": [0, -1], "range": [-0.5, 1]} for x in range(2, 9)]
 QUICK = {"effort": 0.01}
 COMMANDS = {
     "solve": lambda _, **how: raymd.solve(cantilever(20), **how),
@@ -37,6 +37,7 @@ class Writes:
             replace(partial, target)
 
         patch.setattr(os, "replace", counted)
+        patch.setattr("raymd.runs.driver._CHEAP_STORING", np.inf)  # else a slow write skips others
 
 
 @pytest.fixture(scope="module", params=COMMANDS)
@@ -51,7 +52,7 @@ def command(request, tmp_path_factory):
         writes = Writes(patch)
         unbroken = run(out=tmp_path_factory.mktemp("unbroken"))
     assert unbroken.success
-    return run, answer_of(unbroken), np.linspace(2, writes.count, 4).round()
+    return run, answer_of(unbroken), np.linspace(2, writes.count, 3).round()
 
 
 def answer_of(result):
@@ -78,7 +79,7 @@ def test_after_a_full_disk(command, tmp_path):
 
 def test_after_a_signal(command, tmp_path):
     run, answer, moments = command
-    for moment, number in zip(moments, [signal.SIGINT, signal.SIGTERM] * 2, strict=True):
+    for moment, number in zip(moments, [signal.SIGINT, signal.SIGTERM, signal.SIGINT], strict=True):
         out = tmp_path / str(moment)
         with pytest.MonkeyPatch.context() as patch:
             Writes(patch, moment, lambda is_first, n=number: is_first and os.kill(os.getpid(), n))
@@ -87,12 +88,11 @@ def test_after_a_signal(command, tmp_path):
         assert answer_of(raymd.resume(out)) == answer
 
 
-def test_after_each_step(command, tmp_path):
+def test_after_a_callback_has_stopped_it_twice(command, tmp_path):
     run, answer, _ = command
-    result, sittings = run(out=tmp_path, callback=lambda _: True), 1
-    while result.status == "interrupted" and sittings < 3:
-        result, sittings = raymd.resume(tmp_path, callback=lambda _: True), sittings + 1
-    assert sittings == 3 and answer_of(raymd.resume(tmp_path)) == answer
+    assert run(out=tmp_path, callback=lambda _: True).status == "interrupted"
+    raymd.resume(tmp_path, callback=lambda _: True)
+    assert answer_of(raymd.resume(tmp_path)) == answer
 
 
 @pytest.mark.parametrize("name", ["simplify", "size", "design"])

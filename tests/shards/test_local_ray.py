@@ -189,3 +189,20 @@ def test_a_private_ray_has_a_token_and_the_users_credentials(tmp_path):
 def test_an_untraced_ray_does_not_start(monkeypatch):
     monkeypatch.setattr("raymd.shards.ray_session.version", lambda _: "2.52.0")
     assert "needs version 2.61" in refusal("solve", "example:tower", "--workers", 1)
+
+
+def test_a_task_that_runs_out_of_memory_is_given_up(tmp_path):
+    """Ray's monitor is told that the node is always full."""
+    raymd.solve(cantilever(), out=tmp_path / "layout")
+    full = {"RAY_memory_usage_threshold": "0.001", "RAY_memory_monitor_refresh_ms": "50"}
+    words = "simplify", tmp_path / "layout", "--effort", "0.01", "--workers", "1"
+    run = subprocess.run(
+        [*RAYMD, *words, "--out", tmp_path / "run"],
+        env=os.environ | full,
+        capture_output=True,
+        text=True,
+        timeout=200,
+        check=False,
+    )
+    assert run.returncode == 2 and "ran out of memory" in run.stderr.splitlines()[-1], run.stderr
+    assert raymd.resume(tmp_path / "run").success

@@ -18,10 +18,12 @@ from raymd.truss.statement.structure import Structure
 LEAST_RUN = 0.1  # the steps of any truss take about this long
 CLEANING = 3.0  # what a member list without hair is worth
 SOLVES = 8  # bars come in after each exact solve, so a polish costs about so many first ones
+SURE_END = 4  # one solve on all bars ends the run for sure, so it may cost this many times more
 
 _BAR_STEP, _STEP = 8e-9, 5e-6  # a step: for each bar and four cases, and besides
 _NODE_ROUND, _ROUND = 8e-6, 4e-3  # a round's scan and its share of the bounds, likewise
 _BAR_SOLVE, _FLOP_SOLVE = 2.5e-5, 3e-8  # an exact solve: by bar, and by flop of one factorisation
+_ROW_PAIR = 4e-7  # or, by the simplex method, for each pair of forces
 
 
 def of_steps(bars: int, steps: int, cases: int = 1) -> float:
@@ -36,6 +38,8 @@ def of_round(structure: Structure, bars: int, steps: int) -> float:
 def can_solve(structure: Structure, ids: Ints, budget: float) -> bool:
     """Whether an exact solve on these bars costs no more. Their areas couple all the cases."""
     cases, nodes, axes = structure.loads.shape
+    if _ROW_PAIR * (len(ids) * cases) ** 2 <= budget:
+        return True
     if (left := budget / cases**3 - _BAR_SOLVE * len(ids)) < 0:
         return False
     joints, ends = np.unique(np.divmod(ids, nodes), return_inverse=True)
@@ -49,7 +53,7 @@ def can_solve(structure: Structure, ids: Ints, budget: float) -> bool:
 def all_bars_within(structure: Structure, budget: float) -> Ints | None:
     """If one exact solve on all of them costs no more."""
     ground = structure.space.ground
-    if _BAR_SOLVE * ground.most_bars() * len(structure.cases) ** 3 > budget:
+    if _BAR_SOLVE * ground.most_bars() > budget:
         return None
     return ids if can_solve(structure, ids := ground.bars_up_to(math.inf), budget) else None
 

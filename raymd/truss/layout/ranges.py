@@ -233,7 +233,6 @@ def _with_cases(memory: Memory, new: list[Shortfall], ids: Ints) -> Memory:
         weights=longer(memory.weights, 1.0),
         weight_steps=longer(memory.weight_steps, 0.0),
         phase=Bounding.START if memory.phase is Bounding.START else Bounding.CURRENT,
-        cost=0.0,
     )
 
 

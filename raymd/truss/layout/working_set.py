@@ -191,7 +191,8 @@ class BarWorkingSet(WorkingSet):
 
     def _bars_to_solve(self) -> tuple[Ints, bool]:
         """All bars, if one solve on them pays, and then True; else the active and stiff ones."""
-        if (ids := costs.all_bars_within(self.structure, self._budget())) is not None:
+        budget = max(costs.SURE_END * self.kept.cost, self._budget())
+        if (ids := costs.all_bars_within(self.structure, budget)) is not None:
             return sorted_union(self.active.bars.ids, ids), True
         stiff = self.certifier.stiff_bars[: 0 if self.certifier.has_many_slack_bars() else None]
         return sorted_union(self.active.bars.ids, stiff), False
