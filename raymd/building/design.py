@@ -129,6 +129,8 @@ class DesignWorkflow(Building[DesignState]):
     def finish(self, state: DesignState, ending: Ending | None, times: Times) -> Result:
         if state.solve is None:
             return super().finish(state, ending, times)
+        if ending and not state.solve.stages:
+            return self.without_result(state, ending, times)
         self._times = times
         if ending:
             ending = ending._replace(

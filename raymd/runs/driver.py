@@ -115,7 +115,7 @@ class _Driver(Generic[State]):
             finally:
                 # A library must not return while Ray's start has changed the environment.
                 must_wait = self._uses_ray and not exits.is_a_command.is_set()
-                self._awaited(released, math.inf if must_wait else _RESULT)
+                self._awaited(released, math.inf if must_wait else _SALVAGE)
 
     def _connected(self, resources: ExitStack) -> Ending | None:
         began = time.monotonic()
