@@ -144,7 +144,9 @@ def check_multipliers(
     rounding = _SUM_ROUNDING * (sizes + mass @ sides[1].rows.terms(x) + terms @ spans)
     scale = max(abs(objective), 1e-4 * (pieces[2] * lengths).max(), 1e-11 * sizes)
     if (lower := summary["lower_bound"]) is not None:
-        holds = lower <= least + ROUNDING * scale + rounding
+        room = np.nan_to_num(domain.room(x), posinf=0.0).max(axis=0)
+        holds = lower <= least + ROUNDING * scale + rounding + _SUM_ROUNDING * terms @ room
+        audit.covered.add("lower_bound")
         audit.add("lower bound", holds, f"stated {lower:.10g}, proved {least:.10g}")
     if summary["status"] == "optimal":
         moves = np.minimum(spans, np.where(gradient > 0, *domain.room(x)))

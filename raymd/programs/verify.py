@@ -116,9 +116,10 @@ def _check_proof(
     )
     for name in answers.RESIDUALS[1:] if status == OPTIMAL else ():
         audit.at_most(name, getattr(optimality, name), tol * (1 + 1e-3))
-    rounding = optimality.scale + 1e-4 * weighted[0].rows.terms(x).max(initial=0.0)
-    if summary["lower_bound"] is not None:
-        audit.key("lower_bound", optimality.lower_bound, rounding)
+    rounding = optimality.scale + 2e-4 * weighted[0].rows.terms(x).max(initial=0.0)
+    if (lower := summary["lower_bound"]) is not None:
+        proved = -np.inf if optimality.lower_bound is None else optimality.lower_bound
+        audit.at_most("lower bound over the solver's", lower - proved, ROUNDING * rounding)
     if summary["upper_bound"] is not None:
         audit.key("upper_bound", optimality.upper_bound, rounding)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Array, Floats, Ints
+from raymd.core.arrays import Floats, Ints
 from raymd.errors import InputError
 from raymd.truss.problem import Truss
 from raymd.truss.statement.sections import listed_sections
@@ -94,16 +94,6 @@ class Rules:
             f"{self.spec.sections} {diameter:.4g}" + f"x{diameter / ratio:.4g}" * (ratio > 2)
             for diameter in ratio * np.sqrt(areas * self.area_unit / (math.pi * (ratio - 1)))
         ]
-
-    def offers(self, names: list[str], areas: Floats, inertias: Floats) -> Array:
-        """By member: whether there is such a section."""
-        own_areas, own_inertias = np.maximum(areas, self.least_area), self.inertias(areas)
-        if self.catalogue:
-            sizes = dict(
-                zip(self.catalogue.names, np.column_stack(self.catalogue[1:]), strict=True)
-            )
-            own_areas, own_inertias = np.array([sizes.get(name, (0, 0)) for name in names]).T
-        return (np.abs(own_areas / areas - 1) < 1e-9) & (np.abs(own_inertias / inertias - 1) < 1e-9)
 
 
 def _envelope(catalogue: Catalogue) -> tuple[Floats, Floats]:
