@@ -32,7 +32,7 @@ def test_a_head_and_two_workers_in_namespaces():
         env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},  # bytecode shows which copy ran
         capture_output=True,
         text=True,
-        timeout=400,
+        timeout=900,  # on a new machine it compiles the kernels too
         check=False,
     )
     assert run.returncode == 0, run.stdout + run.stderr
