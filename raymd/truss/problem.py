@@ -104,7 +104,8 @@ class Truss(Problem):
         self.shape_file = Path(shape).absolute() if names_a_file("domain", shape) else None
         spec.domain.shape = shape = shape_table(shape, spec)
         self.structure = structure_of(spec)
-        check_sizing(spec.sizing, self.structure.loading.names)
+        loading = self.structure.loading
+        check_sizing(spec.sizing, list(dict.fromkeys(loading.families + loading.names)))
         self.shape = None if shape is None else shape_figures(shape, self.structure.space)
         if self.shape:
             self.warnings += shape_warnings(shape, self.shape, length_unit)

@@ -1,6 +1,5 @@
 """A truss problem as the plain data that the checker takes, and the hints that it gets."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -69,8 +68,8 @@ def _statement_of(truss: Truss) -> statement.TrussStatement:
         supports.append(
             statement.SupportBox(*box, freedom_of([support], space).projectors_at(nodes)[0])
         )
-    listed, limit = listed_sections(sizing), sizing.deflection
-    limits = [limit.get(name) if isinstance(limit, dict) else limit for name in loading.names]
+    listed = listed_sections(sizing)
+    weights = dict(zip(loading.names, loading.by_case(spec.truss.weights, 1.0), strict=True))
     return statement.TrussStatement(
         names=space.names,
         coordinates=space.coordinates,
@@ -107,9 +106,10 @@ def _statement_of(truss: Truss) -> statement.TrussStatement:
             sizing.min_area,
             sizing.buckling,
             sizing.curve,
-            [limit or math.inf for limit in limits],
+            loading.deflection_limits(sizing.deflection),
             groups_of(truss),
         ),
-        **spec.truss.model_dump(),
+        weights=weights,
+        **spec.truss.model_dump(exclude={"weights"}),
         **spec.material.model_dump(),
     )

@@ -78,10 +78,8 @@ class Rules:
 
     def deflections(self, structure: Structure) -> Floats:
         """The limit in each of its cases."""
-        given, loading = self.spec.deflection, structure.loading
-        names = [loading.names[case] for case in loading.cases_of(structure.corners)]
-        own = [given.get(name) if isinstance(given, dict) else given for name in names]
-        return np.array([limit or math.inf for limit in own]) / self._unit
+        limits = np.array(structure.loading.deflection_limits(self.spec.deflection))
+        return limits[structure.loading.cases_of(structure.corners)] / self._unit
 
     def names_of(self, areas: Floats, inertias: Floats) -> list[str]:
         """For a rod its diameter, and for a tube its wall too."""

@@ -1,7 +1,10 @@
-"""The design cases: load cases or their combinations, at every corner of their ranges."""
+"""The design cases: load cases or combinations, at every position and corner of their ranges."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from raymd.errors import InputError, suggestion
 from raymd.truss.ground.freedom import Freedom
 from raymd.truss.statement.loads import nodal_forces
 from raymd.truss.statement.space import DesignSpace
-from raymd.truss.statement.spec import Spec
+from raymd.truss.statement.spec import Load, Spec
 
 
 @dataclass
@@ -20,6 +23,7 @@ class Loading:
     its ranges is set at the high end."""
 
     names: list[str]
+    families: list[str]  # the same, without the positions of moving loads
     fixed: Floats  # (cases, nodes, axes)
     self_weights: Floats
     ranged: Floats  # (ranges, nodes, axes)
@@ -36,6 +40,16 @@ class Loading:
 
     def cases_of(self, corners: Ints) -> Ints:
         return np.searchsorted(self.starts, corners, side="right") - 1
+
+    def by_case(self, given: Mapping[str, float], default: float) -> list[float]:
+        """From values by name. That of a moving case serves each position that has none."""
+        pairs = zip(self.names, self.families, strict=True)
+        return [given.get(name, given.get(family, default)) for name, family in pairs]
+
+    def deflection_limits(self, given: Mapping[str, float] | float | None) -> list[float]:
+        if isinstance(given, Mapping):
+            return self.by_case(given, math.inf)
+        return [given or math.inf] * len(self.names)
 
     def name_of(self, corner: int) -> str:
         """Such as main-LHH: a letter for each range, in the order of the loads."""
@@ -66,40 +80,102 @@ class Loading:
 
 
 def loading_of(spec: Spec, space: DesignSpace) -> Loading:
-    cases = list(dict.fromkeys(load.case for load in spec.load))
     for index, load in enumerate(spec.load, 1):
         if load.range and load.range[0] > load.range[1]:
             raise InputError(f"load[{index}].range is {load.range}; give the low factor first")
-    varying = [
-        i for i, load in enumerate(spec.load) if load.range and load.range[0] < load.range[1]
-    ]
-    most = max(len(cases), len(spec.combination))
-    limits.require_at_most(most, limits.LOAD_CASES, "load cases", "combine some")
+    varying = [load for load in spec.load if _varies(load)]
     limits.require_at_most(len(varying), limits.RANGES, "load.range: ranges", "use fewer")
-    entries = (most + len(varying)) * space.coordinates.size
+    positions = _positions(spec)
+    limits.require_at_most(len(spec.combination), limits.LOAD_CASES, "load cases", "combine some")
+    names, families, factors, self_weights = _design_cases(spec, positions)
+    most = max(factors.shape) + sum(load.positions or 1 for load in varying)
+    entries = most * space.coordinates.size
     limits.require_at_most(entries, limits.DISPLACEMENTS, "nodes x axes x load cases", "use fewer")
-    names, factors, self_weights = _combinations(spec, cases)
 
-    fixed, ranged = (np.zeros((len(own), *space.coordinates.shape)) for own in (cases, varying))
-    for index, load in enumerate(spec.load):
-        nodes, forces = nodal_forces(load, f"load[{index + 1}]", space)
-        if index in varying:
-            ranged[varying.index(index), nodes] += forces
-        else:
-            fixed[cases.index(load.case), nodes] += forces * (load.range or [1.0])[0]
-    if not (fixed.any() or ranged.any() or any(any(load.force or ()) for load in spec.load)):
-        raise InputError("there is no load: every per_length and per_area is zero")
-    by_range = factors[:, [cases.index(spec.load[index].case) for index in varying]]
-    counts = np.count_nonzero(by_range, axis=1)
-    limits.require_at_most(
-        (2.0**counts).sum(),
-        limits.RANGE_CORNERS if spec.truss.objective == "volume" else limits.ELASTIC_RANGE_CORNERS,
-        f"load.range: case '{names[counts.argmax()]}' has {counts.max()} ranges; corners to check",
-        "each range doubles them, so use fewer",
+    firsts = dict(zip(positions, starts_of([*positions.values()]).tolist(), strict=False))
+    fixed = np.zeros((factors.shape[1], *space.coordinates.shape))  # by load case and position
+    ranged, ends, by_range = [], [], []
+    for index, load in enumerate(spec.load, 1):
+        placed = nodal_forces(load, f"load[{index}]", space)
+        rows = firsts[load.case] + np.arange(positions[load.case])
+        for acting, (nodes, forces) in zip(np.split(rows, len(placed)), placed, strict=True):
+            if not _varies(load):
+                fixed[acting[:, None], nodes] += forces * (load.range or [1.0])[0]
+                continue
+            ranged.append(np.zeros(space.coordinates.shape))
+            ranged[-1][nodes] += forces
+            ends.append(np.array(load.range))
+            by_range.append(factors[:, acting].sum(axis=1))
+    loading = Loading(
+        names,
+        families,
+        np.tensordot(factors, fixed, 1) if spec.combination else fixed,
+        self_weights,
+        np.reshape(ranged, (-1, *space.coordinates.shape)),
+        np.reshape(ends, (-1, 2)),
+        np.reshape(by_range, (-1, len(names))).T.copy(),
     )
-    ends = np.array([spec.load[index].range for index in varying]).reshape(-1, 2)
-    combined = np.tensordot(factors, fixed, 1) if spec.combination else fixed
-    return Loading(names, combined, self_weights, ranged, ends, by_range)
+    if not (fixed.any() or loading.ranged.any() or any(any(f.force or ()) for f in spec.load)):
+        raise InputError("there is no load: every per_length and per_area is zero")
+    counts = np.count_nonzero(loading.factors, axis=1)
+    if varying:
+        is_plastic = spec.truss.objective == "volume"
+        limits.require_at_most(
+            (2.0**counts).sum(),
+            limits.RANGE_CORNERS if is_plastic else limits.ELASTIC_RANGE_CORNERS,
+            f"load.range: case '{names[counts.argmax()]}' has {counts.max()} ranges; "
+            "corners to check",
+            "each range doubles them, so use fewer",
+        )
+    return loading
+
+
+def _varies(load: Load) -> bool:
+    return load.range is not None and load.range[0] < load.range[1]
+
+
+def _positions(spec: Spec) -> dict[str, int]:
+    """By load case; 1 if nothing in it moves."""
+    positions = dict.fromkeys((load.case for load in spec.load), 1)
+    for index, load in enumerate(spec.load, 1):
+        if load.path and (count := load.positions or 1) > 1:
+            if positions[load.case] not in (1, count):
+                raise InputError(
+                    f"load[{index}].positions is {count}, and another load of case '{load.case}' "
+                    f"has {positions[load.case]}; they move together, so give them the same"
+                )
+            positions[load.case] = count
+    limits.require_at_most(sum(positions.values()), limits.LOAD_CASES, *_too_many(positions))
+    return positions
+
+
+def _too_many(positions: dict[str, int]) -> tuple[str, str]:
+    if max(positions.values()) > 1:
+        return "load cases, with one for each of load.positions", "use fewer positions"
+    return "load cases", "combine some"
+
+
+def _design_cases(
+    spec: Spec, positions: dict[str, int]
+) -> tuple[list[str], list[str], Floats, Floats]:
+    """Names, families, factors by load case and position, and factors on self-weight.
+
+    The moving cases of a combination are independent, so every pair of positions counts.
+    """
+    given, counts = _combinations(spec, list(positions)), np.array([*positions.values()])
+    total = sum(math.prod(counts[row != 0].tolist()) for row in given[1])
+    limits.require_at_most(total, limits.LOAD_CASES, *_too_many(positions))
+    names, families, self_weights = list[str](), [], []
+    factors, firsts = np.zeros((total, counts.sum())), starts_of(counts)
+    for family, row, self_weight in zip(*given, strict=True):
+        acting = np.flatnonzero(row)
+        for places in product(*map(range, counts[acting])):
+            factors[len(names), firsts[acting] + np.array(places, int)] = row[acting]
+            moving = np.array(places, int)[counts[acting] > 1]
+            names.append(family + "".join(f"@{place + 1}" for place in moving))
+            families.append(family)
+            self_weights.append(self_weight)
+    return names, families, factors, np.array(self_weights)
 
 
 def _combinations(spec: Spec, cases: list[str]) -> tuple[list[str], Floats, Floats]:

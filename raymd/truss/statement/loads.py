@@ -1,5 +1,7 @@
 """From one [[load]] to forces on nodes. Spread loads keep their resultant and their moment."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints
@@ -8,27 +10,67 @@ from raymd.truss.statement.space import DesignSpace, shown
 from raymd.truss.statement.spec import Load
 
 _ROUNDED = 2e-3  # of the node spacing: how far off a line the nodes of a table may be
+_PLACES = "line", "path", "at", "box", "node"
+_NEEDS = {
+    "per_length": ["line"],
+    "panels": ["line", "path"],
+    "per_area": ["box"],
+    "positions": ["path"],
+    "behind": ["path"],
+}
 
 
-def nodal_forces(load: Load, label: str, space: DesignSpace) -> tuple[Ints, Floats]:
+def nodal_forces(load: Load, label: str, space: DesignSpace) -> list[tuple[Ints, Floats]]:
+    """For each of its positions; a load that does not move has one."""
     sizes = [key for key in ("force", "per_length", "per_area") if getattr(load, key) is not None]
     if not sizes:
         raise InputError(f"{label}.force is missing; add it, or per_length or per_area")
     if len(sizes) > 1:
         raise InputError(f"{label} has both {sizes[0]} and {sizes[1]}; keep one")
-    for key, place in (("per_length", "line"), ("panels", "line"), ("per_area", "box")):
-        if getattr(load, key) is not None and getattr(load, place) is None:
-            raise InputError(f"{label}.{key} needs {label}.{place}, the place that it acts on")
+    places = [key for key in _PLACES if getattr(load, key) is not None]
+    if len(places) > 1 and (load.line or load.path):
+        raise InputError(f"{label} has both {places[0]} and {places[1]}; keep one")
+    for key, needed in _NEEDS.items():
+        if getattr(load, key) is not None and not {*needed} & {*places}:
+            raise InputError(
+                f"{label}.{key} needs {label}.{' or '.join(needed)}, the place that it acts on"
+            )
     [size] = space.vectors([getattr(load, sizes[0])], f"{label}.{sizes[0]}")
+    if load.path is not None:
+        return [(nodes, np.outer(shares, size)) for nodes, shares in _moving(load, label, space)]
     if load.line is not None:
-        if others := [key for key in ("at", "box", "node") if getattr(load, key) is not None]:
-            raise InputError(f"{label} has both line and {others[0]}; keep one")
-        nodes, shares = _along_line(load, label, space)
-        return nodes, np.outer(shares / shares.sum() if load.force else shares, size)
+        nodes, along, length = _nodes_along(load, "line", label, space)
+        shares = lever_shares(along, length)
+        return [(nodes, np.outer(shares / shares.sum() if load.force else shares, size))]
     nodes = space.nodes_at(load, label)
     if load.per_area is None:
-        return nodes, np.tile(size / len(nodes), (len(nodes), 1))
-    return nodes, np.outer(_areas(load, nodes, label, space), size)
+        return [(nodes, np.tile(size / len(nodes), (len(nodes), 1)))]
+    return [(nodes, np.outer(_areas(load, nodes, label, space), size))]
+
+
+def _moving(load: Load, label: str, space: DesignSpace) -> Iterator[tuple[Ints, Floats]]:
+    """By position, the two ends of its panel and their shares; none while it is off the path."""
+    if (load.positions or 0) < 2:
+        raise InputError(
+            f"{label}.positions is {load.positions or 'missing'}; a path needs 2 or more, "
+            "as both of its ends are among them"
+        )
+    (nodes, along, length), behind = _nodes_along(load, "path", label, space), load.behind or 0.0
+    tolerance = _tolerance(space)
+    if behind > length + tolerance:
+        raise InputError(
+            f"{label}.behind is {behind:g}, and its path only {length:g} long, so this axle "
+            "would never be on it"
+        )
+    for place in np.linspace(0, length, load.positions or 0) - behind:
+        first = np.searchsorted(along[1:-1], place)
+        panel, ends = nodes[first : first + 2], along[first : first + 2]
+        if (is_at := np.abs(ends - place) <= tolerance).any():
+            yield panel[is_at][:1], np.ones(1)
+        elif place < -tolerance:
+            yield panel[:0], np.zeros(0)
+        else:
+            yield panel, np.array([ends[1] - place, place - ends[0]]) / (ends[1] - ends[0])
 
 
 def lever_shares(places: Floats, length: float) -> Floats:
@@ -43,16 +85,18 @@ def lever_shares(places: Floats, length: float) -> Floats:
     return shares
 
 
-def _along_line(load: Load, label: str, space: DesignSpace) -> tuple[Ints, Floats]:
-    """The nodes, and the length that each carries."""
-    start, end = space.vectors(load.line or [], f"{label}.line", " a point")
-    where, length = (
-        f"{label}.line = [{shown(start)}, {shown(end)}]",
-        float(np.linalg.norm(end - start)),
-    )
-    tolerance = space.tolerance
-    if space.table:
-        tolerance = max(tolerance, min(_ROUNDED, space.shortest / 10) * space.unit)
+def _tolerance(space: DesignSpace) -> float:
+    rounded = min(_ROUNDED, space.shortest / 10) * space.unit if space.table else 0.0
+    return max(space.tolerance, rounded)
+
+
+def _nodes_along(
+    load: Load, key: str, label: str, space: DesignSpace
+) -> tuple[Ints, Floats, float]:
+    """Of its line or path: the nodes that take the load, how far along they lie, and the length."""
+    start, end = space.vectors(getattr(load, key), f"{label}.{key}", " a point")
+    where = f"{label}.{key} = [{shown(start)}, {shown(end)}]"
+    length, tolerance = float(np.linalg.norm(end - start)), _tolerance(space)
     if length <= tolerance:
         raise InputError(f"{where} has no length; for a point load use at and force")
     along = (space.coordinates - start) @ (end - start) / length
@@ -76,10 +120,10 @@ def _along_line(load: Load, label: str, space: DesignSpace) -> tuple[Ints, Float
         if (missed := wanted[np.abs(along[nodes] - wanted) > tolerance]).size:
             point = start + (end - start) * missed[0] / length
             raise InputError(
-                f"{label}.panels = {load.panels} needs a node at {shown(point)}, and its line "
+                f"{label}.panels = {load.panels} needs a node at {shown(point)}, and its {key} "
                 "meets none there; choose panels or nodes to fit"
             )
-    return nodes, lever_shares(along[nodes], length)
+    return nodes, along[nodes], length
 
 
 def _areas(load: Load, nodes: Ints, label: str, space: DesignSpace) -> Floats:

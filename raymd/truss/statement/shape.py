@@ -92,7 +92,7 @@ def _places(spec: Spec) -> Iterator[Any]:
     places = [*spec.support, *spec.load]
     named = _coordinates(spec.domain, {node_name(p.node) for p in places if p.node is not None})
     for place in places:
-        line = getattr(place, "line", None)
+        line = getattr(place, "line", None) or getattr(place, "path", None)
         corners = place.box or line or [place.at or named.get(node_name(place.node), [])]
         if all(len(corner) == 2 for corner in corners):
             if place.box:

@@ -109,6 +109,9 @@ class Load(Place):
     per_length: Point | None = None
     panels: Count | None = None
     per_area: Point | None = None
+    path: Corners | None = None
+    positions: Count | None = None
+    behind: NotNegative | None = None
     range: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
 
 

@@ -126,17 +126,18 @@ def structure_of(spec: Spec) -> Structure:
     cases = [loading.name_of(corner) for corner in corners.tolist()]
     if len(set(cases)) < len(cases):
         raise InputError(
-            "a case has the name of a corner of load.range, such as main-LH; rename it"
+            "a case has the name of a corner of load.range or a position of load.path, such as "
+            "main-LH or truck@1; rename it"
         )
     applied = np.array([loading.applied_at(corner) for corner in corners.tolist()])
     loads = freedom.allowed(applied)
     loads[np.abs(loads) <= 1e-15 * np.abs(applied).max(axis=2, keepdims=True)] = 0.0
     for name in goal.weights:
-        if name not in cases:
+        if name not in cases + loading.families:
             raise InputError(
                 f"truss.weights: '{name}' is an unknown case; {suggestion(name, cases)}"
             )
-    weights = np.array([goal.weights.get(name, 1.0) for name in cases])
+    weights = np.array(loading.by_case(goal.weights, 1.0))[loading.cases_of(corners)]
     force_unit = float((np.abs(loads).max(axis=(1, 2)) * np.sqrt(weights)).max()) or 1.0
     stress_unit = max(material.tension, material.compression)
     law = MaterialModel(elastic=True)
