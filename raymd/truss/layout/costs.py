@@ -18,7 +18,7 @@ from raymd.truss.statement.structure import Structure
 LEAST_RUN = 0.1  # the steps of any truss take about this long
 CLEANING = 3.0  # what a member list without hair is worth
 SOLVES = 8  # bars come in after each exact solve, so a polish costs about so many first ones
-SURE_END = 4  # one solve on all bars ends the run for sure, so it may cost this many times more
+SURE_END = 2  # one solve on all bars ends the run for sure, so it may cost this many times more
 
 _BAR_STEP, _STEP = 8e-9, 5e-6  # a step: for each bar and four cases, and besides
 _NODE_ROUND, _ROUND = 8e-6, 4e-3  # a round's scan and its share of the bounds, likewise
@@ -35,25 +35,36 @@ def of_round(structure: Structure, bars: int, steps: int) -> float:
     return of_steps(bars, steps, cases) + _ROUND + _NODE_ROUND * nodes * math.ceil(cases / 4)
 
 
+def of_solve(structure: Structure, bars: int, joints: int, entries: float) -> float:
+    """`entries` are those of a factor of the joints' graph. The areas couple all the cases."""
+    cases, _, axes = structure.loads.shape
+    flops = axes**3 * entries**2 / max(joints, 1)
+    return min(
+        _ROW_PAIR * (bars * cases) ** 2, cases**3 * (_BAR_SOLVE * bars + _FLOP_SOLVE * flops)
+    )
+
+
 def can_solve(structure: Structure, ids: Ints, budget: float) -> bool:
-    """Whether an exact solve on these bars costs no more. Their areas couple all the cases."""
-    cases, nodes, axes = structure.loads.shape
-    if _ROW_PAIR * (len(ids) * cases) ** 2 <= budget:
-        return True
-    if (left := budget / cases**3 - _BAR_SOLVE * len(ids)) < 0:
+    """Whether an exact solve on these bars costs no more."""
+    if of_solve(structure, len(ids), 1, 0) > budget:
         return False
-    joints, ends = np.unique(np.divmod(ids, nodes), return_inverse=True)
-    entries = (count := len(joints)) ** 2 / 2  # of a full factor
-    if _FLOP_SOLVE * axes**3 * entries**2 > left * count:
-        pattern = sp.csr_array((np.ones(len(ids)), tuple(ends.reshape(2, -1))), (count, count))
-        entries = polish.factor_entries(pattern + sp.eye_array(count), ConicSet.of(count), "qdldl")
-    return _FLOP_SOLVE * axes**3 * entries**2 <= left * count
+    joints, ends = np.unique(np.divmod(ids, len(structure.points)), return_inverse=True)
+    if of_solve(structure, len(ids), count := len(joints), count**2 / 2) <= budget:  # even if full
+        return True
+    pattern = sp.csr_array((np.ones(len(ids)), tuple(ends.reshape(2, -1))), (count, count))
+    entries = polish.factor_entries(pattern + sp.eye_array(count), ConicSet.of(count), "qdldl")
+    return of_solve(structure, len(ids), count, entries) <= budget
+
+
+def is_banded(structure: Structure, ids: Ints) -> bool:
+    """Whether factorising at most doubles the cost of a solve."""
+    return can_solve(structure, ids, 2 * of_solve(structure, len(ids), 1, 0))
 
 
 def all_bars_within(structure: Structure, budget: float) -> Ints | None:
     """If one exact solve on all of them costs no more."""
     ground = structure.space.ground
-    if _BAR_SOLVE * ground.most_bars() > budget:
+    if of_solve(structure, bars := ground.most_bars(), len(ground.points), bars) > budget:
         return None
     return ids if can_solve(structure, ids := ground.bars_up_to(math.inf), budget) else None
 

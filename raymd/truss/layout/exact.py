@@ -9,6 +9,7 @@ from raymd.core.arrays import Array, Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
 from raymd.methods.polish import SOLVED, ExactSolution, solve_conic
 from raymd.truss.ground.bars import Bars, Design
+from raymd.truss.layout import costs
 from raymd.truss.layout.linear_program import LOAD_SCALE, LinearProgram
 from raymd.truss.statement.structure import Structure
 
@@ -86,7 +87,7 @@ def _plastic(
     cost_unit = max(float(cost.max(initial=0.0)) / _LARGEST_COST, 1.0)
     is_doubtful = structure.space.table is not None and not law.may_fall_short
     program = LinearProgram(cost / cost_unit, matrix, low, high, terms.may_give_up, is_doubtful)
-    found = _solution(structure, program, terms)
+    found = _solution(structure, bars, program, terms)
     if found.outcome != SOLVED:
         return None
     variables, duals = np.maximum(found.primal, 0.0) / LOAD_SCALE, found.dual * cost_unit
@@ -95,10 +96,15 @@ def _plastic(
     return Optimum(design, _displacements(structure, dofs, duals), structure.weights)
 
 
-def _solution(structure: Structure, program: LinearProgram, terms: Terms) -> ExactSolution:
+def _solution(
+    structure: Structure, bars: Bars, program: LinearProgram, terms: Terms
+) -> ExactSolution:
     """By the solver that is likely to be quickest, and then by others."""
     law, found = structure.law, program.unsolved()
-    if not (terms.exact_duals or law.is_one_sided) and program.suits_a_factor():
+    may_factorise = not (terms.exact_duals or law.is_one_sided) and program.is_large_and_wide()
+    # With one case the joints alone tell, which takes a tenth of the time.
+    is_banded = may_factorise and len(structure.cases) == 1 and costs.is_banded(structure, bars.ids)
+    if is_banded or (may_factorise and program.has_a_thin_factor()):
         found = program.by_its_dual()
         found = program.vertex_near(found) if terms.vertex else found
         if terms.may_give_up and terms.are_ties is not None:

@@ -41,15 +41,14 @@ class LinearProgram:
         interior = TO_A_VERTEX if vertex else INTERIOR
         return self._with(SIMPLEX if len(self.low) <= _ROWS_FOR_SIMPLEX else interior)
 
-    def suits_a_factor(self) -> bool:
+    def is_large_and_wide(self) -> bool:
         """Of a nearly square LP, HiGHS's presolve leaves little."""
+        return len(self.low) >= _ROWS_FOR_A_FACTOR and len(self.cost) >= _WIDE * len(self.low)
+
+    def has_a_thin_factor(self) -> bool:
         rows = len(self.low)
-        return (
-            rows >= _ROWS_FOR_A_FACTOR
-            and len(self.cost) >= _WIDE * rows
-            and polish.factor_entries(sp.csr_array((rows, rows)), self._dual_rules, "qdldl")
-            <= _THIN_FACTOR * rows
-        )
+        entries = polish.factor_entries(sp.csr_array((rows, rows)), self._dual_rules, "qdldl")
+        return entries <= _THIN_FACTOR * rows
 
     def by_its_dual(self) -> ExactSolution:
         """By Clarabel, whose factor is then that of a stiffness matrix."""
