@@ -23,8 +23,8 @@ def check_sections(check: DesignCheck) -> float:
     audit.add(
         "sections", all(offered), f"{sum(offered):,} of {len(names):,} are as [sizing] allows"
     )
-    audit.key("mechanism", design.is_mechanism())
-    if not audit.add("no mechanism", design.is_mechanism() is False, "the joints must be held"):
+    audit.key("mechanism", is_mechanism := design.is_mechanism())
+    if not audit.add("no mechanism", is_mechanism is False, "the joints must be held"):
         return math.inf
     audit.key("bracing", int(audit.read("bars", "bracing").sum()))
     audit.covered.remove("bars.bracing")  # which members were added, no result can show

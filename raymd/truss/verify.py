@@ -14,6 +14,7 @@ from raymd.problems.kind import Ask
 from raymd.truss.design.tables import displacement_unit
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
+from raymd.truss.ground.bars import bar_ids
 from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.listed import Listed
 from raymd.truss.ground.pricing import NO_BARS
@@ -41,13 +42,13 @@ def verify_truss(truss: Truss, audit: Audit, ask: Ask) -> None:
             structure = site.as_structure(
                 Framework(points, site.homes_at(points), ends, areas, areas)
             )
-        ids = np.sort(ends) @ [len(coordinates), 1]
+        ids = bar_ids(ends[:, 0], ends[:, 1], len(coordinates))
 
         def at_corners(batch: Ints) -> tuple[Ints, Floats | None]:
             found = list(carrying_forces(structure, ids, areas, batch, leeway))
-            return batch, None if any(q is None for q in found) else np.array(
-                found
-            ) * whole.force_unit
+            if any(forces is None for forces in found):
+                return batch, None
+            return batch, np.array(found) * whole.force_unit
 
         for batches in np.array_split(np.arange(len(every)), len(every) // 16 + 1):
             yield from threads.each(at_corners, [every[k] for k in batches])

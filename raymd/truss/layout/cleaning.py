@@ -116,8 +116,8 @@ class Cleaner:
 
     def _needs_signs(self, ids: Ints) -> bool:
         """With them free, the solve would outlast a short run."""
-        is_quick = costs.can_solve(self.structure, ids, costs.LEAST_RUN)
-        return len(self.structure.cases) == 1 and not is_quick
+        has_one_case = len(self.structure.cases) == 1
+        return has_one_case and not costs.can_solve(self.structure, ids, costs.LEAST_RUN)
 
 
 def hairs(design: Design) -> int:
