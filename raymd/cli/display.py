@@ -9,6 +9,10 @@ from typing import Any
 from raymd.core.exits import exit_code, never_silent
 
 
+def show_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2))
+
+
 @contextmanager
 def progress() -> Iterator[Callable[[object], None]]:
     """One live line on a terminal; elsewhere a plain line for each stage."""
@@ -34,11 +38,7 @@ def show_result(result: Any, as_json: bool) -> int:
 
 def _show_study(table: Any) -> None:
     columns = [
-        [
-            name,
-            *("" if v is None else f"{v:.7g}" if isinstance(v, float) else str(v) for v in values),
-        ]
-        for name, values in table.to_pydict().items()
+        [name, *(_worded(v, 7) for v in values)] for name, values in table.to_pydict().items()
     ]
     widths = [max(map(len, column)) for column in columns]
     for row in zip(*columns, strict=True):
@@ -49,13 +49,14 @@ def _show_study(table: Any) -> None:
 def show_summary(summary: dict[str, Any], as_json: bool, folder: str | None) -> int:
     """Returns the exit code."""
     if as_json:
-        print(json.dumps(summary, indent=2))
+        show_json(summary)
         has_failed_a_check = "command" in summary and summary["status"] == "limit"
         if summary["status"] in ("infeasible", "unbounded") or has_failed_a_check:
             print(summary["message"], file=sys.stderr)
     else:
         show_lines(
-            (_built_lines if "command" in summary else _lines)(summary)
+            {"status": f"{summary['status']}: {summary['message']}"}
+            | (_built_lines if "command" in summary else _lines)(summary)
             | {"stored in": folder or "nowhere; pass --out DIR to keep a run"}
         )
     show_warnings(summary)
@@ -67,6 +68,12 @@ def show_warnings(summary: dict[str, Any]) -> None:
         print(f"warning: {_plain(warning)}", file=sys.stderr)
 
 
+def _worded(value: Any, digits: int) -> str:
+    return (
+        "" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    )
+
+
 def _plain(text: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in text)
 
@@ -74,8 +81,7 @@ def _plain(text: str) -> str:
 def show_lines(lines: dict[str, Any]) -> None:
     for name, value in lines.items():
         if value is not None:
-            text = f"{value:.9g}" if isinstance(value, float) else str(value)
-            print(f"{name:<14} {_plain(text)}")
+            print(f"{name:<14} {_plain(_worded(value, 9))}")
 
 
 def _lines(summary: dict[str, Any]) -> dict[str, Any]:
@@ -84,7 +90,6 @@ def _lines(summary: dict[str, Any]) -> dict[str, Any]:
     kind = kind_named(summary["kind"])
     place = f"{summary['workers']} Ray actors" if summary["workers"] else "this process"
     return {
-        "status": f"{summary['status']}: {summary['message']}",
         "objective": summary["objective"],
         "lower bound": summary["lower_bound"],
         "upper bound": summary["upper_bound"],
@@ -108,7 +113,6 @@ def _built_lines(summary: dict[str, Any]) -> dict[str, Any]:
     sags = summary.get("deflections", {})
     case = max(sags, key=sags.get, default=None)
     return {
-        "status": f"{summary['status']}: {summary['message']}",
         "shape": kind_named("truss").summary_lines(summary)["shape"],
         "compliance": shown("objective", "{:.6g}") if "compliances" in summary else None,
         "volume": shown("volume", "{:.6g}"),

@@ -60,7 +60,7 @@ def solve(
         with display.progress():
             sizes = estimate(raymd.load_problem(file), raymd.Options.of(options))
         if as_json:
-            print(json.dumps(sizes.as_json(), indent=2))
+            display.show_json(sizes.as_json())
         else:
             display.show_lines(sizes.as_text())
         display.show_warnings(sizes.input_keys)
@@ -74,17 +74,9 @@ def solve(
 
 
 @command(app)
-def simplify(
-    run: o.Run,
-    flags: o.SimplifyFlags,
-    address: o.Address = None,
-    out: o.Out = None,
-    as_json: o.Json = False,
-) -> int:
+def simplify(run: o.Run, flags: o.SimplifyFlags, where: o.Where) -> int:
     """Move, merge and remove joints and members; store the front of volume against members."""
-    with display.progress() as show:
-        result = raymd.simplify(run, out=out, address=address, callback=show, **flags.options())
-    return display.show_result(result, as_json)
+    return _carry_out("simplify", where, run, **flags.options())
 
 
 @command(app)
@@ -94,16 +86,11 @@ def size(
     problem: Annotated[
         str | None, typer.Option(help="A truss file to use in place of the run's own.")
     ] = None,
-    address: o.Address = None,
-    out: o.Out = None,
-    as_json: o.Json = False,
+    *,
+    where: o.Where,
 ) -> int:
     """Choose sections, by an elastic analysis with buckling and deflection; add bracing."""
-    with display.progress() as show:
-        result = raymd.size(
-            source, problem=problem, out=out, address=address, callback=show, **flags.options()
-        )
-    return display.show_result(result, as_json)
+    return _carry_out("size", where, source, problem=problem, **flags.options())
 
 
 @command(app)
@@ -115,16 +102,11 @@ def design(
     tol: Annotated[
         float | None, typer.Option(help="The gap of the optimum; by default 1e-4.")
     ] = None,
-    address: o.Address = None,
-    out: o.Out = None,
-    as_json: o.Json = False,
+    *,
+    where: o.Where,
 ) -> int:
     """Solve, simplify and size a truss, with the sections in the loop."""
-    with display.progress() as show:
-        result = raymd.design(
-            file, tol=tol, out=out, address=address, callback=show, **flags.options()
-        )
-    return display.show_result(result, as_json)
+    return _carry_out("design", where, file, tol=tol, **flags.options())
 
 
 @command(app)
@@ -133,22 +115,11 @@ def sweep(
     flags: o.TaskFlags,
     vary: o.Vary = None,
     task: Annotated[str, typer.Option("--command", help="solve or design.")] = "solve",
-    address: o.Address = None,
-    out: o.Out = None,
-    as_json: o.Json = False,
+    *,
+    where: o.Where,
 ) -> int:
     """Solve or design a truss for every combination of some keys' values."""
-    with display.progress() as show:
-        result = raymd.sweep(
-            file,
-            _varied(vary),
-            command=task,
-            out=out,
-            address=address,
-            callback=show,
-            **flags.options(),
-        )
-    return display.show_result(result, as_json)
+    return _carry_out("sweep", where, file, _varied(vary), command=task, **flags.options())
 
 
 @command(app)
@@ -189,11 +160,8 @@ def verify(run: o.Run, as_json: o.Json = False) -> int:
         verification = raymd.verify(run)
     if as_json:
         checks = [check._asdict() for check in verification.checks]
-        print(
-            json.dumps(
-                {"verified": bool(verification), "checks": checks, "trusted": verification.trusted},
-                indent=2,
-            )
+        display.show_json(
+            {"verified": bool(verification), "checks": checks, "trusted": verification.trusted}
         )
     else:
         print(verification, "verified" if verification else "NOT verified", sep="\n")
@@ -208,9 +176,8 @@ def resume(
     as_json: o.Json = False,
 ) -> int:
     """Go on with a run of any command, from its last stored step."""
-    options = flags.options()
-    with display.progress() as show_progress:
-        result = raymd.resume(run, address=address, callback=show_progress, **options)
+    with display.progress() as show:
+        result = raymd.resume(run, address=address, callback=show, **flags.options())
     return display.show_result(result, as_json)
 
 
@@ -267,7 +234,7 @@ def status(
     state = cluster.state(job)
     lines, summary = cluster.log(job)
     if as_json:
-        print(json.dumps({"job": job, **state._asdict(), "summary": summary}, indent=2))
+        display.show_json({"job": job, **state._asdict(), "summary": summary})
     else:
         run_status = summary and summary["status"]
         display.show_lines(
@@ -295,6 +262,13 @@ def stop(job: o.Job, address: o.Dashboard, token_file: o.TokenFile = None) -> in
 
 
 app.add_typer(jobs, name="job")
+
+
+def _carry_out(name: str, where: o.Where, *given: Any, **options: Any) -> int:
+    with display.progress() as show:
+        function = getattr(raymd, name)  # this loads the solver, so progress must show already
+        result = function(*given, out=where.out, address=where.address, callback=show, **options)
+    return display.show_result(result, where.as_json)
 
 
 def _cluster(address: str, token_file: Path | None) -> Any:

@@ -22,12 +22,6 @@ Json = Annotated[
     bool, Option("--json", help="Print the summary as JSON, and nothing else, on stdout.")
 ]
 
-Members = Annotated[int | None, Option(help="At most so many; for size, picks from a front.")]
-Extra = Annotated[
-    float | None,
-    Option(help="Else the simplest within this share of the optimum; by default 0.05."),
-]
-Effort = Annotated[float | None, Option(help="A factor on the length of the search; by default 1.")]
 Vary = Annotated[
     list[str] | None,
     Option(help="A key and its values, as in 'material.tension=[1, 2]'; may be repeated."),
@@ -100,19 +94,31 @@ class SolveFlags(RunFlags):
 
 @dataclass
 class SizeFlags(MachineFlags):
-    members: Members = None
-    effort: Effort = None
+    members: Annotated[
+        int | None, Option(help="At most so many; for size, picks from a front.")
+    ] = None
+    effort: Annotated[
+        float | None, Option(help="A factor on the length of the search; by default 1.")
+    ] = None
 
 
 @dataclass
 class SimplifyFlags(SizeFlags):
-    extra: Extra = None
+    extra: Annotated[
+        float | None,
+        Option(help="Else the simplest within this share of the optimum; by default 0.05."),
+    ] = None
 
 
 @dataclass
-class TaskFlags(SolveFlags):
+class TaskFlags(SimplifyFlags, SolveFlags):
     """For commands that run `solve` or another command."""
 
-    members: Members = None
-    extra: Extra = None
-    effort: Effort = None
+
+@dataclass
+class Where:
+    """Where a new run is computed, stored and reported."""
+
+    address: Address = None
+    out: Out = None
+    as_json: Json = False
