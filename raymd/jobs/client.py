@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from raymd.core import exits
@@ -28,8 +28,6 @@ _PASSED_ON = "RAYMD_WAIT_FOR_CPUS", "RAYMD_ROUND_SECONDS"
 _ANSWER_SECONDS, _UPLOAD_SECONDS, _PATIENCE_SECONDS = 15.0, 300.0, 120.0
 _NEEDS_TOKEN = "says that the token is missing or wrong; pass it by --token-file or RAY_AUTH_TOKEN"
 _NEEDS_NONE = "uses no token; set RAY_AUTH_MODE=disabled, and leave out --token-file"
-
-Value = TypeVar("Value")
 
 
 class JobState(NamedTuple):
@@ -76,18 +74,13 @@ class Cluster:
         self._is_connected = True
 
     def submit(
-        self,
-        file: str,
-        out: str,
-        options: dict[str, Any],
-        command: str = "solve",
-        vary: dict[str, list[Any]] | None = None,
+        self, file: str, out: str, options: dict[str, Any], command: str, vary: dict[str, list[Any]]
     ) -> str:
         """Check the request here, ship it, and return the job's id."""
         variables = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
         variables |= {ray_session.SHIPPED: "1", "RAY_JOB_STOP_WAIT_TIME_S": "30"}
         with tempfile.TemporaryDirectory() as folder:
-            write_request(Path(folder), file, out, command, dict(options), vary or {})
+            write_request(Path(folder), file, out, command, dict(options), vary)
             # Shipped apart, raymd is uploaded and unpacked once for all jobs.
             own = {"working_dir": folder, "env_vars": variables} | ray_session.code_to_ship()
             with self._talking():
@@ -115,7 +108,7 @@ class Cluster:
         """Show each line of the log until the job ends. Returns how it ended, and the summary."""
         shown = 0
         while True:
-            state, (lines, summary) = self._patiently(job, lambda: (self.state(job), self.log(job)))
+            state, lines, summary = self._poll_patiently(job)
             for line in lines[shown:]:
                 show(line)
             shown = max(shown, len(lines))
@@ -123,11 +116,11 @@ class Cluster:
                 return state, summary
             time.sleep(0.5)
 
-    def _patiently(self, job: str, poll: Callable[[], Value]) -> Value:
+    def _poll_patiently(self, job: str) -> tuple[JobState, list[str], dict[str, Any] | None]:
         deadline, wait = time.monotonic() + _PATIENCE_SECONDS, 0.25
         while True:
             try:
-                return poll()
+                return self.state(job), *self.log(job)
             except ContactLost as error:
                 if time.monotonic() + wait > deadline:
                     raise ContactLost(

@@ -1,7 +1,6 @@
 """What a job is to do, checked here and written into the folder that is shipped with it."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from raymd.jobs.entry import PROBLEM, REQUEST, code_digest
 from raymd.problems.problem import Problem
 from raymd.runs.loading import load_problem
 from raymd.runs.plan import Plan
-from raymd.store.folder import Folder, is_uri
+from raymd.store.folder import Folder, absolute, is_uri
 from raymd.store.run_folder import RunFolder
 from raymd.studies.study import Study
 
@@ -29,14 +28,14 @@ def write_request(
     vary: dict[str, list[Any]],
 ) -> None:
     # A relative path would land in the job's own folder, which Ray deletes.
-    request: dict[str, Any] = {"command": command, "out": _absolute(out), "code": code_digest()}
+    request: dict[str, Any] = {"command": command, "out": absolute(out), "code": code_digest()}
     if vary or _is_study(file):
         machine = {name: options.pop(name, None) for name in ("workers", "threads")}
         Options(**machine)
         if vary:
             Study.of(file, vary, command, options).write(Folder(folder / PROBLEM))
             request["command"], options = "sweep", machine
-        elif _absolute(file) == request["out"]:
+        elif absolute(file) == request["out"]:
             del options["method"]
             request["command"], options = "resume", options | machine
         else:
@@ -51,7 +50,7 @@ def write_request(
         options = {name: v for name, v in options.items() if (name, v) != ("method", "auto")}
         Settings.of(command, options)
         truss, run = Source.of(file)
-        request |= {"run": _absolute(file)} if run else _shipped(truss, 0, file, folder)
+        request |= {"run": absolute(file)} if run else _shipped(truss, 0, file, folder)
     (folder / REQUEST).write_text(json.dumps(request | {"options": options}))
 
 
@@ -71,7 +70,3 @@ def _shipped(problem: Problem, size: int, file: str, folder: Path) -> dict[str, 
 def _is_study(file: str) -> bool:
     folder = RunFolder(file)
     return folder.holds_a_run() and folder.options().get("command") == "sweep"
-
-
-def _absolute(location: str) -> str:
-    return location if is_uri(location) else os.path.abspath(os.path.expanduser(location))

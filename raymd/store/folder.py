@@ -1,5 +1,6 @@
 """A folder on any pyarrow filesystem, in which every file appears whole or not at all."""
 
+import copy
 import json
 import math
 import mmap
@@ -31,6 +32,10 @@ def is_uri(location: Location) -> bool:
     return re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", os.fspath(location)) is not None
 
 
+def absolute(location: str) -> str:
+    return location if is_uri(location) else os.path.abspath(os.path.expanduser(location))
+
+
 def without_secrets(text: str) -> str:
     return re.sub(r"(?<=://)[^/\s]*:[^\s@]*@", "", text)
 
@@ -51,21 +56,15 @@ class Folder:
             except (OSError, pa.ArrowException) as error:
                 raise InputError(f"{self.label}: {without_secrets(str(error))}") from None
         else:
-            self.filesystem, path = (
-                pyarrow.fs.LocalFileSystem(),
-                os.path.abspath(os.path.expanduser(text)),
-            )
+            self.filesystem, path = pyarrow.fs.LocalFileSystem(), absolute(text)
         self.path = path.rstrip("/")
         self.is_local = isinstance(self.filesystem, pyarrow.fs.LocalFileSystem)
         self.pause = _PAUSES.get(self.filesystem.type_name, 0.0)
         self.location = self.path if self.is_local else without_secrets(text)
 
     def child(self, name: str) -> "Folder":
-        child = Folder.__new__(Folder)
-        base, mark, query = (
-            self.location.partition("?") if not self.is_local else (self.path, "", "")
-        )
-        vars(child).update(vars(self))
+        child = copy.copy(self)
+        base, mark, query = (self.path, "", "") if self.is_local else self.location.partition("?")
         child.label, child.path = f"{self.label}/{name}", f"{self.path}/{name}"
         child.location = f"{base.rstrip('/')}/{name}{mark}{query}"
         return child
@@ -102,25 +101,22 @@ class Folder:
         with suppress(OSError):
             self.filesystem.delete_file(f"{self.path}/{name}")
 
-    def write(self, name: str, fill: Callable[[Any], Any], *, durable: bool = True) -> None:
-        """`fill` writes to a stream. A `durable` file also outlasts a power cut."""
-        target = f"{self.path}/{name}"
-        partial = f"{self.path}/.{name}.partial"
+    def write(self, name: str, fill: Callable[[Any], Any]) -> None:
+        """`fill` writes to a stream. The file also outlasts a power cut."""
         with self._writing(name):
-            try:
-                if self.is_local:
-                    with open(partial, "wb") as stream:
-                        fill(stream)
-                        stream.flush()
-                        if durable:
-                            os.fsync(stream.fileno())
-                    os.replace(partial, target)
-                    return
-                self._upload(name, fill)
-            except BaseException:
-                if self.is_local:
-                    self.remove(f".{name}.partial")
-                raise
+            (self._write_locally if self.is_local else self._upload)(name, fill)
+
+    def _write_locally(self, name: str, fill: Callable[[Any], Any]) -> None:
+        partial = f".{name}.partial"
+        try:
+            with open(f"{self.path}/{partial}", "wb") as stream:
+                fill(stream)
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(stream.name, f"{self.path}/{name}")
+        except BaseException:
+            self.remove(partial)
+            raise
 
     def _upload(self, name: str, fill: Callable[[Any], Any]) -> None:
         """Closing a stream commits it, also after an error; so the content is made first."""
@@ -151,8 +147,8 @@ class Folder:
         with self.reading(name):
             return _retried(action)
 
-    def write_bytes(self, name: str, content: Any, *, durable: bool = True) -> None:
-        self.write(name, lambda stream: stream.write(content), durable=durable)
+    def write_bytes(self, name: str, content: Any) -> None:
+        self.write(name, lambda stream: stream.write(content))
 
     def write_json(self, name: str, content: Any) -> None:
         self.write_bytes(name, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())

@@ -74,17 +74,16 @@ class RunFolder:
         folder = self.folder
         if folder.is_local and os.path.isfile(folder.path):
             raise InputError(f"{folder.label} is a file; out must name a folder")
-        if not folder.has():
-            return
         # Beside a lock, and without the options, files are what a failed start left behind.
-        is_debris = folder.has(lock.NAME) and not folder.has(OPTIONS)
-        if not is_debris and any(map(folder.has, (OPTIONS, SUMMARY, STATE))):
+        if not folder.has() or (folder.has(lock.NAME) and not folder.has(OPTIONS)):
+            return
+        if any(map(folder.has, (OPTIONS, SUMMARY, STATE))):
             raise InputError(
                 f"{folder.label} already holds a run; choose another --out, or go on with it: "
                 f"raymd resume {folder.label}"
             )
         names = [PROBLEM, PICTURE, *(f"{name}.arrow" for name in LOG_TABLES + ANSWER_TABLES)]
-        if not is_debris and (taken := next(filter(folder.has, names), None)):
+        if taken := next(filter(folder.has, names), None):
             raise InputError(
                 f"{folder.label} holds '{taken}', which a run would overwrite; choose another --out"
             )
