@@ -51,8 +51,8 @@ def write_dxf(scene: Scene, path: Path) -> None:
         space.add_polyline3d(in_space(line), dxfattribs={"layer": "DOMAIN"})
     for point, _ in scene.supports():
         space.add_point(in_space(point), dxfattribs={"layer": "SUPPORTS"})
-    for _, tail, tip in scene.arrows():
-        space.add_polyline3d(in_space(np.array([tail, tip])), dxfattribs={"layer": "LOADS"})
+    for arrow in scene.arrows():
+        space.add_polyline3d(in_space(arrow), dxfattribs={"layer": "LOADS"})
     drawing.saveas(path)
 
 

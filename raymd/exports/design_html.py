@@ -68,9 +68,9 @@ def _members(scene: Scene) -> str:
         "length": scene.lengths[bars],
         "area": scene.areas[bars],
     }
-    for key in ("section", "utilisation", "governs", "bracing") if scene.sections else ():
-        columns[key] = [scene.sections[key][bar] for bar in bars]
     if scene.sections:
+        for key in ("section", "utilisation", "governs", "bracing"):
+            columns[key] = [scene.sections[key][bar] for bar in bars]
         columns["bracing"] = ["yes" * is_brace for is_brace in columns["bracing"]]
     if weight := scene.summary.get("weight"):
         columns["weight"] = (scene.lengths * scene.areas)[bars] * weight / scene.summary["volume"]
@@ -123,10 +123,8 @@ def _viewer(scene: Scene) -> str:
         for edge in scene.outlines
         for ends in pairwise(edge)
     ]
-    lines += [
-        line(scene.points[ends], style.COLOURS[style.SENSES[sense]], 9.0 * width)
-        for ends, width, sense in zip(*scene.strokes(), strict=True)
-    ]
+    strokes = scene.strokes()
+    lines += map(line, scene.points[strokes.ends], strokes.colours, 9.0 * strokes.widths)
     lines += [
         line([p, p], style.SUPPORT_COLOUR, 1, "pin" if held is None else "roller")
         for p, held in scene.supports()

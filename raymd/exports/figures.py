@@ -14,12 +14,10 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from raymd.exports.page import Page
 from raymd.exports.scene import (
     AZIMUTH,
-    COLOURS,
     DOMAIN_COLOUR,
     ELEVATION,
     LOAD_COLOUR,
     OUTLINE_COLOUR,
-    SENSES,
     SUPPORT_COLOUR,
     Scene,
 )
@@ -53,13 +51,8 @@ def design_figure(scene: Scene) -> Figure:
         )
     add_lines(scene.outlines, colors=OUTLINE_COLOUR, linewidths=0.8, linestyles="dashed")
     strokes = scene.strokes()
-    colours = [COLOURS[SENSES[sense]] for sense in strokes.senses]
-    add_lines(
-        scene.points[strokes.ends],
-        colors=colours,
-        linewidths=6.0 * strokes.widths,
-        capstyle="round",
-    )
+    lines = scene.points[strokes.ends]
+    add_lines(lines, colors=strokes.colours, linewidths=6.0 * strokes.widths, capstyle="round")
     for is_pin, face in ((True, SUPPORT_COLOUR), (False, "white")):
         if points := [point for point, held in scene.supports() if (held is None) == is_pin]:
             axes.plot(
@@ -87,8 +80,8 @@ def design_figure(scene: Scene) -> Figure:
         axes.set(**{f"{axis}lim": (center - width / 2, center + width / 2), f"{axis}label": axis})
     axes.set_aspect("equal")
     figure.suptitle(scene.caption(), fontsize=10)
-    senses = [SENSES[sense] for sense in np.unique(strokes.senses)]
-    if handles := [Line2D([], [], color=COLOURS[name], linewidth=3, label=name) for name in senses]:
+    legend = strokes.legend
+    if handles := [Line2D([], [], color=legend[name], linewidth=3, label=name) for name in legend]:
         figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     return figure
 

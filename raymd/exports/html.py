@@ -33,7 +33,7 @@ def page(sections: list[str], script: str = "") -> str:
     return Template(Path(__file__).with_name("report.html").read_text()).substitute(
         sections="\n".join(sections),
         script=f"<script>{script}</script>" if script else "",
-        script_hash=_encoded(hashlib.sha256(script.encode()).digest()),
+        script_hash=in_base64(hashlib.sha256(script.encode()).digest()),
     )
 
 
@@ -52,7 +52,7 @@ def facts(summary: dict[str, Any], keys: str) -> str:
 def image(figure: Any, description: str) -> str:
     plot = io.BytesIO()
     figure.savefig(plot, format="png", dpi=130)
-    return f'<img alt="{description}" src="data:image/png;base64,{_encoded(plot.getvalue())}">'
+    return f'<img alt="{description}" src="data:image/png;base64,{in_base64(plot.getvalue())}">'
 
 
 def _worded(key: str, value: Any) -> Any:
@@ -69,7 +69,7 @@ def _worded(key: str, value: Any) -> Any:
     return f"{value:.{_DIGITS[key]}g}" if key in _DIGITS and value is not None else value
 
 
-def _encoded(data: bytes) -> str:
+def in_base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 

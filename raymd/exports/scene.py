@@ -34,6 +34,14 @@ class Strokes(NamedTuple):
     widths: Floats  # as shares of the widest
     senses: Array
 
+    @property
+    def colours(self) -> list[str]:
+        return [COLOURS[SENSES[sense]] for sense in self.senses.tolist()]
+
+    @property
+    def legend(self) -> dict[str, str]:
+        return {SENSES[sense]: COLOURS[SENSES[sense]] for sense in np.unique(self.senses)}
+
 
 class Scene:
     def __init__(self, summary: dict[str, Any], tables: dict[str, pa.Table]) -> None:
@@ -108,8 +116,8 @@ class Scene:
     def widths(self, widest: float) -> Floats:
         return widest * _widths(self.areas)
 
-    def arrows(self) -> list[tuple[str, Floats, Floats]]:
-        """Case, tail and tip of each load, in space. Each lies on the outer side of its node."""
+    def arrows(self) -> list[Floats]:
+        """Tail and tip of each load, in space. Each lies on the outer side of its node."""
         loads, middle = self.vectors["load"], self.points.mean(axis=0)
         sizes = np.linalg.norm(loads, axis=2)
         reach = 0.08 * np.ptp(self.points, axis=0).max()
@@ -117,7 +125,7 @@ class Scene:
         for k, n in np.argwhere(sizes > 0):
             force = loads[k, n] / sizes[k, n] * reach * (0.3 + 0.7 * sizes[k, n] / sizes.max())
             tail = self.points[n] - force * (force @ (self.points[n] - middle) < 0)
-            arrows.append((self.cases[k], tail, tail + force))
+            arrows.append(np.array([tail, tail + force]))
         return arrows
 
     def supports(self) -> list[tuple[Floats, Floats | None]]:

@@ -1,6 +1,5 @@
 """The table and the report of a study."""
 
-import base64
 import json
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -8,12 +7,10 @@ from typing import TYPE_CHECKING, Any
 from raymd.exports import html
 from raymd.exports.names import printable, short
 from raymd.exports.spreadsheet import write_csv
-from raymd.exports.view import View
+from raymd.exports.view import View, Writer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from raymd.exports.view import Writer
 
 _SHOWN = "status", "objective", "gap", "extra", "members", "weight", "message"
 _MOST_LINES = 10
@@ -54,9 +51,7 @@ class StudyView(View):
         cards = []
         for row, picture in zip(rows, self.tables["pictures"]["svg"].to_pylist(), strict=True):
             # As an image, a stored picture can run no script.
-            source = (
-                f"data:image/svg+xml;base64,{base64.b64encode((picture or '').encode()).decode()}"
-            )
+            source = f"data:image/svg+xml;base64,{html.in_base64((picture or '').encode())}"
             value = "" if row["objective"] is None else f": {short(row['objective'], 5)}"
             caption = f"{escape(_label(row, keys))}<br><b>{escape(row['status'])}{value}</b>"
             image = f'<img alt="design" src="{source}">' if picture else ""
@@ -69,7 +64,7 @@ class StudyView(View):
         }
         return html.page([html.section(*own) for own in sections.items()])
 
-    def writers(self) -> dict[str, "Writer"]:
+    def writers(self) -> dict[str, Writer]:
         study = self.tables["study"]
         rows = [
             [json.dumps(v) if isinstance(v, list) else v for v in row.values()]

@@ -1,5 +1,6 @@
 """The picture of a design as SVG. Names enter it only as text nodes."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 from xml.etree import ElementTree
 
@@ -8,11 +9,9 @@ import numpy as np
 from raymd.core.arrays import Floats
 from raymd.exports.page import Page
 from raymd.exports.scene import (
-    COLOURS,
     DOMAIN_COLOUR,
     LOAD_COLOUR,
     OUTLINE_COLOUR,
-    SENSES,
     SUPPORT_COLOUR,
     Scene,
     Strokes,
@@ -39,9 +38,7 @@ def thumbnail(scene: Scene) -> str:
     points = points - points.min(axis=0)
     points = 4 + points / max(points[:, 0].max() / 222, points[:, 1].max() / 150)
     width, height = (points.max(axis=0) + 4).round().astype(int)
-    lines = _lines(
-        points[strokes.ends], [COLOURS[SENSES[k]] for k in strokes.senses], 0.4 + 3 * strokes.widths
-    )
+    lines = _lines(points[strokes.ends], strokes.colours, 0.4 + 3 * strokes.widths)
     size = f'width="{width}" height="{height}"'
     return f'<svg xmlns="{_NAMESPACE}" {size} stroke-linecap="round">{lines}</svg>'
 
@@ -49,9 +46,8 @@ def thumbnail(scene: Scene) -> str:
 def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None) -> str:
     """Of all cases together, or of one; only the first has ids, so a page can hold them all."""
     page = Page(scene, case)
-    senses = [SENSES[sense] for sense in page.strokes.senses.tolist()]
-    lines, colours, widths = page.lines, [COLOURS[sense] for sense in senses], page.widths
-    legend, caption = {s: COLOURS[s] for s in SENSES if s in senses}, scene.caption(case)
+    lines, colours, widths = page.lines, page.strokes.colours, page.widths
+    legend, caption = page.strokes.legend, scene.caption(case)
     if paint:
         lines, (_, colours, widths, legend, caption) = page.place(paint.lines), paint
         page.room.take(lines.reshape(-1, 2))
@@ -111,7 +107,7 @@ def add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementT
     return ElementTree.SubElement(parent, tag, texts)
 
 
-def _listed(points: Floats) -> str:
+def _listed(points: Iterable[Floats]) -> str:
     return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
 
 
@@ -131,17 +127,11 @@ def _draw_loads(
         node, tail, tip = np.array(arrow) + shift
         along = (tip - tail) / np.linalg.norm(tip - tail)
         neck, across = tip - 10 * along, 4 * np.array([-along[1], along[0]])
-        add(
-            group,
-            "polyline",
-            points=_listed(np.array([tail, neck])),
-            stroke=LOAD_COLOUR,
-            stroke_width=2.0,
-        )
-        add(group, "polygon", points=_listed(np.array([tip, neck + across, neck - across])))
+        add(group, "polyline", points=_listed([tail, neck]), stroke=LOAD_COLOUR, stroke_width=2.0)
+        add(group, "polygon", points=_listed([tip, neck + across, neck - across]))
         near = min(tail, tip, key=lambda end: float(np.linalg.norm(end - node)))
         if np.linalg.norm(near - node) > 10:
-            add(leaders, "polyline", points=_listed(np.array([node, near])))
+            add(leaders, "polyline", points=_listed([node, near]))
             add(leaders, "circle", cx=node[0], cy=node[1], r=2.0, fill=LOAD_COLOUR, stroke="none")
     for text, start in page.labels:
         add(group, "text", x=start[0] + shift[0], y=start[1] + shift[1]).text = text
