@@ -9,6 +9,7 @@ from raymd.formats.model import INFINITY, Fault, FileModel, Terms, integer_refus
 
 _OBJECTIVE = " objective"  # no row can have this name
 _KINDS = {"<": "L", ">": "G", "=": "E"}
+_MIRRORED = {"<": ">", ">": "<", "=": "="}
 
 
 def parse_lp(content: str) -> FileModel:
@@ -153,34 +154,30 @@ class _Parser:
                 opening = self._limit(), self._take("relation", "")
         constant = self._expression(row)
         if opening and not self._next_is("relation"):
-            relation, limit = {"<": ">", ">": "<", "=": "="}[opening[1]], opening[0]
+            relation, limit = _MIRRORED[opening[1]], opening[0]
             opening = None
         else:
             relation, limit = self._take("relation", "a sign, or <=, >= or ="), self._limit()
         if opening and (relation != opening[1] or relation == "="):
             raise Fault("a range needs <= on both sides, or >= on both")
         if opening and abs(limit) >= INFINITY:
-            relation, limit, opening = {"<": ">", ">": "<"}[relation], opening[0], None
+            relation, limit, opening = _MIRRORED[relation], opening[0], None
         model.rows[row], model.sides["RHS"][row] = _KINDS[relation], limit - constant
         if opening:
             if (limit - opening[0]) * (1 if relation == "<" else -1) < 0:
                 raise Fault(f"no value lies between the sides of row '{row}'")
-            model.sides["RANGES"][row] = (
-                min(abs(limit - opening[0]), INFINITY) if abs(opening[0]) < INFINITY else INFINITY
-            )
+            width = abs(limit - opening[0]) if abs(opening[0]) < INFINITY else INFINITY
+            model.sides["RANGES"][row] = min(width, INFINITY)
 
     def _bound(self) -> None:
         sides = {"<": ("UP",), ">": ("LO",), "=": ("LO", "UP")}
         found: dict[str, float] = {}
         if not self._next_is("name"):
             value, relation = self._limit(), self._take("relation", "<=, >= or =")
-            found = dict.fromkeys(sides[{"<": ">", ">": "<"}.get(relation, "=")], value)
+            found = dict.fromkeys(sides[_MIRRORED[relation]], value)
         name = self._variable()
-        if (
-            self._next_is("name")
-            and self.tokens[self.at].text.lower() == "free"
-            and self._skip("name")
-        ):
+        if self._next_is("name") and self.tokens[self.at].text.lower() == "free":
+            self.at += 1
             found = {"LO": -INFINITY, "UP": INFINITY}
         elif self._next_is("relation") or not found:
             relation = self._take("relation", "<=, >=, = or free")

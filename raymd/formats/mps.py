@@ -66,14 +66,23 @@ class _Parser:
         self.terms: Terms = {}
         self.unused: dict[str, int] = {}
         self.line = 0
+        self.readers = {
+            "OBJSENSE": self._sense,
+            "OBJNAME": self._objective_name,
+            "ROWS": self._new_row,
+            "COLUMNS": self._entries,
+            "RHS": self._sides,
+            "RANGES": self._sides,
+            "BOUNDS": self._bound,
+        } | dict.fromkeys(_QUADRATIC, self._quadratic)
 
     def parse(self, content: str) -> FileModel:
         self.model.maximize = bool(_PULP_SENSE.search(content))  # PuLP says so only in a comment
         for self.line, line in enumerate(content.split("\n"), 1):
-            if not line.strip() or line.lstrip().startswith("*") or line.split()[0] == "$":
+            words = line.split()
+            if not words or words[0].startswith("*") or words[0] == "$":
                 continue
             try:
-                words = line.split()
                 if self._is_heading(line, words):
                     self._open(words, line)
                 else:
@@ -81,20 +90,19 @@ class _Parser:
             except Fault as fault:
                 raise InputError(f"line {self.line}: {fault}") from None
             if self.section == "ENDATA":
-                if (
-                    self.model.objective is not None
-                    and self.model.rows.get(self.model.objective) != "N"
-                ):
-                    raise InputError(f"OBJNAME '{self.model.objective}' is not an N row")
-                for name, number in self.unused.items():
-                    raise InputError(
-                        f"line {number}: unknown column '{name}'; COLUMNS does not declare it"
-                    )
-                for given in self.model.bounds.values():
-                    if given.get("UP", 0.0) < 0:  # by custom this frees a lower bound not given
-                        given.setdefault("LO", -INFINITY)
-                return self.model
+                return self._finished()
         raise InputError("ENDATA is missing: the file is truncated, or is not an MPS file")
+
+    def _finished(self) -> FileModel:
+        model = self.model
+        if model.objective is not None and model.rows.get(model.objective) != "N":
+            raise InputError(f"OBJNAME '{model.objective}' is not an N row")
+        for name, line in self.unused.items():
+            raise InputError(f"line {line}: unknown column '{name}'; COLUMNS does not declare it")
+        for given in model.bounds.values():
+            if given.get("UP", 0.0) < 0:  # by custom this frees a lower bound not given
+                given.setdefault("LO", -INFINITY)
+        return model
 
     def _without_comment(self, line: str) -> str:
         """GLPK begins one with `$` after the leading fields; but a declared name may begin so."""
@@ -137,21 +145,9 @@ class _Parser:
             self.numbers = {name: index for index, name in enumerate(self.model.columns)}
 
     def _read(self, fields: list[str]) -> None:
-        readers = {
-            "OBJSENSE": self._sense,
-            "OBJNAME": self._objective_name,
-            "ROWS": self._new_row,
-            "COLUMNS": self._entries,
-            "RHS": self._sides,
-            "RANGES": self._sides,
-            "BOUNDS": self._bound,
-        }
-        if self.section in _QUADRATIC:
-            self._quadratic(fields)
-        elif self.section in readers:
-            readers[self.section](fields)
-        else:
+        if self.section not in self.readers:
             raise Fault(f"'{fields[0][:40]}' is not the name of a section")
+        self.readers[self.section](fields)
 
     def _sense(self, fields: list[str]) -> None:
         if fields[0].upper() not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):

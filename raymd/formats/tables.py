@@ -16,10 +16,7 @@ from raymd.errors import InputError
 from raymd.formats import text
 from raymd.formats.columns import Columns
 from raymd.formats.headers import (
-    BARS,
     HEADER_WITHIN,
-    NODES,
-    SECTIONS,
     Header,
     Row,
     Shape,
@@ -29,8 +26,6 @@ from raymd.formats.headers import (
 )
 from raymd.formats.numbers import read_numbers
 from raymd.formats.workbooks import BadCell, read_sheets
-
-__all__ = ["BARS", "NODES", "SECTIONS", "columns_of", "read_table"]
 
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _BEFORE_A_UNIT = re.compile(r"(?<=[A-Za-z]) +(?=[(\[][^ ]*[)\]])")  # no separator, as in x (mm)
@@ -119,7 +114,7 @@ def _workbook(data: bytes, path: Path, shape: Shape) -> Columns:
 def _require_values(cells: Any, source: str) -> None:
     for cell in cells:
         if isinstance(cell, BadCell):
-            raise cell.refusal(source)
+            raise InputError(f"{source}, cell {cell.address}, {cell.fault}")
 
 
 def columns_of(rows: list[Row], shape: Shape, source: str, usual_mark: str) -> Columns:
@@ -163,7 +158,7 @@ def _body(rows: list[Row], header: Header, source: str) -> Iterator[Row]:
     for line, cells in rows[header.first_row :]:
         wanted = [cells[i] if i < len(cells) else None for i in header.places.values()]
         _require_values(wanted, source)
-        filled = [i for i, cell in enumerate(cells) if cell is not None and str(cell).strip()]
+        filled = [i for i, cell in enumerate(cells) if not _is_blank(cell)]
         is_comment = filled == [0] and str(cells[0]).lstrip().startswith("#")
         if not filled or is_comment or cells in heads:
             continue

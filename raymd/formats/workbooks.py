@@ -22,9 +22,6 @@ class BadCell(NamedTuple):
     address: str
     fault: str
 
-    def refusal(self, source: str) -> InputError:
-        return InputError(f"{source}, cell {self.address}, {self.fault}")
-
     def __str__(self) -> str:
         return ""
 

@@ -10,7 +10,8 @@ import pyarrow.parquet
 import pytest
 
 import raymd
-from raymd.formats.tables import NODES, read_table
+from raymd.formats.headers import NODES
+from raymd.formats.tables import read_table
 from tests.support import CANTILEVER_TOML
 
 POINTS = [[0, 0], [0, 1.5], [1200.25, 0.75]]

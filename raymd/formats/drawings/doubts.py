@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from raymd.formats.drawings.curves import Curve, shown_point
-from raymd.formats.drawings.loops import Loop
+from raymd.formats.drawings.loops import Loop, LoopFinder
 from raymd.formats.drawings.nesting import Nesting
 from raymd.formats.drawings.planar import (
     Tolerances,
@@ -20,6 +22,7 @@ from raymd.formats.drawings.planar import (
     merged,
     segments_of,
 )
+from raymd.formats.drawings.visible import Sheet
 
 _FRAME_FILLS = 0.85  # of its box; a title block may take a corner, and a circle fills 0.79
 _ALMOST_MEET = 0.2  # of the shorter line; the lines of a centre mark end over 0.5 apart
@@ -58,11 +61,10 @@ class Doubts:
         parts = shapely.get_parts(self.nesting.area)
         first, second = shapely.STRtree(parts).query(parts, "intersects")
         bodies = [shapely.multipolygons(parts[g]) for g in groups_of(len(parts), first, second)]
-        is_used = [self.places.met_by(body).any() for body in bodies]
-        if not any(is_used):
+        is_used = np.array([self.places.met_by(body).any() for body in bodies], bool)
+        if not is_used.any():
             return bodies, []
-        used = [body for body, kept in zip(bodies, is_used, strict=True) if kept]
-        return used, [body for body, kept in zip(bodies, is_used, strict=True) if not kept]
+        return list(compress(bodies, is_used)), list(compress(bodies, ~is_used))
 
     @cached_property
     def _material(self) -> Any:
@@ -157,6 +159,29 @@ class Doubts:
         return bool(crosses and not shapely.intersects(self._material, tips).any())
 
 
+def of_readings(sheet: Sheet, finder: LoopFinder, nesting: Nesting, reach: float) -> Iterator[str]:
+    """The first of each kind of curve that has a usual reading, but could have another."""
+    for hole in nesting.crossing[:1]:
+        yield (
+            f"{hole.curves[0].label} at {shown_point(hole.area.centroid.coords[0])} crosses the "
+            "outline, and is cut out of it; to add it instead, draw one outline round both"
+        )
+    for loop in finder.extended[:1]:
+        yield f"open curves stand on the outside of {loop.curves[0].label}, and enlarge its loop"
+    for curve in sheet.clipped[:1]:
+        yield f"{curve.label} is clipped, and is taken as closed along the clipping boundary"
+    for loop in nesting.loops:
+        if loop.area.geom_type != "Polygon" or loop.area.interiors:
+            where = shown_point(loop.curves[0].points[0])
+            yield f"{loop.curves[0].label} from {where} crosses or touches itself"
+            break
+    edges = shapely.STRtree([loop.area.boundary for loop in nesting.loops])
+    for layer, corners in sheet.hatch_corners:
+        if len(set(edges.query(shapely.points(corners), "dwithin", reach)[0])) < len(corners):
+            yield f"a HATCH on layer '{layer}' has a boundary that no curve draws; it is left out"
+            break
+
+
 def without_centre_lines(
     loops: list[Loop], has_chosen_layers: bool
 ) -> tuple[list[Loop], list[str]]:
@@ -176,8 +201,6 @@ def without_centre_lines(
 
 def open_curve(lines: Any, curves: list[Curve]) -> str:
     """Names the narrowest gap."""
-    from scipy.spatial import KDTree
-
     tips = shapely.get_coordinates(lines.boundary if lines.boundary else lines)
     gaps = KDTree(tips).query(tips, k=2)[0][:, 1]
     tip = tips[gaps.argmin()]

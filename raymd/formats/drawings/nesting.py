@@ -1,10 +1,12 @@
 """From closed loops to an area: the outlines, less the union of the holes, with their islands."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from raymd.formats.drawings.loops import Loop
 from raymd.formats.drawings.planar import Tolerances, polygons_in, welded
@@ -65,16 +67,14 @@ class Nesting:
         tree = shapely.STRtree(areas)
         outer, inner = tree.query(areas, "covers")
         free = np.setdiff1d(np.arange(len(loops)), inner[outer < inner]).tolist()
-        chosen: set[int] = set()
+        is_chosen = np.zeros(len(loops), bool)
         for index in sorted(free, key=lambda k: not self._is_the_part(areas[k])):
-            rivals = [k for k in tree.query(areas[index], "intersects") if k in chosen]
+            rivals = [k for k in tree.query(areas[index], "intersects") if is_chosen[k]]
             shared = shapely.intersection(areas[index], areas[rivals])
-            if not (shapely.area(shared) > self._near * shapely.length(shared)).any():
-                chosen.add(index)
-        return (
-            [loop for index, loop in enumerate(loops) if index in chosen],
-            [loop for index, loop in enumerate(loops) if index not in chosen],
-        )
+            is_chosen[index] = not (
+                shapely.area(shared) > self._near * shapely.length(shared)
+            ).any()
+        return list(compress(loops, is_chosen)), list(compress(loops, ~is_chosen))
 
 
 def _holes_among(cuts: list[Loop]) -> tuple[list[Loop], list[Loop]]:
@@ -82,22 +82,17 @@ def _holes_among(cuts: list[Loop]) -> tuple[list[Loop], list[Loop]]:
     if not cuts:
         return [], []
     areas = np.array([loop.area for loop in cuts])
-    rings = shapely.boundary(areas)
+    tree = shapely.STRtree(areas)
     is_hole = np.ones(len(cuts), bool)
-    is_hole[shapely.STRtree(areas).query(areas, "contains_properly")[1]] = False
-    first, second = shapely.STRtree(areas).query(rings, "intersects")
+    is_hole[tree.query(areas, "contains_properly")[1]] = False
+    first, second = tree.query(shapely.boundary(areas), "intersects")
     while (touched := second[is_hole[first] & ~is_hole[second]]).size:
         is_hole[touched] = True
-    return (
-        [loop for loop, kept in zip(cuts, is_hole, strict=True) if kept],
-        [loop for loop, kept in zip(cuts, is_hole, strict=True) if not kept],
-    )
+    return list(compress(cuts, is_hole)), list(compress(cuts, ~is_hole))
 
 
 def _without_copies(loops: list[Loop], within: float) -> list[Loop]:
     """Copies may differ by this much, or by the sag of the chords that stand for their arcs."""
-    from scipy.spatial import KDTree
-
     boxes = shapely.bounds([loop.area for loop in loops])
     reaches = within + 1e-3 * (boxes[:, 2:] - boxes[:, :2]).max(axis=1)
     tree, is_copy = KDTree(boxes), np.zeros(len(loops), bool)
@@ -108,4 +103,4 @@ def _without_copies(loops: list[Loop], within: float) -> list[Loop]:
         for other in tree.query_ball_point(boxes[index], reaches[index], p=np.inf):
             if other > index and not is_copy[other]:
                 is_copy[other] = area.symmetric_difference(loops[other].area).area <= allowed
-    return [loop for loop, dropped in zip(loops, is_copy, strict=True) if not dropped]
+    return list(compress(loops, ~is_copy))

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 import shapely
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from raymd.core.arrays import Floats, Ints
 
@@ -16,8 +18,6 @@ class Tolerances(NamedTuple):
 
 def welded(points: Floats, within: float) -> Floats:
     """Each point at the place of the first that it is near."""
-    from scipy.spatial import KDTree
-
     if not len(points):
         return points
     distinct, firsts, inverse = np.unique(points, axis=0, return_index=True, return_inverse=True)
@@ -57,8 +57,6 @@ def polygons_in(geometry: Any) -> Any:
 
 def groups_of(count: int, first: Ints, second: Ints) -> list[Ints]:
     """The items that these pairs connect."""
-    from scipy.sparse.csgraph import connected_components
-
     links = sp.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
     labels = connected_components(links, directed=False)[1]
     order = np.argsort(labels, kind="stable")

@@ -1,18 +1,14 @@
 """The area that a DXF drawing shows, and an account of how it was read."""
 
 import logging
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from raymd.errors import InputError, suggestion
-from raymd.formats.drawings.curves import shown_point
 from raymd.formats.drawings.layers import Layers
 from raymd.formats.drawings.opening import opened
 
 if TYPE_CHECKING:
-    from raymd.formats.drawings.loops import LoopFinder
-    from raymd.formats.drawings.nesting import Nesting
     from raymd.formats.drawings.visible import Sheet
 
 # Of the drawing's size: rounding, the usual gap of a hasty drawing, and the sag of an arc's chords.
@@ -89,10 +85,8 @@ def _sheet(document: Any, path: Path, chosen: frozenset[str]) -> tuple["Sheet", 
         hint = suggestion(name, sorted(known)[:_MOST_LISTED]) if known else mend
         raise InputError(f"domain.layers: {path} shows no curves on a layer '{name}'; {hint}")
     if not sheet.curves:
-        advice = f"; switch on a layer, or choose it by domain.layers: {_listed(known)}" * bool(
-            known
-        )
-        cause = f", and {unread} cannot be read; {mend}" if unread else advice
+        advice = f"; switch on a layer, or choose it by domain.layers: {_listed(known)}"
+        cause = f", and {unread} cannot be read; {mend}" if unread else advice * bool(known)
         raise InputError(f"{path} shows no lines or curves{cause}")
     return sheet, notes + [f"left out, as raymd cannot read them: {unread}; {mend}"] * bool(unread)
 
@@ -128,7 +122,7 @@ def _drawing(sheet: "Sheet", path: Path, intent: Intent) -> Drawing:
             *own.of_open_curves(finder.open_curves),
             *own.of_idle_parts(intent.sets_the_grid),
             *own.of_slivers(),
-            *_readings(sheet, finder, nesting, places.reach),
+            *doubts.of_readings(sheet, finder, nesting, places.reach),
         ]
     except doubts.Ambiguous as doubt:
         layers = _listed({curve.layer for curve in sheet.curves})
@@ -144,33 +138,6 @@ def _drawing(sheet: "Sheet", path: Path, intent: Intent) -> Drawing:
         None,
         warnings,
     )
-
-
-def _readings(
-    sheet: "Sheet", finder: "LoopFinder", nesting: "Nesting", reach: float
-) -> Iterator[str]:
-    """The first of each kind of curve that has a usual reading, but could have another."""
-    import shapely
-
-    for hole in nesting.crossing[:1]:
-        yield (
-            f"{hole.curves[0].label} at {shown_point(hole.area.centroid.coords[0])} crosses the "
-            "outline, and is cut out of it; to add it instead, draw one outline round both"
-        )
-    for loop in finder.extended[:1]:
-        yield f"open curves stand on the outside of {loop.curves[0].label}, and enlarge its loop"
-    for curve in sheet.clipped[:1]:
-        yield f"{curve.label} is clipped, and is taken as closed along the clipping boundary"
-    for loop in nesting.loops:
-        if loop.area.geom_type != "Polygon" or loop.area.interiors:
-            where = shown_point(loop.curves[0].points[0])
-            yield f"{loop.curves[0].label} from {where} crosses or touches itself"
-            break
-    edges = shapely.STRtree([loop.area.boundary for loop in nesting.loops])
-    for layer, corners in sheet.hatch_corners:
-        if len(set(edges.query(shapely.points(corners), "dwithin", reach)[0])) < len(corners):
-            yield f"a HATCH on layer '{layer}' has a boundary that no curve draws; it is left out"
-            break
 
 
 def _listed(names: Any) -> str:

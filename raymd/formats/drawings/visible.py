@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from ezdxf.math import Vec3
+from ezdxf.path import from_hatch
+from ezdxf.xclip import XClip
 
 from raymd.core import limits
 from raymd.core.arrays import Floats
@@ -75,8 +78,6 @@ class Sheet:
     def _take(self, entity: Any, layer: str, context: _Context) -> None:
         kind = entity.dxftype()
         if kind == "HATCH":
-            from ezdxf.path import from_hatch
-
             if corners := [ring.start for ring in from_hatch(entity)]:
                 self.hatch_corners.append((layer, placed(corners, context.placing)[:, :2]))
         elif not is_curve(entity):
@@ -92,8 +93,6 @@ class Sheet:
             self.curves += self._within(curve, context) if context.clips else [curve]
 
     def _insert(self, insert: Any, context: _Context) -> None:
-        from ezdxf.xclip import XClip
-
         block, clipping = insert.block(), XClip(insert)
         if block is None or block.block.is_xref or block.block.is_xref_overlay:
             self.unread[f"external reference '{insert.dxf.name}'"] += 1
@@ -142,8 +141,6 @@ def _layer_of(unknown: Any) -> str:
 
 def _array_offsets(insert: Any) -> list[Any]:
     """The spacing turns with the insert, but is not scaled by it."""
-    from ezdxf.math import Vec3
-
     dxf, axes = insert.dxf, insert.ocs()
     rows = max(dxf.row_count, 1) if dxf.row_spacing else 1
     columns = max(dxf.column_count, 1) if dxf.column_spacing else 1
