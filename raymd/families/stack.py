@@ -120,8 +120,6 @@ class Stack(NamedTuple):
             array = self.matrix.reshape(len(heights), heights[0], width)
             if gram:
                 values = np.linalg.svd(array, compute_uv=False) ** 2
-            elif heights[0] == width:
-                values = np.linalg.eigvalsh(array)
             else:
                 values = np.linalg.eigvalsh(
                     np.take_along_axis(array, self.axis.reshape(len(heights), 1, -1), axis=2)
