@@ -71,10 +71,6 @@ class ConicGeometry(Geometry):
     @abstractmethod
     def conic_set(self, dimension: int) -> ConicSet: ...
 
-    @abstractmethod
-    def arguments(self) -> dict[str, Any]:
-        """What the constructor needs to build this set again."""
-
     def descent(self, p: Floats, x: Floats) -> float:
         """The most that <p, y> falls from y = x within X, where p has no `unbounded_part`."""
         return max(float(p @ x) - self.least(p), 0.0)

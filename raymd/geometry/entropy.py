@@ -1,7 +1,6 @@
 """The simplex and the spectahedron, with the entropy of the entries or of the eigenvalues."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -61,9 +60,6 @@ class Simplex(ConicGeometry):
             (NONNEGATIVE, picks(every, dimension), 0.0),
         )
 
-    def arguments(self) -> dict[str, Any]:
-        return {"total": self.total}
-
 
 class Spectahedron(ConicGeometry):
     """Positive semidefinite matrices of trace 1, in the nuclear norm; x holds all entries."""
@@ -115,9 +111,6 @@ class Spectahedron(ConicGeometry):
             (ZERO, picks(entries[above], dimension) - picks(entries.T[above], dimension), 0.0),
             (SEMIDEFINITE, triangle(entries, dimension), 0.0),
         )
-
-    def arguments(self) -> dict[str, Any]:
-        return {"size": self.size}
 
     def _symmetric(self, x: Floats) -> Floats:
         matrix = x.reshape(self.size, self.size)

@@ -57,11 +57,8 @@ class Euclidean(ConicGeometry):
     def conic_set(self, dimension: int) -> ConicSet:
         return ConicSet.of(dimension)
 
-    def arguments(self) -> dict[str, Any]:
-        return {}
-
     def bounds(self, dimension: int) -> Bounds:
-        return Bounds(np.zeros(0), np.zeros(0), np.zeros(0))
+        return Bounds()
 
 
 class Box(Euclidean):
@@ -111,11 +108,8 @@ class Box(Euclidean):
             (NONNEGATIVE, -picks(high, dimension), upper[high]),
         )
 
-    def arguments(self) -> dict[str, Any]:
-        return {"lower": self.lower, "upper": self.upper}
-
     def bounds(self, dimension: int) -> Bounds:
-        return Bounds(np.full(dimension, self.lower), np.full(dimension, self.upper), np.zeros(0))
+        return Bounds(np.full(dimension, self.lower), np.full(dimension, self.upper))
 
 
 class Ball(Euclidean):
@@ -155,8 +149,5 @@ class Ball(Euclidean):
         offset = np.concatenate([[self.radius], -self.start(dimension)])
         return ConicSet.of(dimension, (SECOND_ORDER, matrix, offset))
 
-    def arguments(self) -> dict[str, Any]:
-        return {"radius": self.radius, "center": self.center}
-
     def bounds(self, dimension: int) -> Bounds:
-        return Bounds(np.zeros(0), np.zeros(0), self.start(dimension), self.radius)
+        return Bounds(center=self.start(dimension), radius=self.radius)

@@ -80,9 +80,6 @@ class MagnitudeBall(ConicGeometry):
     def least(self, p: Floats) -> float:
         return -self.radius * self.dual_norm(p)
 
-    def arguments(self) -> dict[str, Any]:
-        return {"radius": self.radius}
-
     def _prox_gradient(self, x: Floats) -> Floats:
         sizes, rebuild = self.split(x)
         power, factor = _power_and_factor(len(sizes))
@@ -139,9 +136,6 @@ class GroupBall(MagnitudeBall):
         ]
         return ConicSet.of(width, (NONNEGATIVE, -total(caps, width), self.radius), *cones)
 
-    def arguments(self) -> dict[str, Any]:
-        return {"groups": [group.tolist() for group in self.groups], "radius": self.radius}
-
 
 class NuclearBall(MagnitudeBall):
     """Matrices whose singular values sum to at most radius; x holds the entries row by row."""
@@ -173,9 +167,6 @@ class NuclearBall(MagnitudeBall):
             (NONNEGATIVE, -total(variables.diagonal(), width), 2 * self.radius),
             (SEMIDEFINITE, triangle(variables, width), 0.0),
         )
-
-    def arguments(self) -> dict[str, Any]:
-        return {"shape": list(self.shape), "radius": self.radius}
 
 
 def _power_and_factor(count: int) -> tuple[float, float]:

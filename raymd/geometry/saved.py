@@ -1,10 +1,11 @@
 """The built-in sets as JSON."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 
-from raymd.geometry.base import ConicGeometry, Geometry
+from raymd.geometry.base import Geometry
 from raymd.geometry.entropy import Simplex, Spectahedron
 from raymd.geometry.euclidean import Ball, Box, Euclidean
 from raymd.geometry.l1 import GroupBall, L1Ball, NuclearBall
@@ -20,12 +21,10 @@ def is_built_in(domain: Geometry) -> bool:
 
 
 def domain_as_json(domain: Geometry) -> dict[str, Any]:
-    """Of a user's own set, only the name."""
-    known = isinstance(domain, ConicGeometry) and is_built_in(domain)
-    arguments = domain.arguments() if known else {}  # type: ignore[attr-defined]
-    return {"type": type(domain).__name__} | {
-        name: _json_numbers(value) for name, value in arguments.items()
-    }
+    """A built-in set keeps each argument under its own name. Of a user's set, only the type."""
+    names = inspect.signature(type(domain)).parameters if is_built_in(domain) else ()
+    arguments = {name: _json_numbers(getattr(domain, name)) for name in names}
+    return {"type": type(domain).__name__} | arguments
 
 
 def domain_from_json(description: dict[str, Any]) -> Geometry:
@@ -36,7 +35,7 @@ def domain_from_json(description: dict[str, Any]) -> Geometry:
 def _json_numbers(value: Any) -> Any:
     """JSON has no infinity, so it is spelt out."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_json_numbers(item) for item in value]
     return str(value) if isinstance(value, float) and np.isinf(value) else value
 
