@@ -1,6 +1,5 @@
 """raymd as a CVXPY solver: `problem.solve(solver=RayMD(), workers=2)`."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -89,7 +88,7 @@ class RayMD(ConicSolver):
             fits = earlier is not None and len(earlier.x) == problem.dimension
             options.setdefault("x0", earlier if fits else _given_values(data, problem.dimension))
         if verbose:
-            options.setdefault("callback", lambda progress: print(progress, file=sys.stdout))
+            options.setdefault("callback", print)
         result = solve(problem, options.pop("raymd_method", self.method), **options)
         if result.objective is not None:
             cache[self.name()] = result

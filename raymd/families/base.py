@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 from raymd.core.arrays import Floats, Ints
@@ -79,3 +81,9 @@ class Family(ABC):
 def loaded(rows: Rows) -> Rows:
     """The loader of a block that is in memory already."""
     return rows
+
+
+def even_parts(size: int, count: int, between: Callable[[int, int], Rows]) -> list[Part]:
+    """So many blocks, in memory already, of rows that `between` cuts from a start to a stop."""
+    cuts = [size * block // max(count, 1) for block in range(count + 1)]
+    return [Part(start, partial(loaded, between(start, stop))) for start, stop in pairwise(cuts)]

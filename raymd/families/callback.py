@@ -3,14 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, as_floats, largest, require_finite
 from raymd.errors import InputError
-from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
+from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, even_parts
 from raymd.families.dense_kernels import times
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import FROZEN, LINEAR, PackedRows
@@ -52,11 +51,7 @@ class Callback(Family):
 
     def parts(self) -> list[Part]:
         count = max(min(self.size, 4), self.size // _BLOCK_ROWS)
-        cuts = [self.size * block // max(count, 1) for block in range(count + 1)]
-        return [
-            Part(start, partial(loaded, CallbackRows(self, start, stop)))
-            for start, stop in pairwise(cuts)
-        ]
+        return even_parts(self.size, count, partial(CallbackRows, self))
 
 
 @dataclass

@@ -2,14 +2,13 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Ints, Matrix, largest, row_norms, row_range
-from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, loaded
+from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, even_parts
 from raymd.families.dense_kernels import squared_norms, times
 from raymd.families.packed import LINEAR, NORM, QUADRATIC, PackedRows
 from raymd.families.sparse_rows import SparseRows
@@ -181,15 +180,9 @@ class MatrixFamily(Family):
         self.nbytes += rows.stack.shift.nbytes * rows.stack.shared
 
     def parts(self) -> list[Part]:
-        if self.size == 0:
-            return []
         count = max(-(-self.nbytes // _BLOCK_BYTES), min(4, self.size // 32), 1)
         count = min(count + (count > 1 and count % 2), self.size)  # even, for two workers
-        cuts = [self.size * block // count for block in range(count + 1)]
-        return [
-            Part(start, partial(loaded, self.rows.between(start, stop)))
-            for start, stop in pairwise(cuts)
-        ]
+        return even_parts(self.size, count, self.rows.between)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.size} rows, {self.dimension} variables)"

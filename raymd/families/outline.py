@@ -13,3 +13,8 @@ class Outline(NamedTuple):
     pieces: int
     constraints: int
     has_callbacks: bool
+
+    @property
+    def totals(self) -> tuple[int, int]:
+        """The rows of each side."""
+        return self.pieces, self.constraints

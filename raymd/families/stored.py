@@ -183,22 +183,17 @@ def _rows_of(columns: dict[str, pa.Array], kind: int, width: int, shared: bool) 
         raise _Mismatch("a row has an empty 'inner'")
     if shared:
         rows.stack = rows.stack.for_rows(len(rows))
-    for name, needed_by in (("shift", NORM), ("axis", QUADRATIC)):
-        if kind == needed_by:
-            values: Array = (
-                columns[name]
-                .flatten()
-                .to_numpy()
-                .astype(np.int64 if name == "axis" else float, copy=False)
-            )
-            starts = rows.stack.starts if name == "shift" else _starts(columns["inner"])
-            if not np.array_equal(_starts(columns[name]), starts):
-                raise _Mismatch(f"'{name}' and 'inner' differ in length")
-            rows.stack = (
-                rows.stack._replace(axis=values)
-                if name == "axis"
-                else rows.stack._replace(shift=values)
-            )
+
+    def by_line(name: str, dtype: type, starts: Ints) -> Array:
+        values = columns[name].flatten().to_numpy().astype(dtype, copy=False)
+        if not np.array_equal(_starts(columns[name]), starts):
+            raise _Mismatch(f"'{name}' and 'inner' differ in length")
+        return values
+
+    if kind == NORM:
+        rows.stack = rows.stack._replace(shift=by_line("shift", float, rows.stack.starts))
+    elif kind == QUADRATIC:
+        rows.stack = rows.stack._replace(axis=by_line("axis", np.int64, _starts(columns["inner"])))
     if ((rows.stack.axis < 0) | (rows.stack.axis >= width)).any():
         raise _Mismatch("'axis' names a variable that does not exist")
     return rows

@@ -120,7 +120,7 @@ class _LookAhead:
         self.shards, self.look_ahead = shards, look_ahead
         self.counts = [
             1 if outline.has_callbacks else _rows_to_see(rows, stepped_on)
-            for rows, stepped_on in zip((outline.pieces, outline.constraints), used, strict=True)
+            for rows, stepped_on in zip(outline.totals, used, strict=True)
         ]
         self.seen: list[KnownRows] = []
 

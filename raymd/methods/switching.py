@@ -103,7 +103,7 @@ class Switching(Method):
         if state.stages == 0:
             return 0
         outline = self.model.outline
-        shortest = min(max(2e8 / (outline.pieces + outline.constraints) ** 1.2, 8), 512)
+        shortest = min(max(2e8 / sum(outline.totals) ** 1.2, 8), 512)
         longest = _LONGEST_STAGE >> (5 if outline.has_callbacks else 0)
         return int(min(max(shortest, state.steps / 2), longest))
 

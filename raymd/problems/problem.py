@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -107,13 +108,11 @@ class Problem:
 def _families(given: Family | Sequence[Family] | None, side: str) -> tuple[Family, ...]:
     if given is None:
         return ()
-    families = tuple(given) if isinstance(given, list | tuple) else (given,)
-    checked = []
+    families: tuple[Any, ...] = tuple(given) if isinstance(given, list | tuple) else (given,)
     for index, family in enumerate(families):
         if not isinstance(family, Family):
             raise InputError(
                 f"{side}[{index}] is of type {type(family).__name__}; "
                 "wrap it in raymd.Linear, Quadratics, Norms or Callback"
             )
-        checked.append(family)
-    return tuple(checked)
+    return families
