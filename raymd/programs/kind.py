@@ -85,7 +85,7 @@ class ProgramKind(Kind):
         return Prepare(load_kernel)
 
     def size(self) -> Size:
-        return Size(None, self.model.outline.pieces + self.model.outline.constraints, True)
+        return Size(None, sum(self.model.outline.totals), True)
 
     def summary_keys(self) -> dict[str, Any]:
         outline = self.model.outline
@@ -100,12 +100,10 @@ class ProgramKind(Kind):
         verify_program(self.model.outline, audit, ask, self._solve_again)
 
     def warm_start(self, earlier: Tables) -> dict[str, Any]:
-        usable = "multipliers" in earlier and not self.model.outline.has_callbacks
-        return (
-            proof_in(earlier["multipliers"])
-            if usable and "point" not in earlier["multipliers"].column_names
-            else {}
-        )
+        table = earlier.get("multipliers")
+        if table is None or self.model.outline.has_callbacks or "point" in table.column_names:
+            return {}
+        return proof_in(table)
 
     def _solve_again(self, x: Floats) -> Answer:
         options = Options(max_steps=_STEPS_TO_SOLVE_AGAIN, tol=min(self.model.tol, DEFAULT_TOL))

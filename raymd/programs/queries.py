@@ -139,7 +139,9 @@ class ExactScan(_Choice):
             if found[-1].max() > self.enough:
                 most = max(most, _top(values[suspects[_ROWS_AT_ONCE * (len(found) - 1) :]]))
                 break
-        return _positive(most, suspects, np.concatenate(found))
+        scores = np.concatenate(found)
+        chosen = np.flatnonzero(scores > 0)
+        return _Ranked(most, float(scores.max(initial=0.0)), suspects[chosen], scores[chosen])
 
     def _local(self, rows: MatrixRows, chosen: Ints) -> LocalRows:
         return LocalRows(rows.take(chosen), self.x)
@@ -216,11 +218,6 @@ def _matrices(block: Block, x: Floats) -> MatrixRows:
 
 def _batches(rows: Ints) -> list[Ints]:
     return [rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE)]
-
-
-def _positive(most: float, rows: Ints, scores: Floats) -> _Ranked:
-    chosen = np.flatnonzero(scores > 0)
-    return _Ranked(most, float(scores.max(initial=0.0)), rows[chosen], scores[chosen])
 
 
 def _leaders(scores: Floats, stride: int) -> Ints:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from raymd.checker import program
 from raymd.checker.audit import ROUNDING, UNFINISHED, Audit
-from raymd.core.arrays import Floats
+from raymd.core.arrays import Floats, Ints
 from raymd.core.state import EPS_SOLUTION, INFEASIBLE, OPTIMAL, UNBOUNDED, Answer
 from raymd.families.outline import Outline
 from raymd.families.packed import PackedRows
@@ -20,7 +20,7 @@ from raymd.problems.kind import Ask
 from raymd.programs.proof import answers
 from raymd.programs.proof.evidence import refutes
 from raymd.programs.proof.local import LocalRows
-from raymd.programs.proof.multipliers import Multipliers, WeightedRows
+from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.optimality import judge
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import NO_IDS, ExactScan, RayCheck, Sample, Take
@@ -41,9 +41,9 @@ def verify_program(
         return
 
     def all_rows(side: int) -> Iterator[program.RowBatch]:
-        first, count, total = 0, 16, (outline.pieces, outline.constraints)[side]
+        first, count, total = 0, 16, outline.totals[side]
         while len(ids := np.arange(first, min(first + count, total))):
-            pack = ask(Take((NO_IDS, ids) if side else (ids, NO_IDS), x))[side]
+            pack = _take(ask, side, ids, x)
             yield _plain(pack, len(x))
             entries = len(ids) + len(pack.linear.values) + len(pack.inner.values)
             first, count = first + count, min(16 * count, count * _ENTRIES_A_BATCH // entries + 1)
@@ -68,13 +68,17 @@ def verify_program(
     if status in UNFINISHED and summary["lower_bound"] is summary["upper_bound"] is None:
         return
     start = audit.read("solution", "start") if outline.has_callbacks else np.zeros(len(x))
-    scaling = Scaling(outline, ask(Sample((outline.pieces, outline.constraints), start)))
+    scaling = Scaling(outline, ask(Sample(outline.totals, start)))
     audit.assumed.append("the solver's lengths of the variables, and its functions of the domain")
     before = len(audit.checks)
     _check_proof(scaling, audit, all_rows, x, ask)
     if summary["format_version"] == 1 and not all(c.passed for c in audit.checks[before:]):
         del audit.checks[before:]
         _check_by_solving(scaling, audit, x, solve_again(x), ask)
+
+
+def _take(ask: Ask, side: int, ids: Ints, x: Floats) -> PackedRows:
+    return ask(Take((NO_IDS, ids) if side else (ids, NO_IDS), x))[side]
 
 
 def _plain(pack: PackedRows, width: int) -> program.RowBatch:
@@ -106,14 +110,12 @@ def _check_proof(
     audit.covered |= {f"multipliers.{name}" for name in audit.tables["multipliers"].column_names}
     weighted = [program.Weighted(_plain(pack, len(x)), *multipliers) for pack, multipliers in sides]
     program.check_multipliers(audit, weighted, scaling.domain, x, lengths)
-    local, multipliers = [LocalRows(side.pack, x) for side in sides], [side[1] for side in sides]
+    local = [LocalRows(side.pack, x) for side in sides]
     if status == INFEASIBLE:
-        refuted = refutes(scaling, local[1], multipliers[1], tol)
+        refuted = refutes(scaling, local[1], sides[1].multipliers, tol)
         audit.add("infeasibility", refuted, "the contradiction must exceed its rounding")
         return
-    optimality = judge(
-        scaling, local, multipliers, pieces.value, feasibility, thorough=status == OPTIMAL
-    )
+    optimality = judge(scaling, local, sides, pieces.value, feasibility, thorough=status == OPTIMAL)
     for name in answers.RESIDUALS[1:] if status == OPTIMAL else ():
         audit.at_most(name, getattr(optimality, name), tol * (1 + 1e-3))
     rounding = optimality.scale + 2e-4 * weighted[0].rows.terms(x).max(initial=0.0)
@@ -162,17 +164,6 @@ def _stored_rows(table: pa.Table, x: Floats, ask: Ask) -> list[WeightedRows]:
     sides = []
     for side, name in enumerate(answers.SIDES):
         ids, points = arrays[f"{name}_ids"], arrays[f"{name}_points"].reshape(-1, len(x))
-        wanted = [
-            (NO_IDS, ids[i : i + 1]) if side else (ids[i : i + 1], NO_IDS) for i in range(len(ids))
-        ]
-        pack = PackedRows.joined(
-            [ask(Take(pair, point))[side] for pair, point in zip(wanted, points, strict=True)]
-        )
-        if not np.array_equal(pack.starts, arrays[f"{name}_starts"]):
-            raise ValueError("the multipliers name other rows than the problem has")
-        sides.append(
-            WeightedRows(
-                pack, Multipliers(*(arrays[f"{name}_{field}"] for field in Multipliers._fields))
-            )
-        )
+        packs = [_take(ask, side, row, at) for row, at in zip(ids[:, None], points, strict=True)]
+        sides.append(answers.stored_side(arrays, name, PackedRows.joined(packs)))
     return sides

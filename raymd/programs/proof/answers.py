@@ -37,11 +37,16 @@ def from_arrays(arrays: Mapping[str, Any], packs: list[PackedRows]) -> list[Weig
     for name, pack in zip(SIDES, packs, strict=True):
         ids = arrays[f"{name}_ids"]
         rows = pack.select(np.searchsorted(pack.ids, ids)) if np.isin(ids, pack.ids).all() else None
-        if rows is None or not np.array_equal(rows.starts, arrays[f"{name}_starts"]):
-            raise ValueError("the multipliers name other rows than the problem has")
-        parts = (np.array(arrays[f"{name}_{field}"]) for field in Multipliers._fields)
-        sides.append(WeightedRows(rows, Multipliers(*parts)))
+        sides.append(stored_side(arrays, name, rows))
     return sides
+
+
+def stored_side(arrays: Mapping[str, Any], name: str, rows: PackedRows | None) -> WeightedRows:
+    """`rows` are those that this side's multipliers name, in their order, if all were found."""
+    if rows is None or not np.array_equal(rows.starts, arrays[f"{name}_starts"]):
+        raise ValueError("the multipliers name other rows than the problem has")
+    parts = (np.array(arrays[f"{name}_{field}"]) for field in Multipliers._fields)
+    return WeightedRows(rows, Multipliers(*parts))
 
 
 def judged(
@@ -137,9 +142,7 @@ def unbounded(x: Floats, ray: Floats, violation: float) -> Answer:
 
 def _proof(sides: list[WeightedRows], total: float) -> dict[str, Array]:
     """The rows that have a multiplier, with the multipliers divided by `total`."""
-    kept = [active.support() for active in sides]
-    scaled = [WeightedRows(pack, multipliers.times(1 / total)) for pack, multipliers in kept]
-    return as_arrays(scaled) | {_JUDGED: np.ones(1)}
+    return as_arrays([side.support().times(1 / total) for side in sides]) | {_JUDGED: np.ones(1)}
 
 
 def _finite(value: float) -> float | None:

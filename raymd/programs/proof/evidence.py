@@ -29,21 +29,25 @@ def refutes(scaling: Scaling, local: LocalRows, multipliers: Multipliers, tol: f
     return bool(margin > rounding + tolerated + np.abs(combined.gradient[noise]) @ np.abs(x[noise]))
 
 
+def rises(pack: PackedRows, ray: Floats) -> Floats:
+    """The slope of each row far along the ray; of a quadratic, that of its linear part."""
+    flat, is_norm = pack.linear.times(ray), pack.kinds[pack.owners()] == NORM
+    upward = flat + np.sqrt(pack.row_sums(pack.inner.times(ray) ** 2 * is_norm))
+    return np.maximum(
+        np.where(np.isfinite(pack.constant), upward, -np.inf),
+        np.where(np.isfinite(pack.lower), -flat, -np.inf),
+    )
+
+
 def ray_excess(pack: PackedRows, ray: Floats, is_objective: bool) -> Floats:
     """For each row, how far it is from letting the ray pass, in its own terms; 0 if it does."""
     sizes, owners = np.abs(ray), pack.owners()
-    rise, terms = pack.linear.times(ray), pack.linear.times(sizes, MAGNITUDES)
     lines, line_terms = pack.inner.times(ray), pack.inner.times(sizes, MAGNITUDES)
     is_norm = pack.kinds[owners] == NORM
-    rise = np.maximum(
-        np.where(
-            np.isfinite(pack.constant), rise + np.sqrt(pack.row_sums(lines**2 * is_norm)), -np.inf
-        ),
-        np.where(np.isfinite(pack.lower), -rise, -np.inf),
-    )
+    terms = pack.linear.times(sizes, MAGNITUDES)
     terms = terms + np.sqrt(pack.row_sums(line_terms**2 * is_norm)) + 1e-300
     falling = np.where(np.isin(pack.kinds, (SQUARE, QUADRATIC)), _QUADRATIC_FALLING, FALLING)
-    excess = rise / terms + (falling if is_objective else -ROUNDING)
+    excess = rises(pack, ray) / terms + (falling if is_objective else -ROUNDING)
     bends = np.abs(lines) / (line_terms + 1e-300) - ROUNDING
     np.maximum.at(excess, owners[~is_norm], bends[~is_norm])
     return np.maximum(np.nan_to_num(excess, nan=1.0), 0.0)

@@ -47,6 +47,9 @@ class WeightedRows(NamedTuple):
     def mass(self) -> Floats:
         return self.multipliers.mass
 
+    def times(self, factors: Floats | float) -> "WeightedRows":
+        return WeightedRows(self.pack, self.multipliers.times(factors))
+
     def select(self, rows: Ints) -> "WeightedRows":
         weights, lower, slopes = self.multipliers
         lines = gather_ranges(self.pack.starts, rows)[1]

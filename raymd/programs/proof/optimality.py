@@ -16,7 +16,7 @@ from raymd.families.sparse_rows import MAGNITUDES, SQUARES
 from raymd.geometry.euclidean import Ball, Euclidean
 from raymd.programs.proof.collinearity import RESOLVED
 from raymd.programs.proof.local import ROUNDING, LocalRows
-from raymd.programs.proof.multipliers import Minorant, Multipliers, minorant
+from raymd.programs.proof.multipliers import Minorant, Multipliers, WeightedRows, minorant
 from raymd.programs.proof.scales import Scaling
 
 FEASIBLE = 1e-9  # a relative violation this small still makes f(x) an upper bound
@@ -56,7 +56,7 @@ class _Objective(NamedTuple):
 def judge(
     scaling: Scaling,
     local: list[LocalRows],
-    multipliers: list[Multipliers],
+    sides: list[WeightedRows],
     objective: float,
     feasibility: float,
     *,
@@ -69,10 +69,10 @@ def judge(
     x, domain = local[0].x, scaling.domain
     scales = scaling.at(x)
     lengths, upper = scales.lengths, objective if feasibility <= FEASIBLE else None
-    total = float(multipliers[0].mass.sum())
+    total = float(sides[0].mass.sum())
     if not (0 < total < math.inf and math.isfinite(objective)):
         return Optimality(feasibility, math.inf, math.inf, None, upper)
-    multipliers = [side.times(1 / total) for side in multipliers]
+    multipliers = [side.multipliers.times(1 / total) for side in sides]
     pieces, constraints = map(minorant, local, multipliers)
     gradient = pieces.gradient + constraints.gradient
     (own_cones, own_bends), (cones, bends) = map(_curves, local, multipliers)

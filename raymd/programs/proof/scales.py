@@ -74,15 +74,13 @@ class Scaling:
         np.maximum.at(largest, groups, sizes)
         usual = _medians(groups, sizes, _ACTIVE * largest)
         floors = _ACTIVE * np.nan_to_num(usual)
-        slack, violated = zip(
-            *(self._distances(rows, side, floors) for side, rows in enumerate(sample)), strict=True
-        )
+        slack_pieces, _ = self._distances(sample[0], 0, floors)
+        slack, violated = self._distances(sample[1], 1, floors)
+        slack_groups, distances = map(np.concatenate, zip(slack_pieces, slack, strict=True))
         below, above = self.domain.room(x)
-        to_rows = _medians(
-            np.concatenate([s[0] for s in slack]), np.concatenate([s[1] for s in slack]), floors
-        )
+        to_rows = _medians(slack_groups, distances, floors)
         to_bounds = _medians(groups, np.minimum(below, above) / units, floors)
-        to_feasible = _medians(violated[1][0], violated[1][1], np.zeros(count))
+        to_feasible = _medians(*violated, np.zeros(count))
 
         lengths = np.fmin(to_rows, to_bounds)
         free_run = np.where(np.isnan(lengths), np.inf, lengths)
@@ -143,12 +141,10 @@ class Scaling:
         counts = np.bincount(groups)
         costs = np.bincount(groups, slopes * units) / counts
         known = np.flatnonzero((costs > 0) & (lengths > 0))
-        leader = known[np.argmax(counts[known])] if len(known) else 0
-        return (
-            np.where(costs > 0, (costs * lengths)[leader] / costs, np.nan)
-            if len(known)
-            else costs * np.nan
-        )
+        if not len(known):
+            return costs * np.nan
+        leader = known[np.argmax(counts[known])]
+        return np.where(costs > 0, (costs * lengths)[leader] / costs, np.nan)
 
 
 def _medians(groups: Ints, values: Floats, floors: Floats) -> Floats:

@@ -50,15 +50,10 @@ class ActiveRows:
     scanned: list[ScanResult]  # the last scan
 
     def __init__(self, outline: Outline, memory: dict[str, Any], x: Floats, shards: Shards) -> None:
-        self.outline, self.shards, self.totals = (
-            outline,
-            shards,
-            (outline.pieces, outline.constraints),
-        )
+        self.outline, self.shards, self.totals = outline, shards, outline.totals
         units = Units(memory["units"], memory["groups"]) if memory else None
-        self.scaling = Scaling(
-            outline, shards.ask(Sample(self.totals, np.zeros(outline.dimension))), units
-        )
+        sample = shards.ask(Sample(self.totals, np.zeros(outline.dimension)))
+        self.scaling = Scaling(outline, sample, units)
         self.domain = self.scaling.domain
         self.domain_set = self.domain.conic_set(outline.dimension)
         self.roots: Roots = {}
@@ -112,14 +107,10 @@ class ActiveRows:
 
     def move_to(self, form: ConicForm, z: Floats, y: Floats) -> None:
         step, size = form.step_of(z), len(self.x)
-        multipliers, self.domain_duals = form.multipliers(y, step)
+        self.sides, self.domain_duals = form.multipliers(y, step)
         self.x, self.auxiliaries = self.x + step[:size], step[size:-1]
         self.last_move = np.abs(step[:size])
         self.level, self.frame = form.top + float(step[-1]), form.frame
-        self.sides = [WeightedRows(s.pack, m) for s, m in zip(self.sides, multipliers, strict=True)]
-
-    def constraints_under(self, form: ConicForm, y: Floats) -> WeightedRows:
-        return WeightedRows(self.sides[1].pack, form.multipliers(y, 0 * form.units)[0][1])
 
     def adopt(self, proof: dict[str, Any]) -> None:
         """Take the rows and multipliers of an earlier answer, unless they are another problem's."""

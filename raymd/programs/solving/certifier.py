@@ -38,9 +38,9 @@ class RowCertifier:
         counts: tuple[int, int] = (0, 0),
     ) -> list[ScanResult]:
         """Check the most promising repair of this point. Returns the worst rows there."""
-        x, sides, local = self._repaired(x, sides, frame)
-        found = self.check(x, counts)
-        self.record(x, sides, local, found, exact)
+        sides, local = self._repaired(x, sides, frame)
+        found = self.check(local[0].x, counts)
+        self.record(sides, local, (found[0].value, found[1].value), max(found[1].score, 0.0), exact)
         return found
 
     def note(
@@ -48,14 +48,7 @@ class RowCertifier:
     ) -> None:
         """Keep a point that a plain scan found feasible, unless it needs the full check."""
         local = [LocalRows(side.pack, x) for side in sides]
-        optimality = judge(
-            self.scaling,
-            local,
-            [side.multipliers for side in sides],
-            found[0].value,
-            0.0,
-            thorough=False,
-        )
+        optimality = judge(self.scaling, local, sides, found[0].value, 0.0, thorough=False)
         if optimality.error > self.tol:
             fresh = answers.judged(x, sides, (found[0].value, found[1].value), optimality, self.tol)
             self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
@@ -67,27 +60,23 @@ class RowCertifier:
 
     def record(
         self,
-        x: Floats,
         sides: list[WeightedRows],
         local: list[LocalRows],
-        found: list[ScanResult],
+        values: tuple[float, float],
+        feasibility: float,
         exact: bool,
-    ) -> Answer:
-        """`found` is a check of all rows at x."""
-        facts = [side.multipliers for side in sides], found[0].value, max(found[1].score, 0.0)
-        optimality = judge(self.scaling, local, *facts, thorough=False)
+    ) -> None:
+        """`values`, which are f and g, and `feasibility` come from a check of all rows."""
+        x = local[0].x
+        optimality = judge(self.scaling, local, sides, values[0], feasibility, thorough=False)
         if optimality.error <= self.tol:
             sides = [side.support() for side in sides]
             local = [LocalRows(side.pack, x) for side in sides]
-            optimality = judge(
-                self.scaling, local, [side.multipliers for side in sides], *facts[1:]
-            )
+            optimality = judge(self.scaling, local, sides, values[0], feasibility)
         if optimality.feasibility <= self.tol and optimality.obstacle:
             self.obstacle = optimality.obstacle
-        fresh = answers.judged(x, sides, (found[0].value, found[1].value), optimality, self.tol)
-        fresh = replace(fresh, polished=exact)
-        self.answer = answers.better(self.answer, fresh, self.tol)
-        return fresh
+        fresh = answers.judged(x, sides, values, optimality, self.tol)
+        self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
 
     def offer_ray(
         self,
@@ -114,7 +103,7 @@ class RowCertifier:
         if found is None:
             return None
         found = found.times(np.ldexp(1.0, 1 - np.frexp(found.mass.max())[1]))
-        shares = repair.influences(local, found, lengths) + found.mass * np.abs(local.values)
+        shares = repair.contributions(local, found, lengths)
         self.answer = replace(
             answers.infeasible(x, WeightedRows(active.pack, found), shares), polished=exact
         )
@@ -127,13 +116,13 @@ class RowCertifier:
 
     def _repaired(
         self, x: Floats, sides: list[WeightedRows], frame: Coordinates
-    ) -> tuple[Floats, list[WeightedRows], list[LocalRows]]:
+    ) -> tuple[list[WeightedRows], list[LocalRows]]:
         """A solver leaves noise where there should be zeros. The active rows tell which it is."""
         snapped, tried = self._snapped(x, frame), []
         for point in [x] if np.array_equal(snapped, x) else [snapped, x]:
             local = [LocalRows(side.pack, point) for side in sides]
             error, kept = self.pruned(sides, local, frame)
-            tried.append((error, point, kept, local))
+            tried.append((error, kept, local))
             if error <= self.tol:
                 break
         return min(tried, key=lambda attempt: attempt[0])[1:]
@@ -156,16 +145,9 @@ class RowCertifier:
             keep = leading | (shares[0] > level * frame.price), shares[1] > level * frame.price
             if (count := int(keep[0].sum() + keep[1].sum())) in tried:
                 continue
-            multipliers = [
-                side.multipliers.times(own) for side, own in zip(sides, keep, strict=True)
-            ]
-            error = judge(
-                self.scaling, local, multipliers, objective, feasibility, thorough=False
-            ).error
-            tried[count] = (
-                error,
-                [WeightedRows(s.pack, m) for s, m in zip(sides, multipliers, strict=True)],
-            )
+            kept = [side.times(own) for side, own in zip(sides, keep, strict=True)]
+            error = judge(self.scaling, local, kept, objective, feasibility, thorough=False).error
+            tried[count] = error, kept
             if error <= self.tol or feasibility > self.tol:
                 break
         return min(tried.values(), key=lambda attempt: attempt[0])

@@ -11,7 +11,7 @@ from raymd.families.packed import LINEAR, NORM, QUADRATIC, PackedRows
 from raymd.families.sparse_rows import SQUARES, SparseRows
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
 from raymd.programs.proof.local import LocalRows
-from raymd.programs.proof.multipliers import Multipliers
+from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.solving.factors import Factored, Roots
 from raymd.programs.solving.frames import Coordinates
 
@@ -52,15 +52,9 @@ class ConicForm:
         self.direct &= bool((pieces.kinds != NORM).all() and np.isinf(pieces.lower).all())
         self.has_level = not (self.direct or goal.ignored or goal.level is not None)
         self.top = float(local[0].values.max(initial=-np.inf)) if goal.level is None else goal.level
+        bounded = PackedRows.empty() if self.direct or goal.ignored else pieces
         self.sections = [
-            _Section(
-                PackedRows.empty() if self.direct or goal.ignored else pieces,
-                self.top,
-                self.units,
-                size,
-                roots,
-                self.has_level,
-            ),
+            _Section(bounded, self.top, self.units, size, roots, self.has_level),
             _Section(constraints, allowance, self.units, size, roots, False),
         ]
         own = SparseRows.of(domain.matrix)
@@ -101,14 +95,14 @@ class ConicForm:
             z[collinear.columns] = collinear.stretch @ z[collinear.columns]
         return z * self.units
 
-    def dual(self, multipliers: list[Multipliers], domain_duals: Floats) -> Floats:
+    def dual(self, sides: list[WeightedRows], domain_duals: Floats) -> Floats:
         parts = [
             section.dual(given._replace(slopes=given.slopes - local.touch))
-            for section, given, local in zip(self.sections, multipliers, self.local, strict=True)
+            for section, (_, given), local in zip(self.sections, sides, self.local, strict=True)
         ]
         return np.concatenate([*parts, domain_duals]) / (self.factors * self.frame.price)
 
-    def multipliers(self, y: Floats, step: Floats) -> tuple[list[Multipliers], Floats]:
+    def multipliers(self, y: Floats, step: Floats) -> tuple[list[WeightedRows], Floats]:
         *parts, domain_duals = np.split(y * self.factors * self.frame.price, self.cuts)
         found = [
             section.multipliers(part) for section, part in zip(self.sections, parts, strict=True)
@@ -120,9 +114,12 @@ class ConicForm:
         elif not len(found[0].weights):
             found[0] = Multipliers.zeros(pieces)
         return [
-            side._replace(slopes=side.slopes + local.touch)
+            WeightedRows(local.given, side._replace(slopes=side.slopes + local.touch))
             for side, local in zip(found, self.local, strict=True)
         ], domain_duals
+
+    def constraints_under(self, y: Floats) -> WeightedRows:
+        return self.multipliers(y, 0 * self.units)[0][1]
 
     def _normalise(self, lines: SparseRows, offset: Floats) -> None:
         """Each line gets the norm 1; the lines of a cone share a factor."""

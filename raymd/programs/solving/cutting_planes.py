@@ -15,17 +15,16 @@ import scipy.sparse as sp
 from raymd.core.arrays import Floats, largest
 from raymd.core.state import LIMIT, Answer
 from raymd.families.outline import Outline
-from raymd.families.packed import PackedRows
 from raymd.geometry.base import ConicGeometry
 from raymd.methods import polish
 from raymd.methods.base import WorkingSet
 from raymd.programs.proof import answers
 from raymd.programs.proof.collinearity import Collinearity
 from raymd.programs.proof.local import LocalRows
-from raymd.programs.proof.multipliers import Multipliers, WeightedRows
+from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.proof.units import Units
-from raymd.programs.queries import Sample, ScanResult
+from raymd.programs.queries import Sample
 from raymd.programs.solving import exact, repair
 from raymd.programs.solving.certifier import RowCertifier
 from raymd.programs.solving.conic_form import ConicForm, Purpose
@@ -109,9 +108,7 @@ class CuttingPlanes(WorkingSet):
     def _begin(self, answer: Answer) -> None:
         size = self.outline.dimension
         self.start = self.domain.project(answer.x)
-        sample = self.shards.ask(
-            Sample((self.outline.pieces, self.outline.constraints), self.start)
-        )
+        sample = self.shards.ask(Sample(self.outline.totals, self.start))
         self.scaling = Scaling(self.outline, sample)
         self.lengths = self.scaling.at(self.start).moves
         self.stretch = np.eye(size) if size <= _FULL_METRIC_UP_TO else np.ones(size)
@@ -121,21 +118,21 @@ class CuttingPlanes(WorkingSet):
         self.idle, self.visits, self.zoom = 0, 0, 1.0
         self._visit(self.start)
         pieces = LocalRows(self.sides[0].pack, self.start)
-        self.aim = Coordinates.of(pieces, self.lengths, None, 0.5).price
+        self.aim = Coordinates.of(pieces, self.lengths, None).price
 
     def _step(self) -> None:
         self._learn_metric()
-        form = self._form(self.points[0], Purpose(), self.zoom)
+        form = self._form(self.points[0], Purpose())
         found = self._solve(form)
         if found.outcome == polish.INFEASIBLE and self._refute(form, found.dual):
             return
-        low, multipliers = -math.inf, [Multipliers.zeros(side.pack) for side in self.sides]
-        if found.outcome == polish.SOLVED:
+        low, sides = -math.inf, [WeightedRows.of(side.pack) for side in self.sides]
+        if is_solved := found.outcome == polish.SOLVED:
             step = form.step_of(found.primal)
-            low, multipliers = form.top + step[-1], form.multipliers(found.dual, step)[0]
-        gap = self._choose_centre(form, multipliers, low)
-        if found.outcome == polish.SOLVED:
-            self._judge(0, multipliers, form.frame)
+            low, sides = form.top + step[-1], form.multipliers(found.dual, step)[0]
+        gap = self._choose_centre(form, sides[1], low)
+        if is_solved:
+            self._judge(0, sides, form.frame)
         if self.answer.verdict:
             return
 
@@ -146,22 +143,21 @@ class CuttingPlanes(WorkingSet):
             # Every other step only looks for a feasible point, until there is one.
             x, level = self.points[np.argmin(self.figures[:, DISTANCE])], math.inf
         target, used = self._projection(x, level)
-        is_solved = found.outcome == polish.SOLVED
-        bottom = form.x + form.step_of(found.primal)[: len(x)] if is_solved else x
+        bottom = form.x + step[: len(x)] if is_solved else x
         if target is None:  # rounding has emptied the level set
             target, self.aim = bottom, self.aim / _GROWTH
         elif is_solved and self.idle % 3 == 2:  # no tangent is missing, so trust the model
             target = bottom
-        self._drop_idle(target, [a.mass + b for a, b in zip(multipliers, used, strict=True)])
+        self._drop_idle(target, [a.mass + b for a, b in zip(sides, used, strict=True)])
         self._visit(self.domain.project(target))
         if value - self.figures[-1, OBJECTIVE] >= self.aim / 3:
             self.aim *= _GROWTH
         self._give_up_if_lost(found.outcome == polish.UNBOUNDED)
 
-    def _choose_centre(self, form: ConicForm, multipliers: list[Multipliers], low: float) -> float:
+    def _choose_centre(self, form: ConicForm, constraints: WeightedRows, low: float) -> float:
         """Put first the point of least max(f - low, price of its violation), and return that."""
         values, distances = self.figures[:, OBJECTIVE], self.figures[:, DISTANCE]
-        price = 2 * repair.influences(form.local[1], multipliers[1], self.lengths).sum()
+        price = 2 * repair.influences(form.local[1], constraints.multipliers, self.lengths).sum()
         price += float(np.median(sum(form.local[0].slopes_and_curvatures(self.lengths)))) or 1.0
         merits = (
             np.maximum(values - low, price * distances)
@@ -174,9 +170,7 @@ class CuttingPlanes(WorkingSet):
 
     def _projection(self, x: Floats, level: float) -> tuple[Floats | None, list[Floats]]:
         """The nearest point of the level set, and the multipliers of its rows."""
-        form = self._form(
-            x, Purpose(level=level) if level < math.inf else Purpose(ignored=True), self.zoom
-        )
+        form = self._form(x, Purpose(level=level) if level < math.inf else Purpose(ignored=True))
         form.quadratic = sp.diags_array(1.0 * (np.arange(form.width) < len(x)), format="csr")
         found = self._solve(form, 1e-8)
         if found.outcome != polish.SOLVED:
@@ -185,9 +179,9 @@ class CuttingPlanes(WorkingSet):
         step = form.step_of(found.primal)
         return x + step[: len(x)], [side.mass for side in form.multipliers(found.dual, step)[0]]
 
-    def _form(self, x: Floats, goal: Purpose, zoom: float) -> ConicForm:
+    def _form(self, x: Floats, goal: Purpose) -> ConicForm:
         local = [LocalRows(side.pack, x) for side in self.sides]
-        frame = Coordinates.of(local[0], *self._metric(zoom), 0.5)
+        frame = Coordinates.of(local[0], *self._metric(self.zoom))
         return ConicForm(local, goal, self.domain_set, frame, self.roots)
 
     def _metric(self, zoom: float) -> tuple[Floats, Collinearity | None]:
@@ -241,30 +235,20 @@ class CuttingPlanes(WorkingSet):
             distances.max(initial=0.0),
         )
         self.points, self.figures = np.vstack([self.points, x]), np.vstack([self.figures, figures])
-        self._judge(-1, [Multipliers.zeros(side.pack) for side in self.sides], None)
+        self._judge(-1, [WeightedRows.of(side.pack) for side in self.sides], None)
 
-    def _judge(self, point: int, multipliers: list[Multipliers], frame: Coordinates | None) -> None:
+    def _judge(self, point: int, sides: list[WeightedRows], frame: Coordinates | None) -> None:
         x, figures, before = self.points[point], self.figures[point], self.answer
-        sides = [
-            WeightedRows(side.pack, own) for side, own in zip(self.sides, multipliers, strict=True)
-        ]
         local = [LocalRows(side.pack, x) for side in sides]
         if frame:
             sides = self.certifier.pruned(sides, local, frame)[1]
-        nothing = PackedRows.empty(), np.zeros(0)
-        found = [
-            ScanResult(figures[OBJECTIVE], 0.0, *nothing),
-            ScanResult(figures[LARGEST], figures[RELATIVE], *nothing),
-        ]
-        self.certifier.record(x, sides, local, found, False)
+        values = figures[OBJECTIVE], figures[LARGEST]
+        self.certifier.record(sides, local, values, figures[RELATIVE], False)
         if self.answer is not before:
             self._name_points([side.mass for side in sides])
 
     def _refute(self, form: ConicForm, dual: Floats) -> bool:
-        rough = form.multipliers(dual, 0 * form.units)[0][1]
-        mass = self.certifier.offer_contradiction(
-            form.x, WeightedRows(self.sides[1].pack, rough), False
-        )
+        mass = self.certifier.offer_contradiction(form.x, form.constraints_under(dual), False)
         if mass is not None:
             self._name_points([np.zeros(len(self.sides[0].points)), mass])
         return mass is not None

@@ -25,7 +25,7 @@ class Coordinates(NamedTuple):
 
     @staticmethod
     def of(
-        pieces: LocalRows, lengths: Floats, collinear: Collinearity | None, quantile: float
+        pieces: LocalRows, lengths: Floats, collinear: Collinearity | None, quantile: float = 0.5
     ) -> "Coordinates":
         """f is measured by a quantile of its changes, so that penalties do not drown the costs."""
         rows, size, frame = pieces.rows, len(lengths), Coordinates(lengths, collinear, 1.0)

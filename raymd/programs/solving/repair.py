@@ -3,16 +3,14 @@
 Nothing here is trusted: whatever it returns is checked on all rows.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse as sp
 
 from raymd.core.arrays import Array, Floats, Matrix
 from raymd.families.packed import NORM, PackedRows
-from raymd.families.sparse_rows import MAGNITUDES, SQUARES
+from raymd.families.sparse_rows import MAGNITUDES, SQUARES, SparseRows
 from raymd.geometry.base import ConicGeometry
-from raymd.programs.proof.evidence import ray_excess, refutes
+from raymd.programs.proof.evidence import ray_excess, refutes, rises
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Multipliers, minorant
 from raymd.programs.proof.scales import Scaling
@@ -43,14 +41,16 @@ def influences(local: LocalRows, multipliers: Multipliers, lengths: Floats) -> F
     return multipliers.mass * sum(local.slopes_and_curvatures(lengths))
 
 
+def contributions(local: LocalRows, multipliers: Multipliers, lengths: Floats) -> Floats:
+    """What each row adds to a contradiction."""
+    return influences(local, multipliers, lengths) + multipliers.mass * np.abs(local.values)
+
+
 def contradiction(
     scaling: Scaling, local: LocalRows, rough: Multipliers, lengths: Floats, tol: float
 ) -> Multipliers | None:
     """Multipliers near these that prove the constraints infeasible, if any are found."""
-    shares = influences(local, rough, lengths) + rough.mass * np.abs(local.values) * (
-        rough.mass > 0
-    )
-    shares = np.nan_to_num(shares)
+    shares = np.nan_to_num(contributions(local, rough, lengths))
     tried = -1
     for level in _NOISE_LEVELS:
         kept = shares > level * shares.max(initial=0.0)
@@ -82,10 +82,7 @@ def _balanced(
     is_norm, line_weights = local.line_kinds == NORM, weights[local.owners]
     slopes = slopes - local.touch
     lines = rows.inner.matrix(size)
-    spread = sp.csr_array(
-        (line_weights * slopes, np.arange(len(slopes)), rows.starts),
-        shape=(len(weights), len(slopes)),
-    )
+    spread = _summing(rows, line_weights * slopes)
     by_row = sp.diags_array(weights - lower) @ rows.linear.matrix(size) + spread @ lines
     # A quadratic may be touched anywhere; a norm's slope is free only inside the unit ball.
     spare = np.maximum(1 - local.by_row(slopes**2), 1e-6)[local.owners]
@@ -101,14 +98,13 @@ def _balanced(
 
 def is_nearly_a_ray(packs: list[PackedRows], direction: Floats, lengths: Floats) -> bool:
     """Of packs about a point, whose quadratics have their gradients there as linear parts."""
-    rises = []
+    steepest = []
     for pack in packs:
         bends = pack.row_sums(pack.inner.times(lengths**2, SQUARES)) * (pack.kinds == NORM)
         norms = np.sqrt(pack.linear.times(lengths**2, SQUARES) + bends) + 1e-300
-        rises.append(float((_rises(pack, direction) / norms).max(initial=-np.inf)))
-    return rises[0] < 0 and rises[1] < 1e-2 * _PROMISING * float(
-        np.linalg.norm(direction / lengths)
-    )
+        steepest.append(float((rises(pack, direction) / norms).max(initial=-np.inf)))
+    length = float(np.linalg.norm(direction / lengths))
+    return steepest[0] < 0 and steepest[1] < 1e-2 * _PROMISING * length
 
 
 def passing_ray(
@@ -127,7 +123,7 @@ def passing_ray(
             excess = [ray_excess(pack, ray, side == 0) for side, pack in enumerate(packs)]
             if not any(part.any() for part in excess):
                 return ray
-            tight |= _rises(packs[1], ray) > 0
+            tight |= rises(packs[1], ray) > 0
             bent = packs[0].inner.matrix(len(ray))[packs[0].kinds[packs[0].owners()] != NORM]
             lines = sp.vstack([bent, _must_stay(packs[1], ray, tight)], format="csr")
             if not (lines.shape[0] and ray.any()):
@@ -135,15 +131,6 @@ def passing_ray(
             factors = 1 + _least_change(sp.csr_array(lines * ray), -(lines @ ray))
             ray = -domain.unbounded_part(-ray * np.where(np.abs(factors) > 1e-6, factors, 0.0))
     return None
-
-
-def _rises(pack: PackedRows, ray: Floats) -> Floats:
-    flat, is_norm = pack.linear.times(ray), pack.kinds[pack.owners()] == NORM
-    upward = flat + np.sqrt(pack.row_sums(pack.inner.times(ray) ** 2 * is_norm))
-    return np.maximum(
-        np.where(np.isfinite(pack.constant), upward, -np.inf),
-        np.where(np.isfinite(pack.lower), -flat, -np.inf),
-    )
 
 
 def _must_stay(pack: PackedRows, ray: Floats, tight: Array) -> Matrix:
@@ -154,12 +141,13 @@ def _must_stay(pack: PackedRows, ray: Floats, tight: Array) -> Matrix:
     norms = np.sqrt(pack.row_sums(lines**2 * is_norm))
     at_apex = norms <= _NEARLY * pack.row_sums(pack.inner.times(np.abs(ray), MAGNITUDES))
     slopes = np.where(is_norm & ~at_apex[owners], lines / (norms[owners] + 1e-300), 0.0)
-    spread = sp.csr_array(
-        (slopes, np.arange(len(slopes)), pack.starts), shape=(len(norms), len(slopes))
-    )
-    return sp.vstack(
-        [sp.csr_array(linear + spread @ inner)[tight], inner[~is_norm | (tight & at_apex)[owners]]]
-    )
+    gradients = sp.csr_array(linear + _summing(pack, slopes) @ inner)
+    return sp.vstack([gradients[tight], inner[~is_norm | (tight & at_apex)[owners]]])
+
+
+def _summing(pack: PackedRows, factors: Floats) -> Matrix:
+    """The matrix that sums each row's inner lines, times these factors."""
+    return SparseRows(pack.starts, np.arange(len(factors)), factors).matrix(len(factors))
 
 
 def _least_change(terms: Matrix, target: Floats) -> Floats:
@@ -172,13 +160,13 @@ def _least_change(terms: Matrix, target: Floats) -> Floats:
     )
     change = np.zeros(terms.shape[1])
     if len(rows) and np.isfinite(wanted.sum() + matrix.data.sum()):
-        change[columns] = _least_squares(matrix)(wanted)
+        change[columns] = _least_squares(matrix, wanted)
     return change
 
 
-def _least_squares(matrix: Matrix) -> Callable[[Floats], Floats]:
+def _least_squares(matrix: Matrix, wanted: Floats) -> Floats:
     from scipy.sparse.linalg import lsmr
 
     if max(matrix.shape) * min(matrix.shape) ** 2 <= _DENSE_UP_TO:
-        return lambda wanted: np.linalg.lstsq(matrix.toarray(), wanted, rcond=ROUNDING)[0]
-    return lambda wanted: lsmr(matrix, wanted, atol=1e-9, btol=1e-9, maxiter=1000)[0]
+        return np.linalg.lstsq(matrix.toarray(), wanted, rcond=ROUNDING)[0]
+    return lsmr(matrix, wanted, atol=1e-9, btol=1e-9, maxiter=1000)[0]

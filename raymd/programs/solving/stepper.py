@@ -32,9 +32,7 @@ class Stepper:
     @staticmethod
     def of(active: ActiveRows) -> "Stepper":
         pieces = LocalRows(active.sides[0].pack, active.x)
-        return Stepper(
-            active.scan_units, Coordinates.of(pieces, active.scan_units, None, 0.5).price
-        )
+        return Stepper(active.scan_units, Coordinates.of(pieces, active.scan_units, None).price)
 
     def round(self, active: ActiveRows, count: int) -> tuple[Floats, WeightedRows]:
         """Returns how x and the constraints' multipliers have moved."""
@@ -49,12 +47,12 @@ class Stepper:
             self.metric = _metric_for(form)
         level = active.level - form.top if form.has_level and math.isfinite(active.level) else 0.0
         z = np.concatenate([0 * active.x, active.auxiliaries, [level]]) / form.units
-        y = form.dual([side.multipliers for side in active.sides], active.domain_duals)
+        y = form.dual(active.sides, active.domain_duals)
         stepped = halpern.take_steps(form, z, y, self.sigma, self.motion, self.metric, count)
         self.sigma, self.motion = stepped.sigma, stepped.motion
         self.work += stepped.work / _ENTRIES_A_SECOND
         active.move_to(form, stepped.z, stepped.y)
-        return active.x - before, active.constraints_under(form, stepped.drift)
+        return active.x - before, form.constraints_under(stepped.drift)
 
     def _follow_the_lengths(self, active: ActiveRows, pieces: LocalRows) -> None:
         """New units, with the step sizes that the steps had in the old ones."""
@@ -64,7 +62,7 @@ class Stepper:
         )
         changes = np.log(lengths / self.lengths)
         if np.abs(changes).mean() > math.log(_NEW_UNITS):
-            price = Coordinates.of(pieces, lengths, active.collinear(), 0.5).price
+            price = Coordinates.of(pieces, lengths, active.collinear()).price
             growth = math.exp(np.median(changes))
             self.sigma, self.motion = (
                 self.sigma * growth**2 * self.price / price,

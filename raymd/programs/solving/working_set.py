@@ -134,7 +134,7 @@ class RowWorkingSet(WorkingSet):
             self.drift = form.step_of(found.primal)[: len(active.x)]
         elif found.outcome == polish.INFEASIBLE and not self.answer.verdict:
             proof = self.certifier.offer_contradiction(
-                active.x, active.constraints_under(form, found.dual), True
+                active.x, form.constraints_under(found.dual), True
             )
             if proof is None and not self.was_rough:
                 active.allowance = (
