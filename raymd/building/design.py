@@ -151,7 +151,7 @@ class DesignWorkflow(Building[DesignState]):
         if state.size is None:
             return (simple, failure) if is_done else None
         designer = self._designer(state)
-        if not (found := sizing.tables_of(designer, state.size, simple.keys, self.truss, is_done)):
+        if not (found := sizing.tables_of(designer, state.size, simple.keys, is_done)):
             return None
         (keys, tables), failure = found
         if "bars" not in tables:

@@ -67,7 +67,7 @@ class SizeWorkflow(Building[SizeRun]):
 
     def built(self, state: SizeRun, is_done: bool) -> tuple[Built, str | None] | None:
         earlier = state.origin.history if state.origin else {}
-        found = tables_of(self._designer(state.origin), state.size, earlier, self.truss, is_done)
+        found = tables_of(self._designer(state.origin), state.size, earlier, is_done)
         if found:
             found[0].keys["bars_are_given"] = state.origin is None
         return found
@@ -93,7 +93,7 @@ def note_of(designer: Designer, state: SizeState, times: Times) -> Note | None:
 
 
 def tables_of(
-    designer: Designer, state: SizeState, earlier: dict[str, Any], truss: Truss, is_done: bool
+    designer: Designer, state: SizeState, earlier: dict[str, Any], is_done: bool
 ) -> tuple[Built, str | None] | None:
     """`earlier` has the reference and the progression of the designs before."""
     state = state if is_done else designer.salvaged(state)
@@ -111,7 +111,7 @@ def tables_of(
     else:
         return None
     # A certified compliance is no reference for a volume.
-    reference = earlier.get("reference") if truss.structure.objective == "volume" else None
+    reference = earlier.get("reference") if site.structure.objective == "volume" else None
     steps = [*(earlier.get("progression") or ()), step_of("sized", built.keys)]
     return Built(built.keys | {"reference": reference, "progression": steps}, built.tables), failure
 

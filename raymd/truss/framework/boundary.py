@@ -20,10 +20,6 @@ class Limits(NamedTuple):
     slopes: Floats  # (rows, 2, axes)
     room: Floats
 
-    @staticmethod
-    def joined(parts: list["Limits"]) -> "Limits":
-        return Limits(*map(np.concatenate, zip(*parts, strict=True)))
-
 
 class Boundary:
     """Facets are edges in 2D and triangles in 3D. Ridges are where two meet, jutting inwards."""

@@ -34,6 +34,11 @@ class MoveLimits:
         self._last = step
 
 
+def recent_change(values: list[float]) -> float:
+    """Over the last three steps."""
+    return float(np.ptp(values[-3:])) if len(values) >= 3 else np.inf
+
+
 class Moves:
     """A joint and its images share their variables. All is in units of the site's size."""
 
@@ -86,7 +91,7 @@ class Moves:
         ):
             near = room < change
             parts.append(Limits(frame.ends[near], sign * stretch[near], room[near]))
-        joints, slopes, room = Limits.joined(parts)
+        joints, slopes, room = map(np.concatenate, zip(*parts, strict=True))
         rows = np.arange(len(room))[:, None, None]
         return Entries(rows, self.columns[joints], slopes * self.signs[joints]), -room / site.size
 

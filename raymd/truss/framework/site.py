@@ -73,7 +73,7 @@ class Site:
 
     def without_symmetry(self) -> "Site":
         other = copy(self)
-        other.mirrors = self.mirrors.none()
+        other.mirrors = self.mirrors._replace(signs=self.mirrors.signs[:1])
         return other
 
     def homes_of(self, nodes: Ints) -> Ints:

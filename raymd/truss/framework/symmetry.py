@@ -29,9 +29,6 @@ class Mirrors(NamedTuple):
     signs: Floats  # (reflections, axes)
     centre: Floats
 
-    def none(self) -> "Mirrors":
-        return self._replace(signs=self.signs[:1])
-
     def reflected(self, points: Floats) -> Floats:
         """(reflections, points, axes)"""
         signs = self.signs[:, None]

@@ -9,9 +9,9 @@ from raymd.core.arrays import Floats
 from raymd.truss.framework.edits import tidied
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
-from raymd.truss.framework.moves import MoveLimits
+from raymd.truss.framework.moves import MoveLimits, recent_change
 from raymd.truss.framework.site import Site
-from raymd.truss.simplifying.step import GeometryStepper, Step
+from raymd.truss.simplifying.step import GeometryStepper
 
 _SHORTEST_STRIDE, _LARGEST_MOVE = 5e-4, 0.06  # of the site's size
 _BRAKING = 0.5, 0.2, 0.02, 3e-4
@@ -37,7 +37,7 @@ def descended(
     frame: Framework,
     effort: Effort,
     pace: Pace,
-    to_beat: Callable[[int], float] | None = None,
+    to_beat: Callable[[int], float] = lambda members: np.inf,
 ) -> Layout | None:
     """None if the members cannot carry the loads, or will hardly get below `to_beat`.
 
@@ -59,7 +59,8 @@ def descended(
         frame, values, is_late = step.frame, [*values, step.value], number >= pace.steps
         if is_late:
             move_limits.sizes /= 2
-        has_settled = _has_settled(values, pace.settled)
+        recent = recent_change(values)
+        has_settled = recent <= 2 * pace.settled * step.value
         if has_settled or len(values) % (2 if is_late else _TIDY_EVERY) == 0:
             tidy = tidied(site, frame)
             usual = max(
@@ -70,10 +71,10 @@ def descended(
             elif step.is_balanced and (has_settled or is_late):
                 if pace.member_cost:
                     return Layout(frame, step.value, usual)
-                if to_beat and step.value > to_beat(frame.members):
+                if step.value > to_beat(frame.members):
                     return None
                 return _at_rest(stepper, frame, move_limits.sizes, usual)
-            elif has_settled or _is_hopeless(step, values, to_beat):
+            elif has_settled or step.value - 4 * recent > to_beat(frame.members):
                 return None
     return None
 
@@ -100,14 +101,3 @@ def _surcharge(site: Site, frame: Framework, member_cost: float) -> Floats | flo
         return 0.0
     volume = frame.areas @ frame.lengths() / site.size
     return member_cost * volume / (frame.areas + 0.5 * np.median(frame.areas[frame.areas > 0]))
-
-
-def _has_settled(values: list[float], gain: float) -> bool:
-    return len(values) >= 3 and np.ptp(values[-3:]) <= 2 * gain * values[-1]
-
-
-def _is_hopeless(step: Step, values: list[float], to_beat: Callable[[int], float] | None) -> bool:
-    if to_beat is None or len(values) < 3:
-        return False
-    hope = 4 * float(np.ptp(values[-3:]))
-    return step.value - hope > to_beat(step.frame.members)

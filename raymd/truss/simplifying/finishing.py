@@ -48,9 +48,7 @@ class Finishing:
             if not len(new) or len(held) > _MOST_CASES:
                 break
             site = whole.with_corners(held := np.append(held, new))
-            frame = layout.frame._replace(
-                forces=np.pad(layout.frame.forces, ((0, len(new)), (0, 0)))
-            )
+            frame = frame._replace(forces=np.pad(frame.forces, ((0, len(new)), (0, 0))))
             if not (found := descended(site, frame, effort, Pace(layout.move_limit, 3, 1e-3))):
                 break
             layout = found

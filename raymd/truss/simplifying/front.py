@@ -17,9 +17,6 @@ class Wish(NamedTuple):
 class Front:
     def __init__(self, layouts: Iterable[Layout] = ()) -> None:
         self.best: dict[int, Layout] = {}
-        self.offer_all(layouts)
-
-    def offer_all(self, layouts: Iterable[Layout]) -> None:
         for layout in layouts:
             self.offer(layout)
 

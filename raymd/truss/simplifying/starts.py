@@ -150,12 +150,10 @@ def _best_members(
     model = TrussModel(structure, options)
     method, rows = PrimalDual(model, options), model.problem()
     shard, state = Shard(placements(rows.objective, rows.constraints)), method.start(None)
-    while not state.answer.verdict and state.steps < _STEPS:
+    while not state.answer.verdict and state.steps < _STEPS and state.stages <= _STEPS / 100:
         state = method.stage(state, LocalShards(shard))
         state = replace(state, stages=state.stages + 1)
         effort.spend(0.02 + 1e-4 * len(points) * len(structure.cases))
-        if state.stages > _STEPS / 100:
-            break
     if not (stepped := Course.of(state).stepped) or state.answer.verdict == INFEASIBLE:
         return frame
     found = ActiveBars(structure, Memory.of(stepped)).estimate()

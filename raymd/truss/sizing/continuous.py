@@ -9,7 +9,7 @@ from raymd.core.arrays import Array, Floats, Ints
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.linear_steps import LinearSteps, assembled
-from raymd.truss.framework.moves import MoveLimits, Moves
+from raymd.truss.framework.moves import MoveLimits, Moves, recent_change
 from raymd.truss.framework.site import Site
 from raymd.truss.sizing.analysis import Analysis, Kinematics
 from raymd.truss.sizing.rules import Rules
@@ -59,7 +59,7 @@ class Sizer:
         areas = self.most_of_group(areas).clip(self.rules.least_area, self.rules.most_area)
         return self.analysed(frame._replace(areas=areas))
 
-    def first_guess(self, frame: Framework, rounds: int = 4) -> Analysis:
+    def first_guess(self, frame: Framework, rounds: int) -> Analysis:
         """Each member near its own limit, and all scaled to be stiff enough."""
         analysis = self.with_areas(frame, np.maximum(frame.areas, 0.02 * frame.areas.mean()))
         for _ in range(rounds):
@@ -87,10 +87,8 @@ class Sizer:
         moves, programs = Moves(self.site, analysis.frame, self.images), LinearSteps(self.effort)
         count = int(self.groups.max()) + 1
         width = count + moves.count * pace.moves_joints
-        of_areas, of_vectors = (
-            np.eye(count, width)[self.groups],
-            self._of_vectors(analysis, moves, width),
-        )
+        of_areas = np.eye(count, width)[self.groups]
+        of_vectors = self._of_vectors(analysis.frame, moves, count, width)
         move_limits = MoveLimits(np.full(width, pace.move_limit), _LARGEST_MOVE)
         best, merits = analysis, []
         watched, sagging = np.zeros((2, *analysis.utilisations.shape), bool), analysis.sags < 0
@@ -109,10 +107,9 @@ class Sizer:
             if step is None:
                 break
             move_limits.follow(step, allowed)
-            frame = (
-                moves.applied(analysis.frame, step[count:]) if pace.moves_joints else analysis.frame
-            )
-            frame = self.site.as_stored(frame) if pace.moves_joints else frame
+            frame = analysis.frame
+            if pace.moves_joints:
+                frame = self.site.as_stored(moves.applied(frame, step[count:]))
             try:
                 if keeps_sections:
                     analysis = self.analysed(frame, analysis.inertias)
@@ -124,10 +121,10 @@ class Sizer:
                 break
             merits.append(_merit(analysis, margin))
             if merits[-1] < _merit(best, margin) and (
-                not pace.moves_joints or self._is_inside(analysis)
+                not pace.moves_joints or self.site.permits(frame.points, frame.ends).all()
             ):
                 best = analysis
-            recent = float(np.ptp(merits[-3:])) if len(merits) >= 3 else np.inf
+            recent = recent_change(merits)
             if (
                 recent < 2 * pace.settled * analysis.volume
                 or analysis.volume - 2 * recent > pace.to_beat
@@ -135,21 +132,14 @@ class Sizer:
                 break
         return best
 
-    def _is_inside(self, analysis: Analysis) -> bool:
-        return bool(self.site.permits(analysis.frame.points, analysis.frame.ends).all())
-
     def _watch(self, analysis: Analysis, watched: Array) -> None:
         """Checks are only added, so that the LP mostly keeps its shape and its basis."""
         shares = analysis.utilisations
         near = (shares > _WATCH_FROM * shares.max(axis=0)) & (shares > 0.2) & self._leads
         watched |= near & np.array([analysis.frame.forces > 0, analysis.frame.forces < 0])
 
-    def _of_vectors(self, analysis: Analysis, moves: Moves, width: int) -> Floats:
-        (joints, axes), ends, first = (
-            analysis.frame.points.shape,
-            analysis.frame.ends,
-            self.groups.max() + 1,
-        )
+    def _of_vectors(self, frame: Framework, moves: Moves, first: int, width: int) -> Floats:
+        (joints, axes), ends = frame.points.shape, frame.ends
         of_points = np.zeros((axes, joints, width))
         joint, axis = np.nonzero((moves.columns >= 0) & (width > first))
         of_points[axis, joint, first + moves.columns[joint, axis]] = moves.signs[joint, axis]

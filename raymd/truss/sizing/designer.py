@@ -11,9 +11,8 @@ from raymd.core.arrays import Floats, Ints
 from raymd.shards.tasks import Tasks
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
-from raymd.truss.sizing.analysis import Analysis, Kinematics
 from raymd.truss.sizing.rules import Rules
-from raymd.truss.sizing.search import Freedoms, SectionChoice, Sized, SizingSearch
+from raymd.truss.sizing.search import Freedoms, SectionChoice, Sized, SizingSearch, rank
 from raymd.truss.statics.corners import batches_of, worst_new
 
 _TASKS = 4  # of a round, and of the drafts that are finished
@@ -38,17 +37,13 @@ class SizeState:
     best: Sized | None = None  # with its sections, and checked at every corner
 
 
+@dataclass
 class Designer:
-    def __init__(
-        self,
-        site: Site,
-        rules: Rules,
-        frames: Sequence[Framework],
-        freedoms: Freedoms,
-        effort: float,
-    ) -> None:
-        self.site, self.rules, self.frames = site, rules, frames
-        self.freedoms, self.effort = freedoms, effort
+    site: Site
+    rules: Rules
+    frames: Sequence[Framework]
+    freedoms: Freedoms
+    effort: float
 
     def start(self) -> SizeState:
         return SizeState(self.site.structure.corners[:_FIRST_CASES])
@@ -86,14 +81,16 @@ class Designer:
         frames = list(self.frames) * -(-_TASKS // len(self.frames))
         if state.round:  # the best, of different numbers of members where there is a choice
             by_members = {draft.frame.members: draft for draft in reversed(state.drafts)}
-            leaders = _ranked([*by_members.values()])[: _TASKS if state.round < rounds - 2 else 2]
+            count = _TASKS if state.round < rounds - 2 else 2
+            leaders = sorted(by_members.values(), key=rank)[:count]
             frames = [draft.frame for draft in leaders * _TASKS][:_TASKS]
         units *= self.effort * _TASKS / len(frames)
         works = [
             SizingSearch(self.rules, frame, self.freedoms, 100 * state.round + k + 1, units)
             for k, frame in enumerate(frames)
         ]
-        drafts = _ranked(state.drafts + tasks.run(works, self.site.with_corners(state.corners)))
+        found = tasks.run(works, self.site.with_corners(state.corners))
+        drafts = sorted(state.drafts + found, key=rank)
         if drafts and state.round + 1 < rounds:
             return replace(state, round=state.round + 1, drafts=drafts)
         return replace(state, phase=SizePhase.FINISHING, round=0, drafts=drafts)
@@ -105,7 +102,7 @@ class Designer:
         hasty = [SectionChoice(self.rules, frame, self._fixed(), True) for frame in frames[:1]]
         if not (found := (tasks and tasks.run(works, site)) or Tasks().run(hasty, site)):
             return replace(state, phase=SizePhase.DONE)
-        best = _ranked(found)[0]
+        best = min(found, key=rank)
         try:
             worst = worst_by_corner(site, self.rules, best)
         except stopping.OutOfTime:
@@ -121,17 +118,9 @@ class Designer:
         return self.freedoms._replace(moves_joints=False)
 
 
-def _ranked(drafts: list[Sized]) -> list[Sized]:
-    return sorted(drafts, key=lambda draft: draft.rank)
-
-
 def worst_by_corner(site: Site, rules: Rules, sized: Sized) -> Floats:
     worst = np.zeros(site.structure.loading.corner_count)
     for batch in batches_of(len(worst)):
         threads.check_wanted()
-        cases = site.with_corners(batch)
-        kinematics = Kinematics(cases, sized.frame)
-        worst[batch] = Analysis(
-            cases, rules, sized.frame, sized.inertias, kinematics
-        ).worst_by_case()
+        worst[batch] = sized.analysed(site.with_corners(batch), rules).worst_by_case()
     return worst

@@ -32,14 +32,9 @@ class Picker:
             for member in np.unique(groups, return_index=True)[1]:
                 lighter = np.flatnonzero(fits[member] & (areas < analysis.frame.areas[member]))
                 for place in dict.fromkeys([*lighter[:1], *lighter[:-3:-1]]):
-                    other = self._with(
-                        analysis,
-                        np.where(
-                            groups == groups[member],
-                            place,
-                            self.catalogue.places_of(analysis.frame.areas, analysis.inertias),
-                        ),
-                    )
+                    choice = self.catalogue.places_of(analysis.frame.areas, analysis.inertias)
+                    choice[groups == groups[member]] = place
+                    other = self._with(analysis, choice)
                     if other.utilisations.max() * SPARE <= 1 and other.worst * SPARE <= 1:
                         analysis = other
                         break
@@ -62,18 +57,15 @@ class Picker:
 
     def _strong_enough(self, analysis: Analysis, least: Floats) -> Analysis:
         """The lightest sections for their members' own checks, or else the strongest."""
-        choice = None
+        before = np.zeros(0, int)
         for _ in range(30):
             shares = self._utilisations(analysis) * SPARE
             fits = (shares <= 1) & (self.catalogue.areas >= least[:, None] / SPARE)
-            before, choice = (
-                choice,
-                np.where(fits.any(axis=1), fits.argmax(axis=1), shares.argmin(axis=1)),
-            )
-            if before is not None and np.array_equal(before, choice):
+            choice = np.where(fits.any(axis=1), fits.argmax(axis=1), shares.argmin(axis=1))
+            if np.array_equal(before, choice):
                 break
             analysis = self._with(analysis, choice)
-            least = analysis.frame.areas
+            before, least = choice, analysis.frame.areas
         return analysis
 
     def _repaired(self, analysis: Analysis) -> Analysis:

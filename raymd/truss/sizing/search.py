@@ -12,7 +12,7 @@ from raymd.truss.framework import edits, mutations
 from raymd.truss.framework.effort import Effort
 from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
-from raymd.truss.sizing.analysis import STABLE, Analysis
+from raymd.truss.sizing.analysis import STABLE, Analysis, Kinematics
 from raymd.truss.sizing.bracing import braced, possible_members
 from raymd.truss.sizing.continuous import SPARE, Sizer, SizingPace
 from raymd.truss.sizing.listed import Picker
@@ -33,9 +33,12 @@ class Sized(NamedTuple):
     def of(analysis: Analysis) -> "Sized":
         return Sized(analysis.frame, analysis.inertias, analysis.volume, analysis.worst)
 
-    @property
-    def rank(self) -> tuple[float, float]:
-        return max(self.worst, 1.0), self.volume
+    def analysed(self, site: Site, rules: Rules) -> Analysis:
+        return Analysis(site, rules, self.frame, self.inertias, Kinematics(site, self.frame))
+
+
+def rank(design: Sized | Analysis) -> tuple[float, float]:
+    return max(design.worst, 1.0), design.volume
 
 
 class Freedoms(NamedTuple):
@@ -66,7 +69,7 @@ class SizingSearch:
                 frame = self._edited(best.frame) if best else self._within_count(self.frame, tries)
                 self.effort.spend(5e-3)
                 if frame.members and (sized := self._sized(frame, best)):
-                    found = sorted([*found, sized], key=lambda draft: draft.rank)[:2]
+                    found = sorted([*found, sized], key=rank)[:2]
                     self.effort.overdraft = self.units
         return found
 
@@ -171,7 +174,7 @@ class SectionChoice:
         found.append(picker.rounded(better))
         if moves_joints and found[0].worst > 1:  # the joints may have passed where they were
             found.append(picker.rounded(analysis))
-        analysis = min(found, key=lambda analysis: Sized.of(analysis).rank)
+        analysis = min(found, key=rank)
         for _ in range(2 * moves_joints):  # the spare strength of whole sections buys length
             moved = sizer.optimised(
                 analysis, SizingPace(True, 0.004, 20, 1e-5), keeps_sections=True
