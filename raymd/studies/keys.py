@@ -1,11 +1,11 @@
 """Dotted keys of a truss file, such as material.tension or load[1].force."""
 
 import re
-from typing import Any, get_args, get_origin
+from typing import Any
 
 from raymd.errors import InputError, suggestion
 from raymd.formats.documents import parse_document
-from raymd.truss.statement.spec import Spec
+from raymd.truss.statement.spec import LISTS, SECTIONS
 
 Path = list[str | int]
 
@@ -35,21 +35,13 @@ def checked_path(key: str, document: dict[str, Any]) -> Path:
             f"vary: '{key}' is no key; write it like material.tension or load[1].force"
         )
     section, *rest = path = [int(s[3]) - 1 if s[3] else s[1] or s[2] for s in steps]
-    if section not in Spec.model_fields:
+    _require_known(key, section, SECTIONS)
+    if section in LISTS and rest and not isinstance(rest.pop(0), int):
         raise InputError(
-            f"vary: {key}: unknown key '{section}'; {suggestion(str(section), Spec.model_fields)}"
+            f"vary: {key}: say which {section}, as in {section}[1]{key[len(str(section)) :]}"
         )
-    model: Any = Spec.model_fields[str(section)].annotation
-    if get_origin(model) is list and rest:
-        if not isinstance(rest.pop(0), int):
-            raise InputError(
-                f"vary: {key}: say which {section}, as in {section}[1]{key[len(str(section)) :]}"
-            )
-        [model] = get_args(model)
-    if rest and rest[0] not in model.model_fields:
-        raise InputError(
-            f"vary: {key}: unknown key '{rest[0]}'; {suggestion(str(rest[0]), model.model_fields)}"
-        )
+    if rest:
+        _require_known(key, rest[0], SECTIONS[str(section)].model_fields)
     _require_room(key, path, document, len(path) - len(rest))
     return path
 
@@ -62,6 +54,11 @@ def with_value(part: Any, path: Path, value: Any) -> Any:
     if isinstance(step, int):
         return [with_value(own, rest, value) if k == step else own for k, own in enumerate(part)]
     return (part or {}) | {step: with_value((part or {}).get(step), rest, value)}
+
+
+def _require_known(key: str, step: str | int, known: dict[str, Any]) -> None:
+    if step not in known:
+        raise InputError(f"vary: {key}: unknown key '{step}'; {suggestion(str(step), known)}")
 
 
 def _require_room(key: str, path: Path, document: dict[str, Any], field: int) -> None:

@@ -18,7 +18,7 @@ from raymd.store.folder import FORMAT_VERSION, Folder, Location
 from raymd.store.run_folder import PROBLEM, SUMMARY, Files, RunFolder, answer_digest, files_of
 from raymd.studies.study import Study
 from raymd.studies.table import folder_of, study_tables
-from raymd.studies.variant import FAILED, Outcome, Variant, warm_worker
+from raymd.studies.variant import Outcome, Variant, warm_worker
 
 Outcomes = dict[int, Outcome]  # by variant. On the disk, each variant's own folder is its state
 
@@ -149,7 +149,7 @@ def _machine(options: dict[str, Any]) -> Options:
 
 
 def _lost(number: int, cause: str) -> Outcome:
-    return Outcome(number, {"status": FAILED, "message": f"its Ray task keeps failing: {cause}"})
+    return Outcome.failed(number, f"its Ray task keeps failing: {cause}")
 
 
 def _worded(statuses: dict[str, int]) -> str:

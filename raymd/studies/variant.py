@@ -23,8 +23,6 @@ from raymd.store.lock import EXPIRE_SECONDS, Taken
 from raymd.store.run_folder import OPTIMUM, OPTIONS, SUMMARY, RunFolder
 from raymd.studies.study import Study
 
-FAILED = "failed"
-
 _KEPT_ON_RESUME = "tol", "time_limit", "max_steps", "polish"
 
 
@@ -32,6 +30,10 @@ class Outcome(NamedTuple):
     number: int
     summary: dict[str, Any]
     picture: str | None = None
+
+    @staticmethod
+    def failed(number: int, message: str) -> "Outcome":
+        return Outcome(number, {"status": "failed", "message": message})
 
 
 @dataclass
@@ -46,13 +48,9 @@ class Variant:
         except (StorageError, OutOfTime, threads.Abandoned):  # these are not the variant's doing
             raise
         except (RaymdError, MemoryError) as error:
-            return Outcome(
-                self.number, {"status": FAILED, "message": str(error) or "out of memory"}
-            )
+            return Outcome.failed(self.number, str(error) or "out of memory")
         except Exception as error:  # a fault in one variant must not lose the others
-            return Outcome(
-                self.number, {"status": FAILED, "message": f"{type(error).__name__}: {error}"}
-            )
+            return Outcome.failed(self.number, f"{type(error).__name__}: {error}")
         if result.status == INTERRUPTED:
             raise threads.Abandoned
         picture = (

@@ -81,12 +81,9 @@ def _check_run(folder: RunFolder, problem: Problem | None, audit: Audit) -> None
     for name, value in given.items():
         audit.key(name, value)
     if plan.problem.report_negated:
-        sources = {
-            "objective": "objective",
-            "lower_bound": "upper_bound",
-            "upper_bound": "lower_bound",
-        }
-        summary |= {to: summary[of] and -summary[of] for to, of in sources.items()}
+        keys = "objective", "lower_bound", "upper_bound"
+        value, low, high = (summary[key] and -summary[key] for key in keys)
+        summary.update(objective=value, lower_bound=high, upper_bound=low)
     gap, lower, upper = None, summary["lower_bound"], summary["upper_bound"]
     if lower is not None and upper is not None:
         gap = (upper - lower) / max(abs(upper), abs(lower)) if upper > lower else 0.0

@@ -14,7 +14,6 @@ from raymd.truss.sizing.designer import worst_by_corner
 from raymd.truss.sizing.rules import Rules
 from raymd.truss.sizing.search import Sized
 from raymd.truss.statement.nodes import AXES
-from raymd.truss.statement.space import shown
 from raymd.truss.statement.structure import Structure
 
 _FAR_FROM_BUCKLING = 1e-3  # a larger factor than its inverse is not reported
@@ -26,7 +25,7 @@ def sized_tables(site: Site, rules: Rules, sized: Sized, braces: Array) -> tuple
     if site.structure.has_further_corners:
         worst = worst_by_corner(site, rules, sized).argmax()
         site = site.with_corners(np.union1d(site.structure.corners, worst))
-    analysis = Analysis(site, rules, sized.frame, sized.inertias, Kinematics(site, sized.frame))
+    analysis = sized.analysed(site, rules)
     structure = for_strength(site.as_structure(analysis.frame), rules.tension, rules.compression)
     keys, tables = layout_tables(structure, analysis.frame)
     columns = {
@@ -81,8 +80,7 @@ def mechanism_message(site: Site, frame: Framework, may_brace: bool) -> str:
             "no bracing within the domain and the number of members holds it; "
             "allow more, or add a support"
         )
-    place = f"node {space.names[joint]} at {shown(space.coordinates[joint])}"
-    return f"mechanism: {place} can move; {advice}"
+    return f"mechanism: {space.described(joint)} can move; {advice}"
 
 
 def _failure(analysis: Analysis, structure: Structure) -> str | None:
@@ -92,10 +90,7 @@ def _failure(analysis: Analysis, structure: Structure) -> str | None:
     if shares.max() > 1 and (shares.max() >= analysis.worst or shares.max() > 1.02):
         member = shares.argmax()
         section = analysis.rules.names_of(analysis.frame.areas, analysis.inertias)[member]
-        first, second = (
-            f"node {space.names[j]} at {shown(space.coordinates[j])}"
-            for j in analysis.frame.ends[member]
-        )
+        first, second = map(space.described, analysis.frame.ends[member])
         return (
             f"sizing.sections: none is strong enough for the member from {first} to {second}; with "
             f"{section} its utilisation is "

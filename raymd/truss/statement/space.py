@@ -15,7 +15,6 @@ from raymd.truss.statement.spec import Place
 
 _AT_A_NODE = 1e-6  # of the least distance between nodes
 _MOST_BLUR = 1e-7
-_JUST_OUTSIDE = 0.01  # node spacings
 
 
 class NodeTable(NamedTuple):
@@ -68,7 +67,11 @@ class DesignSpace:
         if len(inside := self.nodes_within(low, high, self.tolerance)):
             return inside
         where = shown(low) if place.box is None else f"[{shown(low)}, {shown(high)}]"
-        raise InputError(f"{label}.{given[0]} = {where} meets no node{self.why_not(low, high)}")
+        nearest = int(np.argmin(_distances(self.coordinates, low, high)))
+        raise InputError(
+            f"{label}.{given[0]} = {where} meets no node{self._why((low + high) / 2)}; "
+            f"the nearest is {self.described(nearest)}"
+        )
 
     def nodes_within(self, low: Floats, high: Floats, tolerance: float) -> Ints:
         """A merged node is also met where any of its parts was."""
@@ -87,22 +90,8 @@ class DesignSpace:
             )
         raise InputError(f"{label} needs {axes} numbers{each}, as the domain has")
 
-    def why_not(self, low: Floats, high: Floats) -> str:
-        """The end of a message about a box without nodes."""
-        nearest = int(np.argmin(_distances(self.coordinates, low, high)))
-        return (
-            f"{self._why((low + high) / 2)}; "
-            f"the nearest is node {self.names[nearest]} at {shown(self.coordinates[nearest])}"
-        )
-
-    def nodes_just_outside(self) -> list[str]:
-        """Those left out of a 2D table by what looks like rounding."""
-        if not (self.table and self.ground.region.rings):
-            return []
-        region, lost = self.ground.region, np.flatnonzero(self.table.nodes < 0)
-        points = (self.table.coordinates[lost] - self.origin) / self.unit
-        near = region.contains(points, _JUST_OUTSIDE / region.tolerance)
-        return [self.table.names[row] for row in lost[near]]
+    def described(self, node: int) -> str:
+        return f"node {self.names[node]} at {shown(self.coordinates[node])}"
 
     def _named(self, name: str, label: str) -> int:
         names = self.table.names if self.table else self.names

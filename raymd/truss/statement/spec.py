@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import (
@@ -141,22 +141,18 @@ class Spec(Section):
     sizing: Sizing = Field(default_factory=Sizing)
 
 
-_SECTIONS: dict[str, type[Section]] = {
-    "truss": Goal,
-    "material": Material,
-    "domain": Domain,
-    "support": Support,
-    "load": Load,
-    "combination": Combination,
-    "sizing": Sizing,
+SECTIONS: dict[str, Any] = {  # for a list, the model of its entries
+    name: (get_args(field.annotation) or [field.annotation])[0]
+    for name, field in Spec.model_fields.items()
 }
+LISTS = "support", "load", "combination"
 
 
 def validated(document: Any) -> Spec:
     if not isinstance(document, Mapping):
         raise InputError("a truss problem is a table of sections, such as [domain] and [[load]]")
     document = _plain(document, 0)
-    for name in ("support", "load", "combination"):
+    for name in LISTS:
         if isinstance(document.get(name), dict):
             document[name] = [document[name]]
     try:
@@ -216,7 +212,7 @@ def _described(fault: Any) -> str:
 
 def _hint(path: tuple[Any, ...]) -> str:
     key = str(path[-1])
-    here = Spec if len(path) == 1 else _SECTIONS[path[0]]
+    here = Spec if len(path) == 1 else SECTIONS[path[0]]
     hint = suggestion(key, here.model_fields)
-    homes = [name for name, section in _SECTIONS.items() if key in section.model_fields]
+    homes = [name for name, section in SECTIONS.items() if key in section.model_fields]
     return f"it belongs in [{homes[0]}]" if homes else hint

@@ -1,5 +1,7 @@
 """Where a file does what it says, but probably not what was meant. Each names the mending key."""
 
+from itertools import permutations
+
 import numpy as np
 
 from raymd.truss.statement.sections import listed_sections
@@ -11,6 +13,7 @@ _UNLIKE_LIMITS = 100.0
 _ABSURD = 100.0  # times what the loads need; a wrong unit of area is off by that much or more
 _THINNEST_WALL = 100.0  # inertia over area squared; a tube with D/t = 300 has 12
 _TWINS = 1e-3  # of the distance to the third nearest node
+_JUST_OUTSIDE = 0.01  # node spacings
 
 
 def input_warnings(spec: Spec, structure: Structure) -> list[str]:
@@ -39,9 +42,7 @@ def input_warnings(spec: Spec, structure: Structure) -> list[str]:
 
 def _lone_limit(spec: Spec) -> str | None:
     limits = {"tension": spec.material.tension, "compression": spec.material.compression}
-    for (key, limit), (other_key, other) in zip(
-        limits.items(), reversed(limits.items()), strict=True
-    ):
+    for (key, limit), (other_key, other) in permutations(limits.items()):
         is_unlike = other and not 1 / _UNLIKE_LIMITS < other < _UNLIKE_LIMITS
         if limit == 1 and is_unlike and spec.truss.objective == "volume":
             return (
@@ -133,7 +134,13 @@ def _almost_flat(space: DesignSpace) -> str | None:
 
 
 def _nodes_just_outside(space: DesignSpace) -> str | None:
-    if not (names := space.nodes_just_outside()):
+    """Those left out of a 2D table by what looks like rounding."""
+    if not (space.table and (region := space.ground.region).rings):
+        return None
+    lost = np.flatnonzero(space.table.nodes < 0)
+    points = (space.table.coordinates[lost] - space.origin) / space.unit
+    near = region.contains(points, _JUST_OUTSIDE / region.tolerance)
+    if not (names := [space.table.names[row] for row in lost[near]]):
         return None
     return (
         f"{len(names):,} nodes, such as {names[0]}, lie just outside the domain and are left out; "
