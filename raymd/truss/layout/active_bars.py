@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, sorted_union
-from raymd.shards.shard import Shards
 from raymd.truss.ground.bars import Design, carried_over
 from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.pricing import PricedBars
@@ -42,7 +41,7 @@ class ActiveBars:
             memory, ids=self.bars.ids, primal_weight=self.primal_weight, **self.point._asdict()
         )
 
-    def step(self, count: int, shards: Shards, is_fine: bool = False) -> bool:
+    def step(self, count: int, is_fine: bool = False) -> bool:
         structure, law = self.structure, self.law
         if structure.is_worst_case:
             self._reweigh_cases()
@@ -60,7 +59,7 @@ class ActiveBars:
         for halvings in range(8):
             sizes = StepSizes(tau / 2**halvings, sigma, area_ratio)
             own = Round(self.bars, law, metric, sizes, loads, self.point, is_fine)
-            if stepped := own.take(count, shards):
+            if stepped := own.take(count):
                 self.point = stepped
                 return True
         return False

@@ -38,7 +38,7 @@ def coarse_start(structure: Structure, shards: Shards, halvings: int = 0) -> Mem
     active = ActiveBars(coarse, memory, halvings + 1)
     for _ in range(tuning.COARSE_ROUNDS if inherited else 2 * tuning.COARSE_ROUNDS):
         scan = shards.ask_beside(active.scan(active.reach(tuning.COARSE_AIM)))
-        if not active.step(tuning.SHORTEST_ROUND, shards):
+        if not active.step(tuning.SHORTEST_ROUND):
             return None
         active.exchange(scan.result())
         active.primal_weight = min(1.15 * active.primal_weight, tuning.COARSE_WEIGHT)

@@ -8,24 +8,23 @@ import numpy as np
 
 from raymd.core import threads
 from raymd.core.arrays import Floats
-from raymd.shards.shard import Shards
+from raymd.core.tickets import work_through
 from raymd.truss.ground.bars import Bars, MaterialModel
 from raymd.truss.ground.freedom import Freedom
 from raymd.truss.layout.bar_step_kernels import (
+    STEPPED,
     BarSide,
     Given,
     RoundStart,
     begin_part,
     take_forces,
 )
-from raymd.truss.layout.step_kernels import NodeSide
-from raymd.truss.layout.steppers import Here, OnActors, start_of
+from raymd.truss.layout.step_kernels import NodeSide, halpern_steps
 from raymd.truss.statics.level_kernels import BATCH, Metric, collect
 from raymd.truss.statics.multilevel import sweep_of
 from raymd.truss.statics.packing import WIDE, LaneLayout, Parts, pieces_of
 
 _BAR_STEPS_BETWEEN_CLOCK_CHECKS = 1e8
-_SECONDS_A_BAR_GROUP = 5e-9  # the measured order of one bar's step, for a group of cases
 _NOISE = 1e-9  # the energy of a step that float32 alone can cause
 
 
@@ -58,6 +57,7 @@ class Round:
         shape, parts = LaneLayout.of(cases, axes), Parts.of(bars)
         self.start, self.tickets = start, sweep_of(metric, parts)
         self.bars = side = _blank_side(law, shape, parts, nodes, sizes.area_ratio, is_fine)
+        self.begun = side.rough if len(side.rough.costs) else side.fine
         given = Given(
             bars,
             sizes.bars,
@@ -66,7 +66,7 @@ class Round:
             shape.pack_nodal(start.displacements),
             shape.nodal(parts.rows[-1], np.float64),
         )
-        threads.each(partial(begin_part, side, start_of(side), given), range(len(parts.low)))
+        threads.each(partial(begin_part, side, self.begun, given), range(len(parts.low)))
         carried = given.displacements  # its memory is free now
         threads.each(
             lambda ends: collect(parts, given.pulls, carried, *ends),
@@ -82,22 +82,20 @@ class Round:
             energies=np.zeros((len(self.tickets.pieces), side.is_case.size)),
         )
 
-    def take(self, count: int, shards: Shards) -> Point | None:
+    def take(self, count: int) -> Point | None:
         """T z after so many steps; None if they blew up."""
         bars, shape = self.bars, self.bars.shape
-        seconds = _SECONDS_A_BAR_GROUP * len(bars.steps) * shape.groups
-        actors = shards.worth_asking(seconds, bars.ahead.nbytes, len(bars.parts.low))
-        sides = bars, self.nodes, self.tickets
-        steps = OnActors(*sides, shards, actors) if actors > 1 else Here(*sides)
         stride = max(
             1, int(_BAR_STEPS_BETWEEN_CLOCK_CHECKS / (bars.changes.size + bars.ahead.size))
         )
         energies = []
         for first, last in pairwise(sorted({0, min(3, count), *range(0, count, stride), count})):
             threads.check_time()
-            steps.take(first, last)
+            tickets = self.tickets.for_sweeps(first, last)
+            steps = partial(halpern_steps, bars, self.nodes, tickets, last - 1)
+            work_through(steps, tickets, len(bars.parts.low))
             energies.append(self.nodes.step * self.nodes.energies.sum() + bars.energies.sum())
-        stepped, areas = steps.stepped()
+        stepped, areas = self.begun.stepped, bars.areas[STEPPED].copy()
         if not energies[-1] <= 100 * energies[0] + (_NOISE if len(bars.rough.costs) else 1e-20):
             return None
         forces = np.empty(self.start.forces.shape)

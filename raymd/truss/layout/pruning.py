@@ -45,7 +45,7 @@ def pruned_design(certifier: Certifier, start: ActiveBars) -> Design | None:
             )
             sizes = active.areas() / (hair * active.areas().max())
             active.surcharge(1 + ramp * price / ((sizes + 0.03) * (sizes + 1)))
-            if not active.step(_ROUND_LENGTH, certifier.shards, is_fine=True):
+            if not active.step(_ROUND_LENGTH, is_fine=True):
                 return None
         design = certifier.balanced_alone(active.estimate(), active.weights)
         if design is None and len(active.weights) == 1 and price in _PRICES_WITH_AN_LP:

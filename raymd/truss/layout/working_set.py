@@ -76,7 +76,7 @@ class BarWorkingSet(WorkingSet):
         self._rounds += 1
         if self.kept.rounds_a_scan > 1 and self._rounds % 2 == 0:
             self._scan = self.shards.ask_beside(self.active.scan(self._reach()))
-        self._stable_rounds += self.active.step(count, self.shards, self.kept.aim < tuning.FINE_AIM)
+        self._stable_rounds += self.active.step(count, self.kept.aim < tuning.FINE_AIM)
         self.steps_taken += count
         cost = costs.of_round(self.structure, len(self.active.bars.ids), count)
         self._keep(cost=self.kept.cost + cost)
