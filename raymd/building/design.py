@@ -69,6 +69,7 @@ class DesignWorkflow(Building[DesignState]):
 
     def connect(self, state: DesignState, resources: ExitStack, address: str | None) -> None:
         super().connect(state, resources, address)
+        self._solve.shelf, self._solve.shows_points = self.shelf, self.shows_points
         if state.solve and not self.is_done(state):
             self._solve.record = state.log
             self._solve.connect(state.solve, resources.enter_context(self._actors), address)
@@ -178,7 +179,7 @@ class DesignWorkflow(Building[DesignState]):
     def _optimum(self, state: State, ending: Ending | None) -> Result:
         """It is kept as a run of its own, in the folder `optimum`."""
         solve, result = self._solve, self._solve.finish(state, ending, self._times)
-        files = solve.problem_files() | solve.state_files(state, self._times)
+        files = solve.problem_files() | solve.state_files(self.shelf.loaded(state), self._times)
         files |= solve.result_files(state, result)
         settings: dict[str, Any] = {"format_version": FORMAT_VERSION} | solve.settings()
         self._optimum_files = within(OPTIMUM, files | {OPTIONS: settings})

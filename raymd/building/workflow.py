@@ -8,9 +8,10 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from raymd.building.settings import Settings
 from raymd.building.sources import Origin
-from raymd.core import stopping
+from raymd.core import limits, stopping
 from raymd.core.state import FEASIBLE, INTERRUPTED, LIMIT
 from raymd.core.stopping import OutOfTime
+from raymd.errors import InputError
 from raymd.runs.result import Result
 from raymd.runs.workflow import UNFINISHED, Ending, Times, Workflow
 from raymd.shards.pool import reproducible
@@ -54,6 +55,7 @@ class Building(Workflow[State]):
     state_type: type[State]
 
     def __init__(self, truss: Truss, settings: Settings) -> None:
+        require_buildable(truss, self.command)
         self.truss, self.given, self.options = truss, settings, settings.run
         self.tasks = Tasks(0, settings.run.threads)
         self._whole_site: Site | None = None
@@ -151,6 +153,17 @@ class Building(Workflow[State]):
         result = Result(summary, built.tables)
         result.problem = self.truss
         return result
+
+
+def require_buildable(truss: Truss, command: str) -> None:
+    structure = truss.structure
+    if structure.scenarios.has_damage:
+        raise InputError(
+            f"{command} cannot take [[damage]]: its design would not be checked after a loss. "
+            "raymd solve gives the layout that survives; without [[damage]], it can be built"
+        )
+    words = f"load cases for {command}", "use fewer positions or cases"
+    limits.require_at_most(len(structure.loading.names), limits.LOAD_CASES, *words)
 
 
 def _as_stored(state: State) -> State:

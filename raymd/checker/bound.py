@@ -80,8 +80,10 @@ def _is_rigid(points: Array, moved: Array) -> bool:
 
 class _Scan:
     def __init__(self, audit: Audit, truss: TrussStatement, cases: list[str]) -> None:
-        self.audit, self.truss = audit, truss
-        self.loads, self.self_weights = map(np.array, zip(*map(truss.loads.of, cases), strict=True))
+        self.audit, self.truss, self.cases = audit, truss, cases
+        self.loads = truss.loads.of(cases).toarray().reshape(len(cases), *truss.points.shape)
+        self.self_weights = truss.loads.self_weights_of(cases)
+        self.zones = [truss.loads.cases[case].zone for case in cases]
         self.roots = np.sqrt([truss.weights.get(case, 1.0) for case in cases])
         self.stress = 1.0 if truss.is_elastic else max(truss.tension, truss.compression)
         free = np.einsum("nij,knj->kni", truss.projectors, self.loads)
@@ -101,46 +103,58 @@ class _Scan:
             self.audit.assumed.append(
                 f"the solver's scan of the bars; {share:.1%} were scanned anew"
             )
-            ratio = max(ratio, hints.fast_scan(moved, floor))
+            ratio = max(ratio, hints.fast_scan(moved, self.cases, floor))
         return ratio
 
     def largest(self, moved: Array, floor: float, capacity: Capacity) -> tuple[float, float]:
         """Of any candidate's work over its capacity, or `floor`; and the share that was scanned."""
+        moving = [(k, np.ascontiguousarray(u.T)) for k, u in enumerate(moved) if u.any()]
+        passes = 1 + sum(3 if self.zones[k] else 1 for k, _ in moving)
         nodes, listed = len(self.truss.points), self.truss.candidates.listed
         if listed is not None:
             for part in np.array_split(listed, len(listed) // _PAIRS_A_BLOCK + 1):
-                floor = self._ratios(moved, part[:, 0], part[:, 1], capacity).max(initial=floor)
+                floor = self._ratios(moving, part[:, 0], part[:, 1], capacity).max(initial=floor)
             return float(floor), 1.0
         pairs, rows, done = nodes * (nodes - 1) / 2, max(_PAIRS_A_BLOCK // nodes, 1), 0
-        work = _WORK if pairs <= _MOST_PAIRS else _SAMPLE_WORK
+        is_within_reach = pairs <= _MOST_PAIRS and pairs * passes <= _WORK
+        work = _WORK if is_within_reach else _SAMPLE_WORK
         for low in np.random.default_rng(0).permutation(np.arange(0, nodes, rows)):
             first, second = np.ogrid[low : min(low + rows, nodes), low:nodes]
-            ratios = self._ratios(moved, first, second, capacity)
+            ratios = self._ratios(moving, first, second, capacity)
             above = np.argwhere((ratios > floor) & (second > first))
             is_candidate, cost = self._are_candidates(above + low)
             floor = ratios[*above[is_candidate].T].max(initial=floor)
             done += int((nodes - 1 - first).sum())
-            if (work := work - ratios.size * (1 + len(moved)) - cost) < 0:
+            if (work := work - ratios.size * passes - cost) < 0:
                 break
         return float(floor), done / max(pairs, 1)
 
-    def _ratios(self, moved: Array, first: Array, second: Array, capacity: Capacity) -> Array:
-        truss = self.truss
-        steps = [along[second] - along[first] for along in truss.points.T]
-        lengths = np.sqrt(sum(step * step for step in steps) + 1e-300)
-        work = np.zeros(lengths.shape)
-        for motion in moved:
-            stretch = sum((u[second] - u[first]) * s for u, s in zip(motion.T, steps, strict=True))
+    def _ratios(
+        self, moving: list[tuple[int, Array]], first: Array, second: Array, capacity: Capacity
+    ) -> Array:
+        """`moving` has cases with their motions, by axis and node."""
+        truss, starts, ends = (
+            self.truss,
+            self.truss.points.T[:, first],
+            self.truss.points.T[:, second],
+        )
+        steps = [end - start for start, end in zip(starts, ends, strict=True)]
+        squares = np.asarray(sum(step * step for step in steps) + 1e-300)
+        work, halves = np.zeros(squares.shape), truss.unit_weight * truss.spacing * squares / 2
+        for case, motion in moving:
+            stretch = sum((u[second] - u[first]) * s for u, s in zip(motion, steps, strict=True))
             if truss.is_elastic:
-                work += stretch * stretch
+                own = stretch * stretch
             else:
-                work += np.maximum(truss.tension * stretch, -truss.compression * stretch)
+                own = np.maximum(truss.tension * stretch, -truss.compression * stretch)
+            if truss.unit_weight:
+                own += self.self_weights[case] * (motion[-1][first] + motion[-1][second]) * halves
+            if zone := self.zones[case]:
+                own *= ~zone.loses(starts, ends)
+            work += own
+        lengths = np.sqrt(squares)
         work = (np.sqrt(work) if truss.is_elastic else work) / lengths
-        lengths *= truss.spacing
-        if truss.unit_weight:
-            lift = self.self_weights @ moved[:, :, -1]
-            work += truss.unit_weight * lengths * (lift[first] + lift[second]) / 2
-        return work / capacity(first, second, lengths)
+        return work / capacity(first, second, lengths * truss.spacing)
 
     def _are_candidates(self, pairs: Array) -> tuple[Array, float]:
         """A bar that grazes the boundary may count or not. Also the work that this took."""

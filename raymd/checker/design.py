@@ -12,6 +12,7 @@ AXES = "xyz"
 
 _CARRIES = 1e-4  # of the largest force or area; what is less does not count as a member
 _AT_A_JOINT = 1e-8  # node spacings
+_MEMBERS_TO_FACTORISE = 500_000  # over all damages; about ten seconds
 
 
 class DesignCheck:
@@ -82,16 +83,19 @@ class DesignCheck:
         audit, design, truss = self.audit, self.design, self.truss
         excess = (truss.least_areas(self.forces) / design.areas).max(initial=0.0) - 1
         audit.at_most("stress over its limit, less 1", excess, ROUNDING)
-        if len(self.cases) < (count := len(truss.loads.cases)):
-            worst = self._lacking(hints, 0.0)
+        count = len(truss.loads.cases)
+        if len(missing := self._not_implied(hints)):
+            worst = self._lacking(hints, missing, 0.0)
             if worst.max() > BALANCED:  # in a plane that rounding has bent, last digits are dear
-                worst = np.minimum(worst, self._lacking(hints, BALANCED / 4))
+                worst = np.minimum(worst, self._lacking(hints, missing, BALANCED / 4))
             name = f"load or volume lacking at any of {count:,} corners, relative"
             audit.at_most(name, worst.max(), BALANCED + self.turned)
         audit.key("plastic", count > 1)
         joints = design.points[np.unique(design.ends)]
-        if audit.summary.get("elastic_utilisation") is not None and not _is_almost_flat(joints):
-            forces = design.elastic_response(self.cases)[1]
+        is_stated = audit.summary.get("elastic_utilisation") is not None
+        is_affordable = len(truss.loads.zones) * len(design.areas) <= _MEMBERS_TO_FACTORISE
+        if is_stated and is_affordable and not _is_almost_flat(joints):
+            forces = self._elastic_forces()
             is_thick = design.areas > _CARRIES * design.areas.max()
             found = float((truss.least_areas(forces) / design.areas)[:, is_thick].max())
             audit.key("elastic_utilisation", found, share=1e3 * ANALYSIS)
@@ -133,17 +137,63 @@ class DesignCheck:
         if is_stated and (found := self.design.with_members(is_working).is_mechanism()) is not None:
             self.audit.key("mechanism", found)
 
-    def _lacking(self, hints: Hints, leeway: float) -> Array:
+    def envelopes(self) -> None:
+        audit, forces = self.audit, self.forces
+        if "governing_case" not in audit.tables["bars"].column_names:
+            return
+        found = {"min_force": forces.min(axis=0), "max_force": forces.max(axis=0)}
+        audit.columns("envelopes", "bars", found)
+        needs = np.abs(forces) if self.truss.is_elastic else self.truss.least_areas(forces)
+        rows = {name: row for row, name in enumerate(self.cases)}
+        named = [rows[name] for name in audit.read("bars", "governing_case", str)]
+        governs = needs[named, range(len(named))] >= (1 - ANALYSIS) * needs.max(axis=0)
+        audit.add("governing cases", governs.all(), "no other case may need more area")
+
+    def _elastic_forces(self) -> Array:
+        forces, lost = np.zeros(self.forces.shape), self.design.lost(self.cases)
+        patterns = [row.tobytes() for row in np.packbits(lost, axis=1)]
+        by_pattern: dict[bytes, list[int]] = {}
+        for row, pattern in enumerate(patterns):
+            by_pattern.setdefault(pattern, []).append(row)
+        for rows in by_pattern.values():
+            if (left := ~lost[rows[0]]).any():
+                response = self.design.with_members(left).elastic_response(
+                    [self.cases[k] for k in rows]
+                )
+                forces[np.ix_(rows, left)] = response[1]
+        return forces
+
+    def _not_implied(self, hints: Hints) -> Array:
+        """The design cases that have no columns, without those that are a mix of others: forces
+        that carry those, in the same mix, carry them."""
+        loads, listed = self.truss.loads, {*self.cases}
+        names, mixes = list(loads.cases), hints.mixes
+        missing = np.array([name not in listed for name in names])
+        if len(rows := np.flatnonzero(missing & (mixes.diagonal() == 0))):
+            shares, applied = mixes[rows], loads.of(names)
+            zones = {id(zone): number for number, zone in enumerate(loads.zones)}
+            zone_of = [zones.get(id(case.zone), -1) for case in loads.cases.values()]
+            kinds = np.column_stack([zone_of, loads.self_weights_of(names), mixes.diagonal() > 0])
+            row, parent = shares.nonzero()
+            are_alike = (kinds[rows[row], :2] == kinds[parent, :2]).all() and kinds[parent, 2].all()
+            is_convex = shares.min() >= 0 and np.abs(shares.sum(axis=1) - 1).max() <= 1e-12
+            error = abs(shares @ applied - applied[rows]).max() / self.largest_load
+            holds = are_alike and is_convex and error <= BALANCED / 10
+            self.audit.add("positions between others", holds, f"{len(rows):,} are mixes of these")
+            missing[rows] = False
+        return np.flatnonzero(missing)
+
+    def _lacking(self, hints: Hints, missing: Array, leeway: float) -> Array:
         design, names = self.design, list(self.truss.loads.cases)
-        lacking = np.full(len(names), np.inf)
-        for numbers, forces in hints.forces(self.coordinates, design.ends, design.areas, leeway):
+        lacking, truss = np.full(len(names), np.inf), (self.coordinates, design.ends, design.areas)
+        for numbers, forces in hints.forces(*truss, missing, leeway):
             if forces is not None:
                 lack = np.maximum(self.truss.least_areas(forces).max(axis=0) - design.areas, 0.0)
                 lacking[numbers] = max(
                     design.imbalance([names[k] for k in numbers], forces, self._least_load()),
                     lack @ design.lengths / (design.areas @ design.lengths),
                 )
-        return lacking
+        return lacking[missing]
 
     def _least_load(self) -> float:
         """At a corner of the ranges the loads may cancel."""
@@ -172,7 +222,8 @@ class DesignCheck:
         values, vectors = np.linalg.eigh(holding)
         projectors = (vectors * (values < 1e-14)[:, None]) @ vectors.swapaxes(1, 2)
         projectors[nodes >= 0] = truss.projectors[nodes[nodes >= 0]]
-        loaded = np.flatnonzero(np.vstack([truss.loads.fixed, truss.loads.ranged]).any(axis=(0, 2)))
+        columns = np.append(truss.loads.fixed.nonzero()[1], truss.loads.ranged.nonzero()[1])
+        loaded = np.unique(columns // len(self.axes))
         counts = np.bincount(nodes[nodes >= 0], minlength=len(truss.points))[loaded]
         detail = f"{(counts == 1).sum()} of {len(counts)} loaded nodes are joints"
         self.audit.add("loads", (counts == 1).all(), detail)

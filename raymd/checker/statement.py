@@ -7,40 +7,72 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from raymd.checker.audit import Array
 from raymd.checker.domain import Room
 
 
+class Zone(NamedTuple):
+    """A damage: the bars that pass through the inside of its box are lost."""
+
+    box: Array  # its low and high corner, in node spacings; nearer than rounding is outside
+    factor: float  # on the loads
+    cases: Array  # the load cases or combinations that must survive it
+
+    def loses(self, starts: Array, ends: Array) -> Array:
+        """For lines between these points, whose axis comes first."""
+        enter, leave = np.zeros(1), np.ones(1)
+        for start, end, (low, high) in zip(starts, ends, self.box.T, strict=True):
+            step = np.where(end == start, 1e-200, end - start)
+            first, second = (low - start) / step, (high - start) / step
+            enter = np.maximum(enter, np.minimum(first, second))
+            leave = np.minimum(leave, np.maximum(first, second))
+        return enter < leave
+
+
+class Case(NamedTuple):
+    number: int  # of its load case or combination
+    ends: str  # of each range
+    zone: Zone | None
+
+
 @dataclass
 class Loads:
-    """A design case is a load case or combination with each of its ranges at one end."""
+    """A design case is a load case or combination with each of its ranges at one end, on the
+    whole truss or after one damage. The matrices are sparse, by node and axis along a row."""
 
     names: list[str]
-    fixed: Array  # by load case or combination, node and axis
+    fixed: sp.csr_array  # by load case or combination
     self_weights: Array
-    ranged: Array  # by range, node and axis
+    ranged: sp.csr_array  # by range
     ends: Array  # by range, its low and high factor
-    factors: Array  # by load case or combination, and range
+    factors: sp.csr_array  # by load case or combination, and range
+    zones: list[Zone]
 
     @cached_property
-    def cases(self) -> dict[str, tuple[int, str]]:
-        """By name, in the order of their numbers: the load case, and the end of each range."""
-        cases = {}
-        for number, (name, factors) in enumerate(zip(self.names, self.factors, strict=True)):
-            for letters in product("LH", repeat=int(np.count_nonzero(factors))):
-                ends = "".join(reversed(letters))
-                cases[f"{name}-{ends}" if ends else name] = number, ends
+    def cases(self) -> dict[str, Case]:
+        """By name, in the order of their numbers."""
+        cases, counts = {}, np.diff(self.factors.indptr)
+        for count, zone in enumerate([None, *self.zones]):
+            for number in range(len(self.names)) if zone is None else zone.cases:
+                for letters in product("LH", repeat=int(counts[number])):
+                    ends = "".join(reversed(letters))
+                    name = self.names[number] + f"-{ends}" * bool(ends)
+                    cases[name + f"/zone{count}" * bool(count)] = Case(number, ends, zone)
         return cases
 
-    def of(self, case: str) -> tuple[Array, float]:
-        """The forces on the nodes, and the factor on self-weight."""
-        number, ends = self.cases[case]
-        forces = self.fixed[number].copy()
-        for place, end in zip(np.flatnonzero(self.factors[number]), ends, strict=True):
-            amount = self.factors[number, place] * self.ends[place, "LH".index(end)]
-            forces += amount * self.ranged[place]
-        return forces, self.self_weights[number]
+    def of(self, names: list[str]) -> sp.csr_array:
+        """The forces on the nodes."""
+        cases = [self.cases[name] for name in names]
+        numbers = [case.number for case in cases]
+        amounts, is_high = self.factors[numbers], [e == "H" for case in cases for e in case.ends]
+        amounts.data = amounts.data * self.ends[amounts.indices, np.array(is_high, int)]
+        factors = [case.zone.factor if case.zone else 1.0 for case in cases]
+        return sp.diags_array(factors) @ (self.fixed[numbers] + amounts @ self.ranged)
+
+    def self_weights_of(self, names: list[str]) -> Array:
+        return self.self_weights[[self.cases[name].number for name in names]]
 
 
 class Candidates(NamedTuple):
@@ -114,9 +146,11 @@ class TrussStatement:
 class Hints(NamedTuple):
     """What the solver lends to save time."""
 
-    # The largest ratio of any bar under these displacements, or else the floor. It is trusted,
-    # and only where the bars are too many.
-    fast_scan: Callable[[Array, float], float]
-    # For a truss (coordinates, ends, areas) and the share of a load that may stay unbalanced: the
-    # numbers of design cases, with forces that may carry them. These are measured, never trusted.
-    forces: Callable[[Array, Array, Array, float], Iterable[tuple[Array, Array | None]]]
+    # The largest ratio of any bar under these displacements of these cases, or else the floor. It
+    # is trusted, and only where the bars are too many.
+    fast_scan: Callable[[Array, list[str], float], float]
+    # For a truss (coordinates, ends, areas), some design cases and the share of a load that may
+    # stay unbalanced: forces that may carry them, by number. These are measured, never trusted.
+    forces: Callable[[Array, Array, Array, Array, float], Iterable[tuple[Array, Array | None]]]
+    # By design case, shares of others whose mix may equal it. These are measured too.
+    mixes: sp.csr_array

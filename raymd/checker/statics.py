@@ -55,14 +55,23 @@ class StoredDesign:
         return sp.csc_array(entries, shape=(self.points.size, len(joints))).tocsr()
 
     def applied(self, cases: list[str]) -> Array:
-        loads = np.array([self.truss.loads.of(case)[0][self.nodes] for case in cases])
-        return loads * (self.nodes >= 0)[:, None]
+        loads = self.truss.loads.of(cases).toarray().reshape(len(cases), *self.truss.points.shape)
+        return loads[:, self.nodes] * (self.nodes >= 0)[:, None]
+
+    def lost(self, cases: list[str]) -> Array:
+        """By case and member."""
+        lost, lines = np.zeros((len(cases), len(self.ends)), bool), self.points[self.ends].T
+        for row, name in enumerate(cases):
+            if zone := self.truss.loads.cases[name].zone:
+                lost[row] = zone.loses(lines[:, 0], lines[:, 1])
+        return lost
 
     def loads(self, cases: list[str]) -> Array:
-        """With self-weight; by case, joint and axis."""
-        loads, given = self.applied(cases), self.truss.loads
-        weight = abs(self.incidence).T @ (self.truss.unit_weight * self.areas * self.lengths / 2)
-        loads[:, :, -1] -= np.outer([given.self_weights[given.cases[c][0]] for c in cases], weight)
+        """With the weight of the members that are left; by case, joint and axis."""
+        loads, halves = self.applied(cases), self.truss.unit_weight * self.areas * self.lengths / 2
+        if self.truss.unit_weight:
+            weights = np.outer(self.truss.loads.self_weights_of(cases), halves) * ~self.lost(cases)
+            loads[:, :, -1] -= weights @ abs(self.incidence)
         return loads
 
     def free(self, vectors: Array) -> Array:
@@ -73,9 +82,11 @@ class StoredDesign:
         return (forces @ self.stretch).reshape(len(cases), *self.points.shape) - self.loads(cases)
 
     def imbalance(self, cases: list[str], forces: Array, least_load: float = 0.0) -> float:
+        """Infinite if a member that is lost has any force."""
         scales = np.abs(self.free(self.applied(cases))).max(axis=(1, 2))
         scales += (1e-3 + self.truss.blur / BALANCED) * np.abs(forces).max(axis=1, initial=0.0)
         rest = np.abs(self.free(self.unbalanced(cases, forces))).max(axis=(1, 2))
+        rest[(self.lost(cases) & (forces != 0)).any(axis=1)] = np.inf
         return float((rest / np.maximum(scales, max(least_load, 1e-300))).max())
 
     def elastic_response(self, cases: list[str]) -> tuple[Array, Array]:

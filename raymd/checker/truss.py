@@ -31,6 +31,7 @@ def check_layout(audit: Audit, truss: TrussStatement, hints: Hints) -> None:
         elif not (rules.may_pass_nodes or rules.may_be_chains):
             is_permitted &= ~passes_a_point(design.points, design.ends, truss.domain.tolerance / 2)
         volume = check.members(is_permitted)
+        check.envelopes()
         value = _value(check, volume + truss.joint_cost * float(design.areas.sum()), moved, hints)
     audit.key("objective", value)
     audit.key("upper_bound", value)

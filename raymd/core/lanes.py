@@ -6,7 +6,7 @@ have the precision of the array that they come from, and single numbers take on 
 
 import operator
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -94,6 +94,39 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def load_runs(_: Any, array: Any, index: Any, gap: Any, run: Any, width: Any) -> Any:
+    """One run from this index on, and in twice the width a second from `gap` further."""
+    kind, own = _Lanes(len(width), array.dtype), _Lanes(len(run), array.dtype)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        runs = [builder.load(at, align=4) for at in _runs(context, builder, array, arguments, own)]
+        order = ir.VectorType(_WORD, len(width))([*range(len(width))])
+        return builder.shuffle_vector(*runs, order) if len(width) > len(run) else runs[0]
+
+    return kind(array, types.int64, types.int64, run, width), generate
+
+
+@intrinsic
+def store_runs(_: Any, array: Any, index: Any, gap: Any, run: Any, lanes: Any) -> Any:
+    kind, own = _Lanes(lanes.width, array.dtype), _Lanes(len(run), array.dtype)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        vector = _converted(context, builder, arguments[4], lanes, kind)
+        places = _runs(context, builder, array, arguments, own)
+        for first, place in zip(range(0, lanes.width, len(run)), places, strict=False):
+            order = [*range(first, first + len(run))]
+            builder.store(_shuffled(builder, vector, order), place, align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.int64, run, lanes), generate
+
+
+def _runs(context: Any, builder: Any, array: Any, arguments: Any, kind: _Lanes) -> list[Any]:
+    starts = arguments[1], builder.add(arguments[1], arguments[2])
+    return [_place(context, builder, array, (arguments[0], start), kind) for start in starts]
+
+
+@intrinsic
 def zeros(_: Any, like: Any, width: Any) -> Any:
     """In the precision of this array."""
     kind = _Lanes(len(width), like.dtype)
@@ -151,6 +184,58 @@ def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any
         return builder.select(builder.fcmp_ordered(">", a, b), c, d)
 
     return left(left, right, then, otherwise), partial(_lane_by_lane, emit)
+
+
+@intrinsic
+def fused(_: Any, factor: Any, lanes: Any, addend: Any) -> Any:
+    """factor * lanes + addend, in one instruction where the processor has it."""
+
+    def emit(builder: Any, *operands: Any) -> Any:
+        signature = ir.FunctionType(operands[1].type, [operands[1].type] * 3)
+        name = f"llvm.fmuladd.v{lanes.width}f{lanes.number.bitwidth}"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, name), operands
+        )
+
+    return lanes(factor, lanes, addend), partial(_lane_by_lane, emit)
+
+
+@intrinsic
+def whole_totals(_: Any, first: Any, second: Any, run: Any, scales: Any, most: Any) -> Any:
+    """Of each of two: the totals of its runs, scaled, capped, rounded, and added as integers.
+
+    So no run's share depends on which others lie beside it. `scales` is a pair.
+    """
+    runs = first.width // len(run)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        one, other, size = arguments[0], arguments[1], first.width
+        lows = [lane for lane in range(size) if lane % len(run) < len(run) // 2]
+        halves = (
+            builder.shuffle_vector(one, other, ir.VectorType(_WORD, size)(order))
+            for order in (
+                [i + shift + size * k for k in (0, 1) for i in lows] for shift in (0, len(run) // 2)
+            )
+        )
+        vector = builder.fadd(*halves)
+        while (size := vector.type.count) > 2 * runs:
+            pairs = (_shuffled(builder, vector, [*range(at, size, 2)]) for at in (0, 1))
+            vector = builder.fadd(*pairs)
+        kind, factors = _Lanes(2 * runs, first.number), vector.type(None)
+        for lane in range(2 * runs):
+            scale = builder.extract_value(arguments[3], lane // runs)
+            scale = context.cast(builder, scale, scales[lane // runs], first.number)
+            factors = builder.insert_element(factors, scale, _WORD(lane))
+        vector = builder.fadd(builder.fmul(vector, factors), vector.type([0.5] * 2 * runs))
+        cap = _converted(context, builder, arguments[4], most, kind)
+        vector = builder.select(builder.fcmp_ordered("<", vector, cap), vector, cap)
+        whole = builder.fptosi(vector, ir.VectorType(ir.IntType(first.number.bitwidth), 2 * runs))
+        parts = [builder.extract_element(whole, _WORD(lane)) for lane in range(2 * runs)]
+        sums = [reduce(builder.add, parts[at : at + runs]) for at in (0, runs)]
+        wide = [builder.zext(own, ir.IntType(64)) for own in sums]
+        return context.make_tuple(builder, signature.return_type, wide)
+
+    return types.UniTuple(types.int64, 2)(first, second, run, scales, most), generate
 
 
 @intrinsic

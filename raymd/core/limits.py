@@ -5,8 +5,10 @@ from raymd.errors import InputError
 NODES = 1_000_000
 CANDIDATE_BARS = 200_000_000_000
 TABLE_ROWS = 20_000_000
-LOAD_CASES = 1_000
-DISPLACEMENTS = 50_000_000  # nodes x axes x load cases
+SCENARIOS = 100_000  # design cases, intact and after each damage
+LOAD_CASES = 1_000  # where one process holds them all
+STEPPED_SCENARIOS = 32_000  # that govern; sums over more would overflow
+DISPLACEMENTS = 100_000_000  # nodes x axes x load cases
 CORNERS = 20_000  # of the outline, the holes and the voids together
 DRAWING_POINTS = 40_000  # of the curves that are read; a line has two
 DRAWING_ENTITIES = 200_000  # on the layers that are read, with those in blocks

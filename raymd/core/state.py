@@ -1,9 +1,9 @@
 """What one stage hands to the next. All of it is numbers, text and arrays, so it can be stored."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from raymd.core.arrays import Array, Floats
+from raymd.core.arrays import Array, Floats, Ints
 
 OPTIMAL = "optimal"
 EPS_SOLUTION = "eps_solution"
@@ -13,6 +13,17 @@ FEASIBLE = "feasible"  # a design that passes its checks, and is not claimed to 
 COMPLETE = "complete"  # a study in which every variant has ended, however it did
 LIMIT = "limit"
 INTERRUPTED = "interrupted"
+
+
+class Sheet(NamedTuple):
+    """Figures of some scenarios, by group, row and lane. While in a file, it has no rows."""
+
+    numbers: Ints
+    values: Array
+    file: str = ""
+
+
+Sheets = dict[str, list[Sheet]]  # by what they hold; one from each seat
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Answer:
     message: str = ""
     proof: dict[str, Array] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)  # further summary keys
+    sheets: Sheets = field(default_factory=dict)  # with many scenarios, for x and the proof
 
     @property
     def gap(self) -> float | None:
@@ -45,6 +57,7 @@ class State:
     rounds: int = 0
     memory: dict[str, Any] = field(default_factory=dict)  # the method's own arrays and numbers
     record: dict[str, Any] = field(default_factory=dict)  # further columns of this stage's row
+    sheets: Sheets = field(default_factory=dict)  # the part of the memory that the seats hold
 
 
 def relative_gap(lower: float | None, upper: float | None) -> float | None:

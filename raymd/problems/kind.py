@@ -8,11 +8,13 @@ from typing import Any, ClassVar, NamedTuple
 import pyarrow as pa
 
 from raymd.checker.audit import Audit
+from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import Answer
 from raymd.exports.view import View
 from raymd.methods.base import Method, Model
 from raymd.problems.problem import Problem
+from raymd.shards.seat import Seating
 from raymd.shards.shard import Query
 from raymd.store.folder import Folder
 
@@ -63,7 +65,7 @@ class Kind(ABC):
         """What the screen shows between the bounds and the method."""
 
     @abstractmethod
-    def warm_up_query(self) -> Query[Any]:
+    def warm_up_query(self) -> Query[Any] | None:
         """Answering it loads the shards' kernels."""
 
     @abstractmethod
@@ -72,6 +74,14 @@ class Kind(ABC):
     def own_method(self, options: Options) -> Method | None:
         """Where this problem needs more than the usual methods do."""
         return None
+
+    def seating(self) -> Seating | None:
+        """Where its method shares its state out among seats."""
+        return None
+
+    def point(self, answer: Answer) -> Floats:
+        """x, from the answer's sheets if it has any."""
+        return answer.x
 
     def variant(self) -> tuple[int, ...]:
         """What `miniature` needs, to use the same kernels as this problem."""

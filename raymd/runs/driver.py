@@ -2,12 +2,13 @@
 
 import logging
 import math
+import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import ExitStack, closing
-from typing import Any, Generic, TypeVar
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any, Generic, TypeVar, cast
 
 from raymd.core import exits, stopping
 from raymd.core.compiled import seconds_compiling
@@ -19,6 +20,7 @@ from raymd.runs.waiting import Signals, Worker
 from raymd.runs.workflow import Ending, State, Times, Workflow
 from raymd.store.folder import FORMAT_VERSION, Location
 from raymd.store.run_folder import OPTIONS, Files, RunFolder
+from raymd.store.shelf import SHELF, Shelf
 
 logger = logging.getLogger(__name__)
 
@@ -94,7 +96,7 @@ class _Driver(Generic[State]):
         self._signals, self._address, self._callback = signals, address, callback
         self._uses_ray = bool(address or workflow.options.workers)
         self._stop, self._signalled_at, self._limit_at = threading.Event(), math.inf, math.inf
-        self._unstored: State | None = None
+        self._stored, self._unstored = state, cast(State | None, None)
         self._next_storing, self._stored_settings = -math.inf, None
 
     def create(self, folder: RunFolder) -> None:
@@ -104,7 +106,8 @@ class _Driver(Generic[State]):
 
     def run(self) -> Result:
         resources = ExitStack()
-        with closing(Worker()) as self._worker:
+        self.workflow.shows_points = bool(self._callback) and not exits.is_a_command.is_set()
+        with closing(Worker()) as self._worker, self._shelf() as self.workflow.shelf:
             try:
                 ending = self._connected(resources) or self._stepped()
             finally:
@@ -116,6 +119,19 @@ class _Driver(Generic[State]):
                 # A library must not return while Ray's start has changed the environment.
                 must_wait = self._uses_ray and not exits.is_a_command.is_set()
                 self._awaited(released, math.inf if must_wait else _SALVAGE)
+
+    @contextmanager
+    def _shelf(self) -> Iterator[Shelf]:
+        with ExitStack() as cleanup:
+            if self.folder or not self._uses_ray:
+                place = self.folder.folder.child(SHELF).with_secrets() if self.folder else SHELF
+            else:
+                scratch = tempfile.TemporaryDirectory(prefix="raymd-", ignore_cleanup_errors=True)
+                place = cleanup.enter_context(scratch)
+            shelf = Shelf(place)
+            if self.folder:
+                cleanup.callback(lambda: shelf.keep_only(self._stored, marks=False))
+            yield shelf
 
     def _connected(self, resources: ExitStack) -> Ending | None:
         began = time.monotonic()
@@ -152,6 +168,9 @@ class _Driver(Generic[State]):
                 self._unstored = self.state
             if time.monotonic() >= self._next_storing:
                 self._store_state()
+            workflow.shelf.keep_only(
+                self._stored if self.folder else None, self._unstored, self.state
+            )
             if self._is_stopped_by_callback(progress) and not workflow.is_done(self.state):
                 return Ending(INTERRUPTED, "stopped by the callback")
         return None
@@ -237,7 +256,7 @@ class _Driver(Generic[State]):
         if self.folder and self._unstored is not None:
             began = time.monotonic()
             self._store(self.workflow.state_files(self._unstored, self.times))
-            self._unstored, now = None, time.monotonic()
+            self._stored, self._unstored, now = self._unstored, None, time.monotonic()
             # Some stores are slow to take a file twice.
             self._next_storing = now + max(
                 self.folder.folder.pause, 4 * (now - began - _CHEAP_STORING)

@@ -1,6 +1,7 @@
 """From a state to what the user sees: progress, the summary, the tables and the picture."""
 
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -47,18 +48,25 @@ class Record:
     rows: int | None = None
     workers: int = 0
     nodes: list[str] = field(default_factory=list)
+    cpu: list[float] = field(default_factory=lambda: [0.0])  # the coordinator's, then the actors'
 
     @staticmethod
     def of(summary: dict[str, Any], stages: pa.Table, state: State) -> "Record":
         """From stored files, which may be one stage ahead of the stored state."""
         kept = (summary[name] for name in ("rows", "workers", "worker_nodes"))
-        return Record(stages.to_pylist()[: state.stages], *kept)
+        record = Record(stages.to_pylist()[: state.stages], *kept)
+        if cpu := summary.get("cpu_seconds"):
+            record.add_cpu([cpu["coordinator"], *cpu["workers"]])
+        return record
 
-    def add_stage(self, plan: Plan, state: State, times: Times) -> Progress:
+    def add_cpu(self, seconds: list[float]) -> None:
+        self.cpu = [sum(pair) for pair in zip_longest(self.cpu, seconds, fillvalue=0.0)]
+
+    def add_stage(self, plan: Plan, state: State, times: Times, x: Floats) -> Progress:
         figures = {"seconds": times.seconds} | _figures(plan, state.answer)
         counts = state.stages, state.steps, state.productive_steps, state.rounds
         self.stages.append(dict(zip(_COUNTS, counts, strict=True)) | figures | state.record)
-        return Progress(state.stages, state.steps, x=frozen(state.answer.x), **figures)
+        return Progress(state.stages, state.steps, x=frozen(x), **figures)
 
     def tables(self) -> dict[str, pa.Table]:
         types = dict.fromkeys(_COUNTS, pa.int64()) | dict.fromkeys(_FIGURES, pa.float64())
@@ -97,6 +105,7 @@ def summary_of(
         **times._asdict(),
         "finishing_seconds": 0.0,
         "shard_seconds": sum(row["shard_seconds"] for row in record.stages),
+        "cpu_seconds": {"coordinator": record.cpu[0], "workers": record.cpu[1:]},
         "tol": plan.model.tol,
         "guarantee": None,
         **answer.details,

@@ -20,6 +20,7 @@ from raymd.shards.pool import LocalPool, Pool
 from raymd.shards.queries import Census
 from raymd.store import state_file
 from raymd.store.run_folder import PROBLEM, STATE, SUMMARY, Files, files_of
+from raymd.store.shelf import Shelf
 
 _COPY_STORED_PROBLEMS_UP_TO = 32 << 20  # bytes; of larger ones a run keeps location and digest
 
@@ -35,7 +36,7 @@ class SolveWorkflow(Workflow[State]):
     def connect(self, state: State, resources: ExitStack, address: str | None) -> None:
         if self.is_done(state) and not state.stages:
             return
-        self._pool = pool = _pool(self.plan, resources, address)
+        self._pool = pool = _pool(self.plan, resources, address, self.shelf)
         self.record.workers = pool.workers
         self.plan.start(pool)
         census = pool.ask(Census(with_digests=self.source is not None))
@@ -47,6 +48,7 @@ class SolveWorkflow(Workflow[State]):
                     "the problem's data has changed since this run began (its digest differs); "
                     "restore the data, or solve again into a new folder"
                 )
+        pool.cpu_seconds()  # of starting
 
     def is_done(self, state: State) -> bool:
         return state.finished or (not state.stages and state.answer.verdict is not None)
@@ -61,19 +63,29 @@ class SolveWorkflow(Workflow[State]):
         if not state.stages and self.plan.method.work_is_free_of_steps(state):
             stopping.waive_deadline()  # it gives the first bounds, so it may use the overtime
         stopping.check()
+        began = time.process_time()
         try:
-            return self._pool.run(self._stage, state)
+            return self._pool.run(
+                self._stage, state if self._pool.workers else self.shelf.loaded(state)
+            )
         except OutOfTime as cut:
             raise OutOfTime(None if stopping.is_asked() else cut.reached) from None
+        finally:
+            self.record.add_cpu([time.process_time() - began])
 
     def note_step(self, state: State, times: Times) -> Progress:
         self.record.nodes = sorted({node for node, _ in self._pool.places})
-        return self.record.add_stage(self.plan, state, times)
+        self.record.add_cpu(self._pool.cpu_seconds())
+        x = state.answer.x
+        if self.shows_points:
+            x = self.plan.kind.point(self.shelf.with_answer_loaded(state.answer))
+        return self.record.add_stage(self.plan, state, times, x)
 
     def finish(self, state: State, ending: Ending | None, times: Times) -> Result:
         began = time.perf_counter()
         if ending and not state.finished and (not state.answer.verdict or ending[0] == INTERRUPTED):
             state = report.ended(state, ending)
+        state = replace(state, answer=self.shelf.with_answer_loaded(state.answer))
         with stopping.within(math.inf):
             result = report.result_of(self.plan, state, self.record, times, True)
         result.problem = self.plan.problem
@@ -113,7 +125,7 @@ def reopened(plan: Plan, state: State) -> State:
     return replace(state, finished=False, answer=replace(state.answer, verdict=None))
 
 
-def _pool(plan: Plan, resources: ExitStack, address: str | None) -> Pool:
+def _pool(plan: Plan, resources: ExitStack, address: str | None, shelf: Shelf) -> Pool:
     workers = plan.options.workers if address else plan.options.workers or 0
     if workers == 0:
         return LocalPool(plan.placements(), plan.options.threads)
@@ -123,6 +135,7 @@ def _pool(plan: Plan, resources: ExitStack, address: str | None) -> Pool:
     resources.enter_context(ray_session.session(address, workers or 0, data_bytes))
     from raymd.shards.ray_pool import RayPool
 
-    pool = RayPool(plan.placements(), workers, plan.options.threads, plan.scan_seconds())
+    seated = (seating, shelf) if (seating := plan.kind.seating()) else None
+    pool = RayPool(plan.placements(), workers, plan.options.threads, plan.scan_seconds(), seated)
     resources.callback(pool.close)
     return pool

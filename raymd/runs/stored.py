@@ -16,6 +16,7 @@ from raymd.runs.result import Result
 from raymd.runs.workflow import UNFINISHED, Times
 from raymd.store.folder import Folder, Location
 from raymd.store.run_folder import ANSWER_TABLES, LOG_TABLES, OPTIONS, PROBLEM, SUMMARY, RunFolder
+from raymd.store.shelf import SHELF, Shelf
 
 
 def load_run(run: Location) -> Result:
@@ -59,5 +60,6 @@ def _unfinished(folder: RunFolder, summary: dict[str, Any]) -> Result:
     record = stored_record(folder, summary, state)
     if "location" not in folder.options()["problem"]:
         return Result(summary, record.tables() | {"solution": pa.table({"x": state.answer.x})})
+    state = Shelf(folder.folder.child(SHELF).with_secrets()).loaded(state)
     plan, state = stored_plan(folder, None, {}), report.ended(state, UNFINISHED)
     return report.result_of(plan, state, record, Times.of(summary), False)

@@ -8,6 +8,7 @@ from raymd.core.options import Options
 from raymd.core.state import INTERRUPTED
 from raymd.runs.result import Result
 from raymd.store.run_folder import Files
+from raymd.store.shelf import Shelf
 
 State = TypeVar("State")
 
@@ -41,6 +42,8 @@ class Workflow(ABC, Generic[State]):
 
     options: Options  # the driver reads `workers` and `time_limit`
     runs_user_code = False  # in this process; such code stays on the caller's thread
+    shelf: Shelf  # from the driver, for what actors store themselves
+    shows_points = False  # whether a callback may look at x
 
     @abstractmethod
     def connect(self, state: State, resources: ExitStack, address: str | None) -> None:

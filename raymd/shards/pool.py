@@ -35,6 +35,10 @@ class Pool(ABC):
     def run(self, task: Task[Value], value: Value) -> Value:
         """Run one stage. Raises OutOfTime if it is cut short."""
 
+    def cpu_seconds(self) -> list[float]:
+        """Since the last call, in other processes: the stages', and then each actor's."""
+        return [0.0]
+
 
 class LocalPool(Pool):
     def __init__(self, placements: Sequence[Placement], thread_count: int | None = None) -> None:

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import secrets
 import time
 import uuid
 from collections.abc import Callable, Sequence
@@ -20,44 +21,21 @@ from raymd.core.collector import collect_rarely
 from raymd.core.threads import Job
 from raymd.errors import ClusterError, InputError
 from raymd.shards import capacity
+from raymd.shards.actor import ShardActor
 from raymd.shards.failures import ONCE, Failures
+from raymd.shards.mesh import PeerLost
 from raymd.shards.pool import Pool, Task, Value, reproducible
-from raymd.shards.shard import Placement, Query, Reply, Shard, Shards, ShardTask
+from raymd.shards.seat import Seating, SeatTask
+from raymd.shards.shard import Placement, Query, Reply, Shards, ShardTask
+from raymd.store.shelf import Shelf
 
 logger = logging.getLogger(__name__)
 
-_NICENESS = 19
 _ROUND_SECONDS = "RAYMD_ROUND_SECONDS"
 _BYTES_LIKE_A_ROUND = 400_000  # so many take as long again
 _ACTOR_START_SECONDS = 120.0
 _CONTACT_SECONDS = 1.0
-
-
-class ShardActor:
-    def __init__(self) -> None:
-        collect_rarely()
-        # Where they share cores, the stage's steps come first: everything else can lag.
-        with suppress(OSError, AttributeError):
-            os.nice(_NICENESS)
-
-    def locate(self) -> tuple[str, int]:
-        return ray.util.get_node_ip_address(), os.getpid()
-
-    def load(self, placements: list[Placement], thread_count: int | None, neighbours: int) -> None:
-        """`neighbours` counts the run's actors on this node, which share its cores."""
-        self._shard = Shard(placements)
-        self._threads = thread_count or max(1, threads.cores() // neighbours)
-
-    def warm_up(self, warm: Callable[[], None]) -> None:
-        warm()
-
-    def answer(self, query: Query[Reply]) -> Reply:
-        with reproducible(self._threads):
-            return self._shard.answer(query)
-
-    def run(self, shard_task: ShardTask[Reply]) -> Reply:
-        with reproducible(self._threads):
-            return self._shard.run(shard_task)
+_SEAT_SECONDS = 10.0  # after a loss; a seat that stays silent waits for a node that has vanished
 
 
 class Crew(NamedTuple):
@@ -67,6 +45,7 @@ class Crew(NamedTuple):
     holders: list[Any]  # those of them that hold more than the first block
     threads: int | None
     round_seconds: float  # what each actor adds to a round
+    seats: list[Any]
 
 
 class RayShards(Shards):
@@ -74,6 +53,7 @@ class RayShards(Shards):
         super().__init__()
         self._crew, self._actors = crew, crew.actors
         self._last_contact, self._probe = time.monotonic(), None
+        self._has_shared = False
         # Taken from the end, as steps go to the first ones.
         self._idle: LifoQueue[Any] = LifoQueue()
         for actor in crew.holders:
@@ -100,6 +80,19 @@ class RayShards(Shards):
         threads.check_time()
         return self._on_an_idle_actor("run", shard_task).result()
 
+    def _seated(self, task: SeatTask[Reply], shared: Any) -> list[Reply]:
+        first = [] if self._has_shared else [ray.put(shared)]
+        self._has_shared, sent = True, _for_all(task, self._crew.seats)
+        replies = [seat.take_part.remote(sent, first) for seat in self._crew.seats]
+        while True:
+            ready, waiting = ray.wait(replies, num_returns=len(replies), timeout=0.2)
+            values = _values_or_the_cause(ready)  # one that fails can leave others waiting
+            if not waiting:
+                self._last_contact = time.monotonic()
+                return values
+            if stopping.is_due():
+                raise stopping.OutOfTime
+
     def _on_an_idle_actor(self, method: str, work: Any) -> Future[Any]:
         """So that nothing queues behind a long task while another actor is free."""
         actor = self._idle.get()
@@ -122,18 +115,36 @@ class RayShards(Shards):
             self._last_contact, self._probe = time.monotonic(), None if done else probe
 
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
-        # Small values travel with the call; larger ones are put once, not once an actor.
-        size = sum(getattr(part, "nbytes", 0) for part in vars(query).values())
         # Parts that would wait for the same actor are better left as one.
         most = max(self._idle.qsize(), len(self._actors) // 2, 1)
-        if parts := query.divided(self._best_count(query.seconds(), size, most)[0]):
+        if parts := query.divided(self._best_count(query.seconds(), _size(query), most)[0]):
             asked = [self._on_an_idle_actor("answer", part) for part in parts]
             replies = [reply.result() for reply in asked]
         else:
-            sent = ray.put(query) if size > 90_000 and len(self._actors) > 1 else query
+            sent = _for_all(query, self._actors)
             replies = ray.get([actor.answer.remote(sent) for actor in self._actors])
         self._last_contact = time.monotonic()
         return replies
+
+
+def _values_or_the_cause(replies: list[Any]) -> list[Any]:
+    """A seat that fails takes the others with it, so their errors say the least."""
+    try:
+        return ray.get(replies)
+    except PeerLost:
+        for reply in replies:
+            with suppress(PeerLost):
+                ray.get(reply)
+        raise
+
+
+def _size(work: Any) -> int:
+    return sum(getattr(part, "nbytes", 0) for part in vars(work).values())
+
+
+def _for_all(work: Any, actors: list[Any]) -> Any:
+    """Small values travel with the call; larger ones are put once, not once an actor."""
+    return ray.put(work) if _size(work) > 90_000 and len(actors) > 1 else work
 
 
 class Anchor(NamedTuple):
@@ -147,13 +158,14 @@ _last_task: dict[str, Any] = {}  # in a stage worker: keeps what the task has ca
 
 
 def raymd_stage(key: str, task: list[Any], value: Any, crew: Crew, seconds: float) -> Any:
+    began = time.process_time()
     if key not in _last_task:
         collect_rarely()
         _last_task.clear()
         _last_task[key] = ray.get(task[0])
     shards = RayShards(crew)
     with stopping.within(seconds, probe=shards.probe), reproducible(crew.threads):
-        return _last_task[key](value, shards), _anchor()
+        return _last_task[key](value, shards), _anchor(), time.process_time() - began
 
 
 def raymd_warm_up(warm: Callable[[], None]) -> Anchor:
@@ -172,11 +184,16 @@ class RayPool(Pool):
         workers: int | None,
         thread_count: int | None = None,
         scan_seconds: float = math.inf,
+        seated: tuple[Seating, Shelf] | None = None,
     ) -> None:
-        """By default a worker for each free CPU. `scan_seconds` is that of one core."""
-        if workers is None:
+        """By default a worker for each free CPU that pays. `scan_seconds` is that of one core."""
+        if workers is None and seated:
+            workers = seated[0].paying(capacity.free_cpus(), _round_seconds())
+        elif workers is None:
             workers = min(capacity.free_cpus(), len(placements))
-        self.workers = workers
+        self.workers, self._seats = workers, min(workers, seated[0].most) if seated else 0
+        self._shelf = seated and (seated[1], seated[1].marked(), _anchor().node)
+        self._stage_seconds, self._actor_seconds = 0.0, dict[tuple[str, int], float]()
         # A round asks every actor that holds blocks, so few rows go to few actors.
         paying = math.sqrt(scan_seconds / (_round_seconds() or 1e-300))
         self._in_use = int(max(min(workers, len(placements), max(paying, 2)), 1))
@@ -202,7 +219,7 @@ class RayPool(Pool):
         try:
             # First, so that one process compiles and the others load.
             [self._anchor] = _gather([warming])
-            _gather([actor.warm_up.remote(warm_coordinator) for actor in self.crew().actors])
+            _gather([actor.warm_up.remote(warm_coordinator) for actor in self._busy()])
         except RayError as error:  # the first stage then loads the kernels itself
             Failures().allow_another(error)
 
@@ -222,13 +239,30 @@ class RayPool(Pool):
                 stage = stage.options(scheduling_strategy=there)
             return [stage.remote(key, [stored], value, self.crew(), stopping.seconds_left())]
 
-        [(after, self._anchor)] = self._retried(submit)
+        [(after, self._anchor, seconds)] = self._retried(submit)
+        self._stage_seconds += seconds
         return after
+
+    def cpu_seconds(self) -> list[float]:
+        """An actor that is busy or dead counts nothing now, and the rest when it next answers."""
+        spent, self._stage_seconds = [self._stage_seconds], 0.0
+        asked = [actor.cpu_seconds.remote() for actor in self.actors]
+        ray.wait(asked, num_returns=len(asked), timeout=0.2)
+        for place, reply in zip(self.places, asked, strict=True):
+            before = self._actor_seconds.get(place, 0.0)
+            with suppress(RayError):
+                self._actor_seconds[place] = ray.get(reply, timeout=0)
+            spent.append(self._actor_seconds.get(place, 0.0) - before)
+        return spent
+
+    def _busy(self) -> list[Any]:
+        return self.actors[: max(self._in_use, self._seats)]
 
     def crew(self) -> Crew:
         actors = self.actors[: self._in_use]
         holders = actors if len(actors) < len(self._placements) else actors[1:]
-        return Crew(actors, holders or actors, self._threads, _round_seconds())
+        seats = self.actors[: self._seats]
+        return Crew(actors, holders or actors, self._threads, _round_seconds(), seats)
 
     def close(self) -> None:
         """A stage still running ends when it finds the actors gone.
@@ -263,7 +297,10 @@ class RayPool(Pool):
         while True:
             deadline = time.monotonic() + patience
             try:
-                places = [self._alive(index, deadline) for index in range(self.workers)]
+                silence = (
+                    time.monotonic() + _SEAT_SECONDS if self._seats and self.places else deadline
+                )
+                places = [self._alive(index, silence, deadline) for index in range(self.workers)]
                 nodes = [node for node, _ in places]
                 loads = [
                     actor.load.remote(
@@ -273,6 +310,7 @@ class RayPool(Pool):
                     if places[index] not in self.places
                 ]
                 _gather(loads)
+                self._connect_seats()
             except TimeoutError:
                 raise ClusterError(
                     f"the cluster did not place {self.workers} workers within {patience:.0f} s; "
@@ -286,10 +324,20 @@ class RayPool(Pool):
             logger.info("shards at %s", ", ".join(f"{node} (pid {pid})" for node, pid in places))
             return
 
-    def _alive(self, index: int, deadline: float) -> tuple[str, int]:
+    def _connect_seats(self) -> None:
+        seats, secret = self.actors[: self._seats], secrets.token_bytes(32)
+        addresses = _gather([seat.listen.remote() for seat in seats])
+        _gather(
+            [s.join.remote(rank, addresses, secret, self._shelf) for rank, s in enumerate(seats)]
+        )
+
+    def _alive(self, index: int, silence: float, deadline: float) -> tuple[str, int]:
+        """One that has not answered by `silence` is replaced, if that is before the deadline."""
         try:
-            return _gather([self.actors[index].locate.remote()], deadline)[0]
-        except RayError:
+            return _gather([self.actors[index].locate.remote()], silence)[0]
+        except (RayError, TimeoutError):
+            if time.monotonic() > deadline:
+                raise TimeoutError from None
             ray.kill(self.actors[index])
             # It reserves no CPU, so it fits on the nodes that are left.
             self.actors[index] = _new_actor(cpus=0)
@@ -310,7 +358,7 @@ def _new_actor(cpus: int) -> Any:
 
 
 def _gather(references: list[Any], deadline: float = math.inf) -> list[Any]:
-    while True:
+    while references:
         ready, waiting = ray.wait(references, num_returns=len(references), timeout=0.1)
         values = ray.get(ready)
         if not waiting:
@@ -318,3 +366,4 @@ def _gather(references: list[Any], deadline: float = math.inf) -> list[Any]:
         threads.check_wanted()
         if time.monotonic() > deadline:
             raise TimeoutError
+    return []

@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from raymd.core import threads
 from raymd.core.threads import Job
 from raymd.families.base import Family, Part, Rows
+from raymd.shards.seat import Seat, SeatTask
 
 Reply = TypeVar("Reply")
 
@@ -125,6 +126,18 @@ class Shards(ABC):
     def delegate(self, shard_task: ShardTask[Reply]) -> Reply:
         """To any shard that is free."""
 
+    def spread(self, task: SeatTask[Reply], shared: Any) -> list[Reply]:
+        """To all seats at once; the replies come by rank. `shared` is the same in a whole run."""
+        threads.check_time()
+        self.rounds += 1
+        began = time.perf_counter()
+        replies = self._seated(task, shared)
+        self.seconds += time.perf_counter() - began
+        return replies
+
+    @abstractmethod
+    def _seated(self, task: SeatTask[Reply], shared: Any) -> list[Reply]: ...
+
     def _asked(self, query: Query[Reply]) -> Reply:
         threads.check_time()
         return query.merge(self._replies(query))
@@ -136,7 +149,11 @@ class Shards(ABC):
 class LocalShards(Shards):
     def __init__(self, shard: Shard) -> None:
         super().__init__()
-        self._shard = shard
+        self._shard, self._seat = shard, Seat()
+
+    def _seated(self, task: SeatTask[Reply], shared: Any) -> list[Reply]:
+        self._seat.shared = shared
+        return [task.run(self._seat)]
 
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         return [self._shard.answer(query)]

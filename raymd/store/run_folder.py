@@ -13,6 +13,7 @@ import pyarrow as pa
 from raymd.errors import InputError, StorageError
 from raymd.store import lock, state_file
 from raymd.store.folder import Folder, Location
+from raymd.store.shelf import SHELF
 
 OPTIONS, SUMMARY, STATE, PROBLEM, PICTURE = (
     "options.json",
@@ -134,8 +135,9 @@ class RunFolder:
         self.close()
         for name in (OPTIONS, SUMMARY, STATE, lock.NAME, *(f"{t}.arrow" for t in _FIRST_TABLES)):
             self.folder.remove(name)
-        with suppress(OSError):
-            self.folder.filesystem.delete_dir(self.folder.child(PROBLEM).path)
+        for name in (PROBLEM, SHELF):
+            with suppress(OSError):
+                self.folder.filesystem.delete_dir(self.folder.child(name).path)
         if self._made_folder:
             with suppress(OSError):
                 os.rmdir(self.folder.path)

@@ -61,6 +61,8 @@ def typed(value: Any, kind: Any) -> Any:
         kind = next(option for option in get_args(kind) if option is not NoneType)
     if get_origin(kind) is list:
         return [typed(item, *get_args(kind)) for item in value]
+    if get_origin(kind) is dict:
+        return {name: typed(item, get_args(kind)[1]) for name, item in value.items()}
     if isinstance(kind, type) and issubclass(kind, Enum):
         return kind(value)
     if isinstance(value, dict) and (is_dataclass(kind) or hasattr(kind, "_fields")):

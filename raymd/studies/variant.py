@@ -103,6 +103,6 @@ def _resumed(folder: Folder, restored: Any, changes: dict[str, Any]) -> Result:
 def warm_worker(study: Study) -> list[None]:
     """So that loading the kernels counts as start-up."""
     with suppress(RaymdError):
-        cases, _, axes = study.truss({}).structure.loads.shape
+        cases, _, axes = study.truss({}).structure.shape
         warm_up("truss", "auto", min(cases, 2), axes)
     return []

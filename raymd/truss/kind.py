@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 
 from raymd.checker.audit import Audit
+from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import Answer
 from raymd.methods.base import Method
 from raymd.problems.kind import Ask, Kind, Size, Tables
+from raymd.shards.seat import Seating
 from raymd.shards.shard import Query
-from raymd.truss.design.tables import truss_tables
+from raymd.truss.design.tables import truss_tables, with_envelopes
 from raymd.truss.design.view import DesignView
 from raymd.truss.file import read_saved_truss, read_truss
 from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.pricing import NO_BARS
 from raymd.truss.layout.model import TrussModel
-from raymd.truss.layout.ranges import RangeSearch
 from raymd.truss.layout.shard_tasks import BarScan
 from raymd.truss.problem import Truss
+from raymd.truss.scenarios import assembly
+from raymd.truss.scenarios.method import ScenarioMethod, seating_of, takes_seats
 from raymd.truss.statement.shape_account import shape_line
 
 _COUNT_CUT_GRIDS_UP_TO = 20_000_000  # bars; counting them takes a scan
@@ -43,23 +46,34 @@ class TrussKind(Kind):
     def __init__(self, problem: Truss, options: Options) -> None:
         self.truss, self.structure = problem, problem.structure
         self.model = model = TrussModel(self.structure, options)
-        self.rows = model.problem()
+        self.rows, self._takes_seats = model.problem(), takes_seats(self.structure, options)
 
     @staticmethod
     def miniature(*variant: int) -> Truss:
+        """Of so many cases and axes; no cases stand for many scenarios."""
         cases, axes = variant or (1, 2)
         size, origin = [14, 10] if axes == 2 else [5, 4, 3], [0] * axes
+        size = size if cases else [5, 4] if axes == 2 else [3, 2, 2]
         loads = [
-            {"at": size, "force": [-1, *origin[1:-1], -1 - k], "case": str(k)} for k in range(cases)
+            {"at": size, "force": [-1, *origin[1:-1], -1 - k], "case": str(k)}
+            for k in range(cases or 1)
         ]
-        return Truss({"size": size, "divisions": size}, [{"box": [origin, [0, *size[1:]]]}], loads)
+        damage = [] if cases else [{"box": [origin, [2, *size[1:]]], "size": [1] * axes}]
+        supports = [{"box": [origin, [0, *size[1:]]]}]
+        return Truss({"size": size, "divisions": size}, supports, loads, damage=damage)
 
     def own_method(self, options: Options) -> Method | None:
-        return RangeSearch(self.model, options) if self.structure.has_further_corners else None
+        return ScenarioMethod(self.model, options) if self._takes_seats else None
+
+    def seating(self) -> Seating | None:
+        return seating_of(self.structure) if self._takes_seats else None
+
+    def point(self, answer: Answer) -> Floats:
+        return answer.x if len(answer.x) else assembly.point_of(self.structure, answer)
 
     def variant(self) -> tuple[int, ...]:
-        cases, _, axes = self.structure.loads.shape
-        return min(cases + self.structure.has_further_corners, 2), axes
+        cases, _, axes = self.structure.shape
+        return 0 if self._takes_seats else min(cases, 2), axes
 
     @staticmethod
     def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
@@ -72,8 +86,10 @@ class TrussKind(Kind):
             "mechanism": _MECHANISM if summary.get("mechanism") else None,
         }
 
-    def warm_up_query(self) -> Query[Any]:
-        at_rest = np.zeros(self.structure.loads.shape)
+    def warm_up_query(self) -> Query[Any] | None:
+        if self._takes_seats:
+            return None
+        at_rest = np.zeros(self.structure.shape)
         blocks = self.structure.space.ground.block_count()
         return BarScan(at_rest, self.structure.law, math.inf, NO_BARS, share=(0, blocks))
 
@@ -91,8 +107,11 @@ class TrussKind(Kind):
         return {"constraint_rows": None, "piece_rows": None} | self.truss.shape_keys()
 
     def tables(self, answer: Answer) -> tuple[Answer, Tables]:
+        answer = answer if len(answer.x) else assembly.assembled(self.structure, answer)
         corners = answer.proof.get("corners", self.structure.corners)
-        answer, tables = truss_tables(self.structure.at_corners(corners), answer)
+        answer, tables = truss_tables(structure := self.structure.at_corners(corners), answer)
+        if "bars" in tables and structure.scenarios.count > 1:
+            tables["bars"] = with_envelopes(structure, tables["bars"])
         warnings = [*self.truss.warnings, *answer.details.get("warnings", [])]
         return replace(answer, details=answer.details | {"warnings": warnings}), tables
 

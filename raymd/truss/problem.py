@@ -42,6 +42,7 @@ class Truss(Problem):
         joint_cost: float = 0.0,
         combinations: Sequence[Mapping[str, Any]] = (),
         sizing: Mapping[str, Any] | None = None,
+        damage: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         goal = {
             "objective": objective,
@@ -49,8 +50,8 @@ class Truss(Problem):
             "weights": weights or {},
             "joint_cost": joint_cost,
         }
-        sections = {"truss": goal, "material": material or {}, "domain": domain}
-        sections["sizing"] = sizing or {}
+        sections: dict[str, Any] = {"truss": goal, "material": material or {}, "domain": domain}
+        sections |= {"sizing": sizing or {}, "damage": damage}
         self._build(sections | {"support": supports, "load": loads, "combination": combinations})
 
     @classmethod

@@ -17,24 +17,35 @@ from raymd.truss.framework.site import Site
 from raymd.truss.ground.bars import bar_ids
 from raymd.truss.ground.grid import Grid
 from raymd.truss.ground.listed import Listed
-from raymd.truss.ground.pricing import NO_BARS
+from raymd.truss.ground.pricing import NO_BARS, Wanted
 from raymd.truss.layout.shard_tasks import BarScan
 from raymd.truss.problem import Truss
+from raymd.truss.scenarios import pricing
 from raymd.truss.sizing.given import groups_of
 from raymd.truss.statement.sections import listed_sections
+from raymd.truss.statement.structure import Structure
 from raymd.truss.statement.supports import freedom_of
-from raymd.truss.statics.corners import batches_of, carrying_forces
+from raymd.truss.statics.corners import CORNERS_A_BATCH, carrying_forces
 
 
 def verify_truss(truss: Truss, audit: Audit, ask: Ask) -> None:
     whole, is_built = truss.structure, "command" in audit.summary
 
-    def fast_scan(moved: Floats, floor: float) -> float:
-        scan = BarScan(moved / displacement_unit(whole), whole.law, floor, NO_BARS)
-        return float(ask(scan).ratios.max(initial=floor))
+    stated = _statement_of(truss)
+
+    def fast_scan(moved: Floats, cases: list[str], floor: float) -> float:
+        known = {name: number for number, name in enumerate(stated.loads.cases)}
+        structure = whole.at_corners(np.array([known[case] for case in cases]))
+        moved, ground = moved / displacement_unit(whole), whole.space.ground
+        if not whole.scenarios.has_damage:
+            return float(
+                ask(BarScan(moved, structure.law, floor, NO_BARS)).ratios.max(initial=floor)
+            )
+        wanted, boxes = Wanted(moved, structure.law, floor), whole.zones_at(structure.corners)
+        return pricing.price(ground, pricing.motion_by_case(ground, wanted, boxes), wanted)[1]
 
     def forces(
-        coordinates: Floats, ends: Ints, areas: Floats, leeway: float
+        coordinates: Floats, ends: Ints, areas: Floats, numbers: Ints, leeway: float
     ) -> Iterator[tuple[Ints, Floats | None]]:
         structure, areas = whole, areas * whole.stress_unit / whole.force_unit
         if is_built:
@@ -50,12 +61,22 @@ def verify_truss(truss: Truss, audit: Audit, ask: Ask) -> None:
                 return batch, None
             return batch, np.array(found) * whole.force_unit
 
-        for batches in np.array_split(np.arange(len(every)), len(every) // 16 + 1):
-            yield from threads.each(at_corners, [every[k] for k in batches])
+        every = np.array_split(numbers, -(-len(numbers) // CORNERS_A_BATCH))
+        for first in range(0, len(every), threads.count()):
+            yield from threads.each(at_corners, every[first : first + threads.count()])
 
-    every = batches_of(whole.loading.corner_count)
     check = check_building if is_built else check_layout
-    check(audit, _statement_of(truss), statement.Hints(fast_scan, forces))
+    check(audit, stated, statement.Hints(fast_scan, forces, whole.scenarios.mixes))
+
+
+def _zones_of(structure: Structure) -> list[statement.Zone]:
+    scenarios = structure.scenarios
+    firsts = np.searchsorted(scenarios.zones, np.arange(1, len(scenarios.boxes)))
+    cases = np.split(scenarios.cases_of(np.arange(scenarios.count)), firsts)[1:]
+    zones = zip(
+        structure.zones_at(firsts), scenarios.factors[1:], map(np.unique, cases), strict=True
+    )
+    return [statement.Zone(*zone) for zone in zones]
 
 
 def _statement_of(truss: Truss) -> statement.TrussStatement:
@@ -98,6 +119,7 @@ def _statement_of(truss: Truss) -> statement.TrussStatement:
             loading.ranged,
             loading.ends,
             loading.factors,
+            _zones_of(truss.structure),
         ),
         sizing=statement.SectionRules(
             {r["name"]: (r["area"], r["inertia"]) for r in listed.to_pylist()}

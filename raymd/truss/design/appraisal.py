@@ -14,19 +14,22 @@ from raymd.truss.statics.elastic import ElasticSystem
 from raymd.truss.statics.equilibrium import tolerances
 
 _FACTORISE_UP_TO = {2: 15_000, 3: 2_500}  # nodes of a design, by its number of axes
-_ANALYSE_PLASTIC_UP_TO = 30_000  # members
+_ANALYSE_PLASTIC_UP_TO = 30_000  # members, with up to 8 cases
 _CARRIES = 1e-4  # of a case's largest force
 _TOGGLE = 100  # a force this many times all loads together
 
 
-def appraisal(structure: Structure, design: Design) -> dict[str, Any]:
-    """Keys of the summary."""
+def appraisal(structure: Structure, design: Design, known: dict[str, Any]) -> dict[str, Any]:
+    """Keys of the summary. Where the seats have analysed the design, that is `known`."""
     working = design.select(design.is_working(_CARRIES))
     keys: dict[str, Any] = {"mechanism": _is_mechanism(structure, working)}
     warnings = [_stacked_chords(structure, working), _near_mechanism(structure, working)]
-    if not structure.law.elastic and structure.loading.corner_count > 1 and len(design.ids):
-        ratio = keys["elastic_utilisation"] = _elastic_utilisation(structure, design)
-        keys["plastic"] = True
+    if not structure.law.elastic and structure.scenarios.count > 1 and len(design.ids):
+        is_known = "elastic_utilisation" in known
+        ratio = (
+            known["elastic_utilisation"] if is_known else _elastic_utilisation(structure, design)
+        )
+        keys |= {"elastic_utilisation": ratio, "plastic": True}
         warnings.append(_plastic(structure, ratio))
     return keys | {"warnings": [warning for warning in warnings if warning]}
 
@@ -100,7 +103,8 @@ def _elastic_utilisation(structure: Structure, design: Design) -> float | None:
     law = structure.law
     if (
         law.is_one_sided
-        or len(design.ids) > _ANALYSE_PLASTIC_UP_TO
+        or structure.scenarios.has_damage
+        or len(design.ids) * max(len(structure.cases) / 8, 1) > _ANALYSE_PLASTIC_UP_TO
         or not is_small(structure, design)
     ):
         return None
@@ -125,7 +129,7 @@ def _plastic(structure: Structure, ratio: float | None) -> str | None:
             found += (
                 f" ({short(ratio * structure.stress_unit, 3)} for {short(structure.stress_unit)})"
             )
-    return (
-        f"a design for several cases is plastic, and counts on members yielding: {found}; size "
-        'it elastically with raymd size, or use truss.objective = "worst-compliance"'
-    )
+    mend = 'size it elastically with raymd size, or use truss.objective = "worst-compliance"'
+    if structure.scenarios.has_damage:
+        mend = "its members and joints must be ductile enough for that"
+    return f"a design for several cases is plastic, and counts on members yielding: {found}; {mend}"

@@ -54,7 +54,7 @@ def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str
         details |= {"volume": float(length @ areas), "members": len(areas)}
         if structure.law.unit_weight:
             details["weight"] = details["volume"] * _unit_weight(structure)
-        details |= appraisal(structure, design)
+        details |= appraisal(structure, design, answer.details)
         answer = replace(answer, details=answer.details | details)
 
     for name, values in vectors.items():
@@ -62,6 +62,26 @@ def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str
             nodes |= {f"{name}_{axis}_{case}": v for axis, v in zip(axes, by_node.T, strict=True)}
     tables["nodes"] = pa.table(nodes, metadata={"truss": json.dumps(_scene(structure))})
     return answer, tables
+
+
+def with_envelopes(structure: Structure, bars: pa.Table) -> pa.Table:
+    """Each member's least and largest force, and the first case that needs the most area."""
+    law, count = structure.law, len(bars)
+    least, most, need = np.full(count, np.inf), np.full(count, -np.inf), np.full(count, -1.0)
+    governing = np.zeros(count, np.int64)
+    for case, column in enumerate(bars.columns[-len(structure.cases) :]):
+        forces = column.to_numpy()
+        own = law.areas(forces[None])
+        governing[own > need * (1 + 1e-9)] = case
+        least, most, need = (
+            np.minimum(least, forces),
+            np.maximum(most, forces),
+            np.maximum(need, own),
+        )
+    names = pa.array(structure.cases).take(governing)
+    for name, values in {"min_force": least, "max_force": most, "governing_case": names}.items():
+        bars = bars.append_column(name, pa.array(values))
+    return bars
 
 
 def displacement_unit(structure: Structure) -> float:
@@ -121,7 +141,8 @@ def _analysed(
 def _reactions(structure: Structure, design: Design) -> Floats:
     bars, nodes = structure.bars(design.ids), len(structure.points)
     carried = bars.carried(design.forces, nodes)
-    carried -= structure.law.weight_loads(bars, design.areas, carried.shape)
+    if structure.law.unit_weight:
+        carried -= structure.weight_loads(bars, design.areas)
     held = carried * structure.force_unit - structure.applied
     return held - structure.freedom.allowed(held) + 0.0
 
@@ -136,11 +157,13 @@ def _scene(structure: Structure) -> dict[str, Any]:
 
     whole = np.array([0 * region.extent, region.extent])
     is_box = not space.table and not (region.rings or len(region.triangles))
+    boxes = structure.scenarios.boxes_at(structure.corners)
     limits = law.tension * structure.stress_unit, law.compression * structure.stress_unit
     return {
         "objective": structure.objective,
         "cases": structure.cases,
         "corners": structure.corners.tolist(),
+        "zones": [None if np.isnan(box).any() else box.tolist() for box in boxes],
         "limits": None if law.elastic else limits,
         "rings": placed([*region.rings, *creases(region.triangles)]),
         "boxes": placed([whole] * is_box + [void.clip(*whole) for void in region.voids]),
@@ -153,6 +176,6 @@ def stored_corners(tables: dict[str, pa.Table], structure: Structure) -> Ints:
     if not structure.has_further_corners:
         return structure.corners
     corners = np.array(json.loads(tables["nodes"].schema.metadata[b"truss"])["corners"], np.int64)
-    if not ((corners >= 0) & (corners < structure.loading.corner_count)).all():
+    if not ((corners >= 0) & (corners < structure.scenarios.count)).all():
         raise ValueError("unknown corners of the load ranges")
     return corners

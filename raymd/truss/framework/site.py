@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import count
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from raymd.core.arrays import Array, Floats, Ints, frozen_fields, in_space
@@ -36,8 +37,8 @@ class Site:
         self.size, self.clearance = float(np.ptp(points, axis=0).max()), _CLEARANCE
         self.nodes, self.boundary = KDTree(points), Boundary(self.region)
         self.mirrors = mirrors_of(structure, self.nodes, signs_matter)
-        self.is_loaded = np.append(loading.fixed.any(axis=(0, 2)), False)
-        self.is_loaded[:-1] |= loading.ranged.any(axis=(0, 2))
+        self.is_loaded = np.zeros(len(points) + 1, bool)
+        self.is_loaded[loading.loaded_columns() // points.shape[1]] = True
         self.is_supported = np.zeros(len(points) + 1, bool)
         self.low, self.high = (
             np.tile(f(points, axis=0), (len(points) + 1, 1)) for f in (np.min, np.max)
@@ -157,21 +158,20 @@ class Site:
             sliding,
             whole.freedom.projectors_at(homes[sliding]),
         )
-        has_load = self.is_loaded[homes][:, None]
+        axes = frame.points.shape[1]
+        columns = (np.maximum(homes, 0)[:, None] * axes + np.arange(axes)).ravel()
+        has_load = sp.diags_array(self.is_loaded[homes].repeat(axes) * 1.0)
         loading = replace(
             whole.loading,
-            fixed=whole.loading.fixed[:, homes] * has_load,
-            ranged=whole.loading.ranged[:, homes] * has_load,
+            fixed=whole.loading.fixed[:, columns] @ has_load,
+            ranged=whole.loading.ranged[:, columns] @ has_load,
         )
-        applied, loads = whole.applied[:, homes] * has_load + 0.0, self.loads(homes)
         return replace(
             whole,
             space=space,
             law=whole.law._replace(joint_cost=0.0),
             freedom=freedom,
-            loading=loading,
-            applied=applied,
-            loads=loads,
+            scenarios=replace(whole.scenarios, loading=loading),
         )
 
     def coordinates(self, points: Floats) -> Floats:

@@ -107,6 +107,10 @@ class AllPairs(Ground):
             return count_candidates(self._rules, starts)
         return 0 if block else self._within(self.max_length) - self._within(self.min_length)
 
+    @property
+    def candidate_test(self) -> CandidateTest:
+        return self._rules
+
     def _has_obstacles(self) -> bool:
         return self.region.is_cut or not self.overlapping
 

@@ -40,6 +40,14 @@ class Freedom(NamedTuple):
         units = np.tile(np.eye(axes), (len(nodes), 1))
         return self.allowed_at(nodes.repeat(axes), units).reshape(-1, axes, axes)
 
+    def projector(self) -> Matrix:
+        """`allowed` as a matrix, with a row for each node and axis."""
+        nodes = np.arange(len(self.mask))
+        blocks = sp.bsr_array((self.projectors_at(nodes), nodes, np.append(nodes, len(nodes))))
+        matrix = sp.csr_array(blocks)
+        matrix.eliminate_zeros()
+        return matrix
+
     def without_sliders(self) -> Floats:
         mask = self.mask.copy()
         mask[self.sliders] = 0.0

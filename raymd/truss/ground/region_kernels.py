@@ -139,7 +139,7 @@ def _clear_of_voids(
 
 
 @inlined
-def _skips_a_node(lattice: Ints, coprime: Array, a: int, b: int) -> bool:
+def skips_a_node(lattice: Ints, coprime: Array, a: int, b: int) -> bool:
     return not coprime[
         abs(lattice[b, 0] - lattice[a, 0]),
         abs(lattice[b, 1] - lattice[a, 1]),
@@ -177,7 +177,7 @@ def count_candidates(rules: CandidateTest, starts: Ints) -> int:
 @ordered_kernel
 def is_candidate(rules: CandidateTest, a: int, b: int) -> bool:
     points = rules.points
-    if len(rules.lattice) and _skips_a_node(rules.lattice, rules.coprime, a, b):
+    if len(rules.lattice) and skips_a_node(rules.lattice, rules.coprime, a, b):
         return False
     start, tolerance = (points[a, 0], points[a, 1], points[a, 2]), rules.tolerance
     step = points[b, 0] - start[0], points[b, 1] - start[1], points[b, 2] - start[2]

@@ -20,10 +20,14 @@ def joined_chains(structure: Structure, design: Design) -> Design:
         start, end = divmod(bar, nodes)
         members.setdefault(start, {})[end] = members.setdefault(end, {})[start] = values
 
+    is_held = np.zeros(nodes, bool)
+    is_held[structure.loading.loaded_columns() // points.shape[1]] = True
+    if structure.has_further_corners:  # those that are no cases may use a support
+        is_held |= (structure.freedom.without_sliders() == 0).any(axis=1)
     waiting = sorted(members, reverse=True)
     while waiting:
         node = waiting.pop()
-        if len(members[node]) != 2 or structure.applied[:, node].any():
+        if len(members[node]) != 2 or is_held[node]:
             continue
         (before, first), (after, second) = members[node].items()
         inward, outward = points[node] - points[before], points[after] - points[node]

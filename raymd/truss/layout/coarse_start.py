@@ -89,13 +89,14 @@ def _halved(structure: Structure, shares: Matrix) -> Structure:
     homes = shares[sliders].argmax(axis=1) if len(sliders) else sliders
     sliding = {n: p for n, p in zip(homes.tolist(), projectors, strict=True) if free[n].all()}
     freedom = Freedom.of(free, sliding)
-    return replace(
+    coarse = replace(
         structure,
         space=replace(structure.space, ground=fine.halved()),
         law=law._replace(joint_cost=law.joint_cost / 2, unit_weight=law.unit_weight * 2),
         freedom=freedom,
-        loads=freedom.allowed(np.array([shares.T @ load for load in structure.loads])),
     )
+    coarse.loads = freedom.allowed(np.array([shares.T @ load for load in structure.loads]))
+    return coarse
 
 
 def _refined(active: ActiveBars, memory: Memory, structure: Structure, shares: Matrix) -> Memory:

@@ -13,6 +13,8 @@ import scipy.sparse as sp
 from raymd.core.arrays import Ints
 from raymd.geometry.cones import ConicSet
 from raymd.methods import polish
+from raymd.truss.ground.zones import groups_for
+from raymd.truss.layout import tuning
 from raymd.truss.statement.structure import Structure
 
 LEAST_RUN = 0.1  # the steps of any truss take about this long
@@ -24,6 +26,10 @@ _BAR_STEP, _STEP = 8e-9, 5e-6  # a step: for each bar and four cases, and beside
 _NODE_ROUND, _ROUND = 8e-6, 4e-3  # a round's scan and its share of the bounds, likewise
 _BAR_SOLVE, _FLOP_SOLVE = 2.5e-5, 3e-8  # an exact solve: by bar, and by flop of one factorisation
 _ROW_PAIR = 4e-7  # or, by the simplex method, for each pair of forces
+_GROUP_BAR, _GROUP_ENTRY = 6e-9, 4e-10  # a step of a group: by bar, and by entry of the factor
+_FACTOR_FLOP = 5e-10
+_BARS_A_NODE, _NODES_SPANNED = 8, 4  # the working bars of many scenarios, as measured on grids
+_FEWER_STEPS = 5  # with an exact factor
 
 
 def of_steps(bars: int, steps: int, cases: int = 1) -> float:
@@ -31,13 +37,35 @@ def of_steps(bars: int, steps: int, cases: int = 1) -> float:
 
 
 def of_round(structure: Structure, bars: int, steps: int) -> float:
-    cases, nodes, _ = structure.loads.shape
+    cases, nodes, _ = structure.shape
     return of_steps(bars, steps, cases) + _ROUND + _NODE_ROUND * nodes * math.ceil(cases / 4)
+
+
+def of_group_step(bars: float, entries: float) -> float:
+    """With an exact factor of so many entries."""
+    return _GROUP_BAR * bars + _GROUP_ENTRY * entries
+
+
+def of_factor(structure: Structure) -> tuple[float, float]:
+    """Before any bar is chosen: the cost of a factor, and of a group's step with it."""
+    _, nodes, axes = structure.shape
+    across = nodes / min(np.ptp(structure.points, axis=0).max() + 1, nodes)
+    band = axes * min(_NODES_SPANNED * max(across, nodes ** (1 / 4)), nodes / 2)
+    return _FACTOR_FLOP * nodes * axes * band**2, of_group_step(
+        _BARS_A_NODE * nodes, nodes * axes * band
+    )
+
+
+def factor_pays(structure: Structure) -> bool:
+    """Whether a round with an exact factor costs less than the rounds that it saves."""
+    (cases, nodes, _), (factor, step) = structure.shape, of_factor(structure)
+    without = _FEWER_STEPS * of_round(structure, _BARS_A_NODE * nodes, tuning.SHORTEST_ROUND)
+    return factor + tuning.SHORTEST_ROUND * step * groups_for(cases) <= without
 
 
 def of_solve(structure: Structure, bars: int, joints: int, entries: float) -> float:
     """`entries` are those of a factor of the joints' graph. The areas couple all the cases."""
-    cases, _, axes = structure.loads.shape
+    cases, _, axes = structure.shape
     flops = axes**3 * entries**2 / max(joints, 1)
     return min(
         _ROW_PAIR * (bars * cases) ** 2, cases**3 * (_BAR_SOLVE * bars + _FLOP_SOLVE * flops)

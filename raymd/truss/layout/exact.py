@@ -9,6 +9,7 @@ from raymd.core.arrays import Array, Floats, Matrix
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO, ConicSet
 from raymd.methods.polish import SOLVED, ExactSolution, solve_conic
 from raymd.truss.ground.bars import Bars, Design
+from raymd.truss.ground.zones import are_lost
 from raymd.truss.layout import costs
 from raymd.truss.layout.linear_program import LOAD_SCALE, LinearProgram
 from raymd.truss.statement.structure import Structure
@@ -69,14 +70,18 @@ def _plastic(
     loads = (structure.loads.reshape(cases, -1) @ dofs.T).ravel() * LOAD_SCALE
     low = high = loads
     signed = carry @ to_forces
-    if cases == 1:
+    alive = ~are_lost(structure.zones_at(structure.corners), structure.points, bars)
+    if cases == 1 and alive.all():
         to_areas = both
         matrix = signed if weight is None else signed - law.self_weights[0] * weight @ both
     else:
         balance = [
-            sp.block_diag([signed] * cases),
-            None if weight is None else -sp.kron(law.self_weights[:cases, None], weight),
+            sp.block_diag([signed @ sp.diags_array(1.0 * own[owners]) for own in alive]),
+            None,
         ]
+        if weight is not None:
+            lifted = law.self_weights[:cases, None] * alive
+            balance[1] = -sp.vstack([weight @ sp.diags_array(own) for own in lifted])
         strength = [sp.block_diag([both] * cases), -sp.vstack([sp.eye_array(count)] * cases)]
         matrix = sp.block_array([balance, strength])
         to_areas = sp.eye_array(count, matrix.shape[1], k=cases * len(owners), format="csr")
@@ -92,7 +97,7 @@ def _plastic(
         return None
     variables, duals = np.maximum(found.primal, 0.0) / LOAD_SCALE, found.dual * cost_unit
     forces = (to_forces @ variables[: cases * both.shape[1]].reshape(cases, -1).T).T.copy()
-    design = Design(bars.ids, to_areas @ variables, forces)
+    design = Design(bars.ids, to_areas @ variables, forces * alive)
     return Optimum(design, _displacements(structure, dofs, duals), structure.weights)
 
 

@@ -28,12 +28,16 @@ class BarFamily(Family):
     def __init__(self, structure: Structure, as_pieces: bool = False) -> None:
         self.structure, self.as_pieces = structure, as_pieces
         self.size = len(structure.points) ** 2
-        self.dimension = structure.loads.size
-        self.loads = structure.weighted_loads(structure.weights).ravel()
-        # Near the optimal value, which makes the strains about 1.
-        self.volume = (
-            float(np.abs(self.loads).sum() * np.ptp(structure.points, axis=0).max()) or 1.0
-        )
+        self.dimension = math.prod(structure.shape)
+
+    @cached_property
+    def loads(self) -> Floats:
+        return self.structure.weighted_loads(self.structure.weights).ravel()
+
+    @cached_property
+    def volume(self) -> float:
+        """Near the optimal value, which makes the strains about 1."""
+        return float(np.abs(self.loads).sum() * np.ptp(self.structure.points, axis=0).max()) or 1.0
 
     def parts(self) -> list[Part]:
         blocks = range(self.structure.space.ground.block_count())
@@ -143,5 +147,5 @@ class BarRows(Rows):
 
 def dual_form(structure: Structure) -> tuple[Linear, BarFamily]:
     """Maximise the work of the loads, subject to one constraint a bar."""
-    bars = BarFamily(structure)
-    return Linear(sp.csr_array(-bars.loads[np.newaxis])), bars
+    loads = sp.diags_array(-np.sqrt(structure.weights)) @ structure.loads_at(structure.corners)
+    return Linear(loads.reshape(1, -1)), BarFamily(structure)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from raymd.core import limits
 from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import OPTIMAL, Answer
@@ -24,6 +25,11 @@ from raymd.truss.statement.structure import Structure
 from raymd.truss.statics import mechanism
 
 DEFAULT_TOL = 1e-4
+
+
+def require_no_start(x: Floats) -> None:
+    if x.any():
+        raise InputError("x0: a truss takes no warm start; resume a stored run instead")
 
 
 class TrussModel(Model):
@@ -47,6 +53,11 @@ class TrussModel(Model):
                 f"{options.method} cannot search {structure.loading.corner_count:,} corners of "
                 "load.range; use auto or primal-dual"
             )
+        if by_paper and structure.scenarios.has_damage:
+            raise InputError(f"{options.method} cannot take [[damage]]; use auto or primal-dual")
+        if by_paper:
+            words = f"load cases for the method {options.method}", "use auto or primal-dual"
+            limits.require_at_most(len(structure.cases), limits.LOAD_CASES, *words)
         self.family = BarFamily(structure, as_pieces=by_paper and structure.law.elastic)
         self.outline = (
             self.problem()
@@ -70,8 +81,7 @@ class TrussModel(Model):
 
     def opening(self, x: Floats) -> Answer:
         structure = self.structure
-        if x.any():
-            raise InputError("x0: a truss takes no warm start; resume a stored run instead")
+        require_no_start(x)
         if found := mechanism.rigid_motion(structure):
             return infeasible(*found)
         answer = Answer(x, lower_bound=0.0, max_violation=0.0)

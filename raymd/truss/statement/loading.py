@@ -7,9 +7,10 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+import scipy.sparse as sp
 
 from raymd.core import limits
-from raymd.core.arrays import Floats, Ints, starts_of
+from raymd.core.arrays import Floats, Ints, Matrix, starts_of
 from raymd.errors import InputError, suggestion
 from raymd.truss.ground.freedom import Freedom
 from raymd.truss.statement.loads import nodal_forces
@@ -20,19 +21,21 @@ from raymd.truss.statement.spec import Load, Spec
 @dataclass
 class Loading:
     """In the user's unit. Corners are numbered through the cases; within one, a bit for each of
-    its ranges is set at the high end."""
+    its ranges is set at the high end. The matrices are sparse, with a column for each node and
+    axis."""
 
     names: list[str]
     families: list[str]  # the same, without the positions of moving loads
-    fixed: Floats  # (cases, nodes, axes)
+    positions: dict[str, tuple[int, ...]]  # by family, how many each of its moving cases has
+    fixed: Matrix  # a row for each case
     self_weights: Floats
-    ranged: Floats  # (ranges, nodes, axes)
+    ranged: Matrix  # a row for each range
     ends: Floats  # (ranges, 2)
-    factors: Floats  # (cases, ranges)
+    factors: Matrix  # (cases, ranges)
 
     @cached_property
     def starts(self) -> Ints:
-        return starts_of(2 ** np.count_nonzero(self.factors, axis=1))
+        return starts_of(2 ** np.diff(self.factors.indptr).astype(np.int64))
 
     @property
     def corner_count(self) -> int:
@@ -51,32 +54,42 @@ class Loading:
             return self.by_case(given, math.inf)
         return [given or math.inf] * len(self.names)
 
-    def name_of(self, corner: int) -> str:
+    def names_of(self, corners: Ints) -> list[str]:
         """Such as main-LHH: a letter for each range, in the order of the loads."""
-        case, own, bits = self._split(corner)
-        return self.names[case] + "-" * (len(own) > 0) + "".join("LH"[bit] for bit in bits)
+        factors, bits = self._ranges_at(corners)
+        letters = "".join(np.array(["L", "H"])[bits].tolist())
+        spans = zip(self.cases_of(corners), factors.indptr, factors.indptr[1:], strict=False)
+        return [self.names[case] + "-" * int(b > a) + letters[a:b] for case, a, b in spans]
 
-    def applied_at(self, corner: int) -> Floats:
-        case, own, bits = self._split(corner)
-        amounts = self.factors[case, own] * self.ends[own, bits]
-        return self.fixed[case] + np.tensordot(amounts, self.ranged[own], 1)
+    def applied_at(self, corners: Ints) -> Matrix:
+        factors, bits = self._ranges_at(corners)
+        factors.data = factors.data * self.ends[factors.indices, bits]
+        return self.fixed[self.cases_of(corners)] + factors @ self.ranged
+
+    def loaded_columns(self) -> Ints:
+        return np.union1d(self.fixed.nonzero()[1], self.ranged.nonzero()[1])
 
     def heavy_corners(self, freedom: Freedom) -> Ints:
         """One of each case, which has a load if any corner of the case has."""
-        corners = self.starts[:-1].copy()
-        for case, factors in enumerate(self.factors):
-            load = self.fixed[case] + np.tensordot(factors * self.ends.mean(axis=1), self.ranged, 1)
-            for bit, number in enumerate(np.flatnonzero(factors)):
-                half = factors[number] * np.ptp(self.ends[number]) / 2 * self.ranged[number]
-                is_high = bool((freedom.allowed(load) * half).sum() >= 0)
+        corners, shape = self.starts[:-1].copy(), freedom.mask.shape
+        for case in np.flatnonzero(np.diff(self.factors.indptr)):
+            factors = self.factors[[case]]
+            ranged = self.ranged[factors.indices].toarray() * factors.data[:, None]
+            ends = self.ends[factors.indices]
+            load = self.fixed[[case]].toarray()[0] + ends.mean(axis=1) @ ranged
+            for bit, half in enumerate(np.ptp(ends, axis=1)[:, None] / 2 * ranged):
+                is_high = bool(freedom.allowed(load.reshape(shape)).ravel() @ half >= 0)
                 load = load + (half if is_high else -half)
                 corners[case] += is_high << bit
         return corners
 
-    def _split(self, corner: int) -> tuple[int, Ints, Ints]:
-        case = int(self.cases_of(np.array(corner)))
-        own = np.flatnonzero(self.factors[case])
-        return case, own, (corner - self.starts[case]) >> np.arange(len(own)) & 1
+    def _ranges_at(self, corners: Ints) -> tuple[Matrix, Ints]:
+        """By corner the factors on its ranges, and for each of those whether it is high."""
+        cases = self.cases_of(corners)
+        factors = self.factors[cases]
+        counts = np.diff(factors.indptr)
+        places = np.arange(factors.nnz) - factors.indptr[:-1].repeat(counts)
+        return factors, (corners - self.starts[cases]).repeat(counts) >> places & 1
 
 
 def loading_of(spec: Spec, space: DesignSpace) -> Loading:
@@ -86,48 +99,56 @@ def loading_of(spec: Spec, space: DesignSpace) -> Loading:
     varying = [load for load in spec.load if _varies(load)]
     limits.require_at_most(len(varying), limits.RANGES, "load.range: ranges", "use fewer")
     positions = _positions(spec)
-    limits.require_at_most(len(spec.combination), limits.LOAD_CASES, "load cases", "combine some")
-    names, families, factors, self_weights = _design_cases(spec, positions)
-    most = max(factors.shape) + sum(load.positions or 1 for load in varying)
-    entries = most * space.coordinates.size
-    limits.require_at_most(entries, limits.DISPLACEMENTS, "nodes x axes x load cases", "use fewer")
+    names, families, counts, factors, self_weights = _design_cases(spec, positions)
 
     firsts = dict(zip(positions, starts_of([*positions.values()]).tolist(), strict=False))
-    fixed = np.zeros((factors.shape[1], *space.coordinates.shape))  # by load case and position
-    ranged, ends, by_range = [], [], []
+    forces, acting, ends = list[tuple[Ints, Floats]](), list[Ints](), list[list[float]]()
     for index, load in enumerate(spec.load, 1):
         placed = nodal_forces(load, f"load[{index}]", space)
         rows = firsts[load.case] + np.arange(positions[load.case])
-        for acting, (nodes, forces) in zip(np.split(rows, len(placed)), placed, strict=True):
-            if not _varies(load):
-                fixed[acting[:, None], nodes] += forces * (load.range or [1.0])[0]
-                continue
-            ranged.append(np.zeros(space.coordinates.shape))
-            ranged[-1][nodes] += forces
-            ends.append(np.array(load.range))
-            by_range.append(factors[:, acting].sum(axis=1))
+        forces += placed
+        acting += list(rows.reshape(len(placed), -1))
+        ends += [load.range or [1.0, 1.0]] * len(placed)
+    # Each of `forces` is one load at one position.
+    by_force = _rows_of(forces, space.coordinates.shape)
+    starts = starts_of([len(rows) for rows in acting])
+    entries = np.ones(starts[-1]), np.concatenate(acting), starts
+    shares = factors @ sp.csr_array(entries, shape=(len(forces), factors.shape[1])).T
+    count = (shares != 0).sum(axis=0) @ np.diff(by_force.indptr).astype(float)
+    limits.require_at_most(count, limits.DISPLACEMENTS, "loaded nodes x load cases", "use fewer")
+    low, high = np.array(ends).T
+    steady, ranged = np.flatnonzero(low == high), np.flatnonzero(low < high)
     loading = Loading(
         names,
         families,
-        np.tensordot(factors, fixed, 1) if spec.combination else fixed,
+        counts,
+        sp.csr_array(shares[:, steady] @ sp.diags_array(low[steady]) @ by_force[steady]),
         self_weights,
-        np.reshape(ranged, (-1, *space.coordinates.shape)),
-        np.reshape(ends, (-1, 2)),
-        np.reshape(by_range, (-1, len(names))).T.copy(),
+        by_force[ranged],
+        np.array(ends)[ranged],
+        sp.csr_array(shares[:, ranged]).sorted_indices(),
     )
-    if not (fixed.any() or loading.ranged.any() or any(any(f.force or ()) for f in spec.load)):
+    if not (by_force.nnz or any(any(load.force or ()) for load in spec.load)):
         raise InputError("there is no load: every per_length and per_area is zero")
-    counts = np.count_nonzero(loading.factors, axis=1)
     if varying:
-        is_plastic = spec.truss.objective == "volume"
+        ranges, is_plastic = np.diff(loading.factors.indptr), spec.truss.objective == "volume"
         limits.require_at_most(
-            (2.0**counts).sum(),
+            (2.0**ranges).sum(),
             limits.RANGE_CORNERS if is_plastic else limits.ELASTIC_RANGE_CORNERS,
-            f"load.range: case '{names[counts.argmax()]}' has {counts.max()} ranges; "
+            f"load.range: case '{names[ranges.argmax()]}' has {ranges.max()} ranges; "
             "corners to check",
             "each range doubles them, so use fewer",
         )
     return loading
+
+
+def _rows_of(forces: list[tuple[Ints, Floats]], shape: tuple[int, ...]) -> Matrix:
+    nodes, values = (np.concatenate(column) for column in zip(*forces, strict=True))
+    columns = (nodes[:, None] * shape[1] + np.arange(shape[1])).ravel()
+    entries = values.ravel(), columns, starts_of([own.size for _, own in forces])
+    rows = sp.csr_array(entries, shape=(len(forces), math.prod(shape)))
+    rows.eliminate_zeros()
+    return rows
 
 
 def _varies(load: Load) -> bool:
@@ -145,54 +166,71 @@ def _positions(spec: Spec) -> dict[str, int]:
                     f"has {positions[load.case]}; they move together, so give them the same"
                 )
             positions[load.case] = count
-    limits.require_at_most(sum(positions.values()), limits.LOAD_CASES, *_too_many(positions))
+    _require_few(sum(positions.values()), positions)
     return positions
 
 
-def _too_many(positions: dict[str, int]) -> tuple[str, str]:
+def _require_few(count: int, positions: dict[str, int]) -> None:
+    words = "load cases", "combine some"
     if max(positions.values()) > 1:
-        return "load cases, with one for each of load.positions", "use fewer positions"
-    return "load cases", "combine some"
+        words = "load cases, with one for each of load.positions", "use fewer positions"
+    limits.require_at_most(count, limits.SCENARIOS, *words)
 
 
 def _design_cases(
     spec: Spec, positions: dict[str, int]
-) -> tuple[list[str], list[str], Floats, Floats]:
-    """Names, families, factors by load case and position, and factors on self-weight.
+) -> tuple[list[str], list[str], dict[str, tuple[int, ...]], Matrix, Floats]:
+    """Names, families, their positions, factors by load case and position, and on self-weight.
 
     The moving cases of a combination are independent, so every pair of positions counts.
     """
-    given, counts = _combinations(spec, list(positions)), np.array([*positions.values()])
-    total = sum(math.prod(counts[row != 0].tolist()) for row in given[1])
-    limits.require_at_most(total, limits.LOAD_CASES, *_too_many(positions))
-    names, families, self_weights = list[str](), [], []
-    factors, firsts = np.zeros((total, counts.sum())), starts_of(counts)
-    for family, row, self_weight in zip(*given, strict=True):
-        acting = np.flatnonzero(row)
-        for places in product(*map(range, counts[acting])):
-            factors[len(names), firsts[acting] + np.array(places, int)] = row[acting]
-            moving = np.array(places, int)[counts[acting] > 1]
+    given = _combinations(spec, positions)
+    _require_few(sum(math.prod(positions[case] for case in own) for _, own, _ in given), positions)
+    firsts = dict(zip(positions, starts_of([*positions.values()]).tolist(), strict=False))
+    names, families, self_weights, shapes = list[str](), [], [], {}
+    values, columns, starts = list[float](), list[int](), [0]
+    for family, factors, self_weight in given:
+        counts = [positions[case] for case in factors]
+        shapes[family] = tuple(count for count in counts if count > 1)
+        for places in product(*map(range, counts)):
+            values += factors.values()
+            columns += [firsts[case] + place for case, place in zip(factors, places, strict=True)]
+            starts.append(len(columns))
+            moving = (place for place, count in zip(places, counts, strict=True) if count > 1)
             names.append(family + "".join(f"@{place + 1}" for place in moving))
             families.append(family)
             self_weights.append(self_weight)
-    return names, families, factors, np.array(self_weights)
+    entries = np.array(values, float), np.array(columns, np.int64), starts
+    factors = sp.csr_array(entries, shape=(len(names), sum(positions.values())))
+    return names, families, shapes, factors, np.array(self_weights)
 
 
-def _combinations(spec: Spec, cases: list[str]) -> tuple[list[str], Floats, Floats]:
-    """Names, factors by case, and factors on self-weight."""
+def _combinations(spec: Spec, cases: dict[str, int]) -> list[tuple[str, dict[str, float], float]]:
+    """Name, the factors that are not zero in the order of the cases, and that on self-weight."""
     if not spec.combination:
-        return cases, np.eye(len(cases)), np.ones(len(cases))
-    names = [combination.name for combination in spec.combination]
+        return [(case, {case: 1.0}, 1.0) for case in cases]
+    order, names = {case: number for number, case in enumerate(cases)}, set()
     for index, combination in enumerate(spec.combination, 1):
-        if combination.name in names[: index - 1]:
+        if combination.name in names:
             raise InputError(
                 f"combination[{index}].name '{combination.name}' stands twice; rename one"
             )
+        names.add(combination.name)
         for case in combination.factors:
             if case not in cases:
                 raise InputError(
                     f"combination[{index}].factors: '{combination.name}' names the unknown case "
                     f"'{case}', which no load has; {suggestion(case, cases)}"
                 )
-    factors = [[own.factors.get(case, 0.0) for case in cases] for own in spec.combination]
-    return names, np.array(factors), np.array([own.self_weight for own in spec.combination])
+    return [
+        (
+            own.name,
+            {
+                c: own.factors[c]
+                for c in sorted(own.factors, key=order.__getitem__)
+                if own.factors[c]
+            },
+            own.self_weight,
+        )
+        for own in spec.combination
+    ]

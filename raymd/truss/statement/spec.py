@@ -121,6 +121,13 @@ class Combination(Section):
     self_weight: NotNegative = 1.0
 
 
+class Damage(Section):
+    box: Corners
+    size: Annotated[list[Positive], Field(min_length=2, max_length=3)] | None = None
+    factor: NotNegative = 1.0
+    cases: Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)] | None = None
+
+
 class Sizing(Section):
     sections: Any = "rod"
     diameter_to_wall: Positive | None = None
@@ -139,13 +146,14 @@ class Spec(Section):
     load: list[Load] = []
     combination: list[Combination] = []
     sizing: Sizing = Field(default_factory=Sizing)
+    damage: list[Damage] = []
 
 
 SECTIONS: dict[str, Any] = {  # for a list, the model of its entries
     name: (get_args(field.annotation) or [field.annotation])[0]
     for name, field in Spec.model_fields.items()
 }
-LISTS = "support", "load", "combination"
+LISTS = "support", "load", "combination", "damage"
 
 
 def validated(document: Any) -> Spec:

@@ -6,15 +6,19 @@ limit, so the user's units cannot matter.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints
+from raymd.core import limits
+from raymd.core.arrays import Floats, Ints, Matrix
 from raymd.errors import InputError, suggestion
 from raymd.truss.ground.bars import Bars, Design, MaterialModel
 from raymd.truss.ground.freedom import Freedom
+from raymd.truss.ground.zones import are_lost
 from raymd.truss.statement.domain import design_space
 from raymd.truss.statement.loading import Loading, loading_of
+from raymd.truss.statement.scenarios import Scenarios, scenarios_of
 from raymd.truss.statement.space import DesignSpace
 from raymd.truss.statement.spec import Objective, Spec
 from raymd.truss.statement.supports import freedom_of
@@ -30,10 +34,8 @@ class Structure:
     law: MaterialModel
     cases: list[str]
     freedom: Freedom
-    loading: Loading
-    corners: Ints  # those of the loading that are the cases here
-    applied: Floats  # (cases, nodes, axes) in the user's unit, with loads that stand on supports
-    loads: Floats  # in the solver's unit, without them
+    scenarios: Scenarios
+    corners: Ints  # the numbers of those that are the cases here
     weights: Floats
     force_unit: float
     stress_unit: float
@@ -49,22 +51,48 @@ class Structure:
         return self.freedom.mask
 
     @property
+    def loading(self) -> Loading:
+        return self.scenarios.loading
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Cases, nodes and axes."""
+        return len(self.corners), self.free.shape[0], self.free.shape[1]
+
+    @cached_property
+    def applied(self) -> Floats:
+        """In the user's unit, with the loads that stand on supports."""
+        return self.scenarios.applied_at(self.corners).toarray().reshape(self.shape)
+
+    @cached_property
+    def loads(self) -> Floats:
+        """In the solver's unit, without them."""
+        return self.loads_at(self.corners).toarray().reshape(self.shape)
+
+    def loads_at(self, numbers: Ints) -> Matrix:
+        """The same for any scenarios, as sparse rows."""
+        loads = _on_free_axes(self.scenarios.applied_at(numbers), self.freedom)
+        loads.data /= self.force_unit
+        return loads
+
+    def zones_at(self, numbers: Ints) -> Floats:
+        """By scenario, the two corners of the box whose bars are lost; NaN if there is none."""
+        boxes, space = self.scenarios.boxes_at(numbers), self.space
+        return (boxes - space.origin + np.array([[1], [-1]]) * space.tolerance) / space.unit
+
+    @property
     def has_further_corners(self) -> bool:
-        return len(self.corners) < self.loading.corner_count
+        return len(self.corners) < self.scenarios.count
 
     def at_corners(self, corners: Ints) -> "Structure":
-        """The same problem with these corners of the load ranges as its cases."""
+        """The same problem with these scenarios as its cases."""
         if np.array_equal(corners, self.corners):
             return self
-        loading = self.loading
-        applied = np.array([loading.applied_at(corner) for corner in corners.tolist()])
         return replace(
             self,
-            law=self.law.with_self_weights(loading.self_weights[loading.cases_of(corners)]),
-            cases=[loading.name_of(corner) for corner in corners.tolist()],
+            law=self.law.with_self_weights(self.scenarios.self_weights_at(corners)),
+            cases=self.scenarios.names_of(corners),
             corners=corners,
-            applied=applied,
-            loads=self.freedom.allowed(applied) / self.force_unit,
             weights=np.ones(len(corners)),
         )
 
@@ -103,12 +131,21 @@ class Structure:
             value**2 / (self.young * self.volume) if self.law.elastic else value / self.stress_unit
         )
 
+    def weight_loads(self, bars: Bars, areas: Floats) -> Floats:
+        """By case, node and axis. A bar that is lost weighs nothing."""
+        if not self.scenarios.has_damage:
+            return self.law.weight_loads(bars, areas, self.shape)
+        lost = are_lost(self.zones_at(self.corners), self.points, bars)
+        lifted = self.law.self_weights[: len(lost), None] * areas * ~lost
+        weight = bars.weight_matrix(len(self.points), self.law.unit_weight)
+        return (lifted @ weight.T).reshape(self.shape)
+
     def unbalanced(self, design: Design) -> Floats:
         """Loads and weight less what the bars carry, on free axes; (cases, nodes x axes)."""
         bars, nodes = self.bars(design.ids), len(self.points)
         rest = self.loads - bars.carried(design.forces, nodes)
         if self.law.unit_weight:
-            rest += self.law.weight_loads(bars, design.areas, self.loads.shape)
+            rest += self.weight_loads(bars, design.areas)
         return self.freedom.allowed(rest).reshape(len(self.cases), -1)
 
 
@@ -119,26 +156,31 @@ def structure_of(spec: Spec) -> Structure:
     # A bar through a node equals the chain beside it, unless joints cost or weight acts at ends.
     space = design_space(spec.domain, overlapping=bool(goal.joint_cost or material.unit_weight))
     freedom, loading = freedom_of(spec.support, space), loading_of(spec, space)
-    corners = np.arange(loading.corner_count)
+    scenarios = scenarios_of(spec, loading, space)
+    corners = np.arange(scenarios.count)
     most = _ON_MANY_NODES_UP_TO if len(space.names) > _MANY_NODES else _ALL_CORNERS_UP_TO
-    if len(corners) > most and not elastic:
+    if loading.corner_count > most and loading.factors.nnz and not elastic:
         corners = loading.heavy_corners(freedom)
-    cases = [loading.name_of(corner) for corner in corners.tolist()]
+    if elastic:
+        words = f"load cases for the objective {goal.objective}", "use fewer positions or cases"
+        limits.require_at_most(len(corners), limits.LOAD_CASES, *words)
+    held = len(corners) if elastic else min(len(corners), len(scenarios.needed))
+    words = "nodes x axes x load cases", "use fewer"
+    limits.require_at_most(held * freedom.mask.size, limits.DISPLACEMENTS, *words)
+    cases = scenarios.names_of(corners)
     if len(set(cases)) < len(cases):
         raise InputError(
-            "a case has the name of a corner of load.range or a position of load.path, such as "
-            "main-LH or truck@1; rename it"
+            "a case has the name of a corner of load.range, a position of load.path or a damage, "
+            "such as main-LH, truck@1 or main/zone1; rename it"
         )
-    applied = np.array([loading.applied_at(corner) for corner in corners.tolist()])
-    loads = freedom.allowed(applied)
-    loads[np.abs(loads) <= 1e-15 * np.abs(applied).max(axis=2, keepdims=True)] = 0.0
     for name in goal.weights:
         if name not in cases + loading.families:
             raise InputError(
                 f"truss.weights: '{name}' is an unknown case; {suggestion(name, cases)}"
             )
-    weights = np.array(loading.by_case(goal.weights, 1.0))[loading.cases_of(corners)]
-    force_unit = float((np.abs(loads).max(axis=(1, 2)) * np.sqrt(weights)).max()) or 1.0
+    weights = np.array(loading.by_case(goal.weights, 1.0))[scenarios.cases_of(corners)]
+    largest = abs(_on_free_axes(scenarios.applied_at(corners), freedom)).max(axis=1)
+    force_unit = float((largest.toarray().ravel() * np.sqrt(weights)).max()) or 1.0
     stress_unit = max(material.tension, material.compression)
     law = MaterialModel(elastic=True)
     if not elastic:
@@ -147,23 +189,28 @@ def structure_of(spec: Spec) -> Structure:
             compression=material.compression / stress_unit,
             joint_cost=goal.joint_cost / space.unit,
             unit_weight=material.unit_weight * space.unit / stress_unit,
-        ).with_self_weights(loading.self_weights[loading.cases_of(corners)])
+        ).with_self_weights(scenarios.self_weights_at(corners))
     return Structure(
         space=space,
         objective=goal.objective,
         law=law,
         cases=cases,
         freedom=freedom,
-        loading=loading,
+        scenarios=scenarios,
         corners=corners,
-        applied=applied,
-        loads=loads / force_unit,
         weights=weights,
         force_unit=force_unit,
         stress_unit=stress_unit,
         volume=goal.volume or math.nan,
         young=material.young,
     )
+
+
+def _on_free_axes(applied: Matrix, freedom: Freedom) -> Matrix:
+    """What rounding leaves of a load along a sloping support is no load."""
+    projector = freedom.projector()
+    loads = applied @ projector
+    return loads * (abs(loads) > 1e-15 * abs(applied) @ projector.astype(bool))
 
 
 def _check_goal(spec: Spec) -> None:
@@ -186,6 +233,8 @@ def _check_goal(spec: Spec) -> None:
         raise InputError(
             "load.range needs the objective volume or worst-compliance, which hold for any load"
         )
+    if spec.damage and goal.objective != "volume":
+        raise InputError(f"[[damage]] applies to the objective volume, not to {goal.objective}")
     if goal.weights and goal.objective != "compliance":
         raise InputError(
             f"truss.weights apply to the objective compliance, not to {goal.objective}"

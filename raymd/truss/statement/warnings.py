@@ -3,6 +3,7 @@
 from itertools import permutations
 
 import numpy as np
+import scipy.sparse as sp
 
 from raymd.truss.statement.sections import listed_sections
 from raymd.truss.statement.space import DesignSpace, shown
@@ -60,8 +61,10 @@ def _absurd_sections(spec: Spec, structure: Structure) -> str | None:
     mend = "check its units against sizing.length_unit, the loads and the material"
     if (shape := inertias / areas**2).max() > _THINNEST_WALL:
         return f"sizing.sections: {names[shape.argmax()]} has too much inertia for its area; {mend}"
-    ranged = np.linalg.norm(loading.ranged, axis=2).sum(axis=1) * np.abs(loading.ends).max(axis=1)
-    load = (np.linalg.norm(loading.fixed, axis=2).sum(axis=1) + abs(loading.factors) @ ranged).max()
+    _, nodes, axes = structure.shape
+    by_node = sp.kron(sp.eye_array(nodes), np.ones((axes, 1)))
+    fixed, ranged = ((f * f @ by_node).sqrt().sum(axis=1) for f in (loading.fixed, loading.ranged))
+    load = (fixed + abs(loading.factors) @ (ranged * np.abs(loading.ends).max(axis=1))).max()
     strengths = areas * max(material.tension, material.compression)
     if not load:
         return None

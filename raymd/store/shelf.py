@@ -1,0 +1,90 @@
+"""The files in which actors store their part of a state. The state itself has only their names."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.fs
+
+from raymd.core.state import Answer, Sheet, Sheets, State
+from raymd.errors import RaymdError
+from raymd.store.folder import Folder, Location
+
+SHELF = "state.parts"  # within a run's folder
+
+
+class Shelf:
+    """A file is written once, under a new name, so no stored state ever sees one change."""
+
+    def __init__(self, location: Location) -> None:
+        self._location, self._is_in_use = location, False
+
+    def put(self, sheet: Sheet) -> Sheet:
+        name, values = f"{uuid.uuid4().hex}.arrow", sheet.values
+        table = pa.table({"values": values.ravel()}, metadata={"rows": str(values.shape[1])})
+
+        def fill(stream: Any) -> None:
+            with pa.ipc.new_file(stream, table.schema) as writer:
+                writer.write_table(table)
+
+        Folder(self._location).write(name, fill)
+        return Sheet(sheet.numbers, values[:, :0].copy(), name)
+
+    def get(self, sheet: Sheet) -> Sheet:
+        """A local file is mapped, not read."""
+        if not sheet.file:
+            return sheet
+        self._is_in_use = True
+        folder, (groups, _, lanes) = Folder(self._location), sheet.values.shape
+        with folder.reading(sheet.file):
+            table = folder.fetch(
+                sheet.file, lambda: pa.ipc.open_file(folder.open(sheet.file)).read_all()
+            )
+            values, rows = table["values"].to_numpy(), int(table.schema.metadata[b"rows"])
+            return Sheet(sheet.numbers, values.reshape(groups, rows, lanes))
+
+    def with_answer_loaded(self, answer: Answer) -> Answer:
+        return replace(answer, sheets=self._loaded(answer.sheets))
+
+    def loaded(self, state: State) -> State:
+        answer = self.with_answer_loaded(state.answer)
+        return replace(state, answer=answer, sheets=self._loaded(state.sheets))
+
+    def marked(self) -> str:
+        """Creates the folder with a new file, by which others can tell that they see the same."""
+        (folder := Folder(self._location)).create()
+        self._is_in_use = True
+        folder.write_bytes(name := f"{uuid.uuid4().hex}.mark", b"")
+        return name
+
+    def has(self, mark: str) -> bool:
+        with suppress(RaymdError):
+            return Folder(self._location).has(mark)
+        return False
+
+    def keep_only(self, *states: object, marks: bool = True) -> None:
+        """Removes the files that none of these states names."""
+        if not self._is_in_use:
+            return
+        folder, wanted = Folder(self._location), {*_files_in(list(states))}
+        with suppress(OSError):
+            everything = pyarrow.fs.FileSelector(folder.path, allow_not_found=True)
+            for name in (file.base_name for file in folder.filesystem.get_file_info(everything)):
+                if name not in wanted and not (marks and name.endswith(".mark")):
+                    folder.remove(name)
+
+    def _loaded(self, sheets: Sheets) -> Sheets:
+        return {name: [self.get(sheet) for sheet in own] for name, own in sheets.items()}
+
+
+def _files_in(value: Any) -> Iterator[str]:
+    if isinstance(value, Sheet):
+        yield value.file
+    elif is_dataclass(value):
+        yield from _files_in([getattr(value, field.name) for field in fields(value)])
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _files_in(item)

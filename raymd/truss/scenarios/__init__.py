@@ -1,0 +1,1 @@
+"""Plastic design for many scenarios, whose forces and displacements stay with the seats."""
