@@ -11,6 +11,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import pyarrow.feather
+
 from benchmarks import problems
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -42,7 +44,15 @@ def command(name: str, tol: float, *flags: Any, code: Path = ROOT) -> dict[str, 
         usage = os.wait4(child.pid, 0)[2]
         wall, child.returncode = time.perf_counter() - began, 0
         summary = json.loads(Path(folder, "run", "summary.json").read_text())
-    own = {"problem": name, "tol": tol, "wall": wall, "largest": usage.ru_maxrss * 1024}
+        history = pyarrow.feather.read_table(Path(folder, "run", "history.arrow")).to_pylist()
+    designs = [row["seconds"] for row in history if row["upper_bound"] is not None]
+    own = {
+        "first_design": min(designs, default=None),
+        "problem": name,
+        "tol": tol,
+        "wall": wall,
+        "largest": usage.ru_maxrss * 1024,
+    }
     return own | {key: summary.get(key) for key in [*_FIGURES.split(), "finishing_seconds"]}
 
 

@@ -14,6 +14,7 @@ _MEMORY_LIMIT = 0.6 * psutil.virtual_memory().total
 # These report no memory, and sampling it would take time from the actors.
 _UNWATCHED = (
     "bandwidth",
+    "scenarios.on_actors",
     "round_trip",
     "raymd_steps",
     "programs.wide_and_tall",

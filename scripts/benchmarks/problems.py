@@ -36,7 +36,33 @@ def _bracket() -> dict[str, Any]:
     return truss
 
 
+def moving(n: int) -> dict[str, Any]:
+    """A bridge whose load stands at every node of its deck in turn."""
+    truss = _truss([n, n // 8], [{"at": [0, 0]}, {"at": [n, 0], "fix": "y"}])
+    return truss | {"load": [{"path": [[0, 0], [n, 0]], "positions": n + 1, "force": [0, -1]}]}
+
+
+def damaged(n: int, length: int, zone: int) -> dict[str, Any]:
+    """A cantilever that may lose any square zone of its first `length`."""
+    return cantilever(n) | {"damage": [{"box": [[0, 0], [length, n // 2]], "size": [zone, zone]}]}
+
+
+def _ranges() -> dict[str, Any]:
+    """Sixteen loads in newtons, each of which may be absent."""
+    sideways = [5953, -515, -61583, 31332, 51934, 43923, -30536, 13079]
+    sideways += [-63795, 50701, -58196, 12315, 34877, 38740, 10319, -42770]
+    loads = [
+        {"at": [k % 8 + 1, k // 8], "force": [force, -1e5], "range": [0, 1]}
+        for k, force in enumerate(sideways)
+    ]
+    return cantilever(8) | {"load": loads, "material": {"tension": 355e6, "compression": 355e6}}
+
+
 TRUSSES = {
+    **{f"moving-{n}x{n // 8}": moving(n) for n in (64, 128, 192)},
+    "damage-12x6": damaged(12, 10, 2),
+    "damage-96x48": damaged(96, 88, 4),
+    "ranges-16": _ranges(),
     **{f"cantilever-{n}x{n // 2}": cantilever(n) for n in (8, 20, 80, 160, 192, 340, 600)},
     **{f"three-cases-{n}x{n // 2}": three_cases(n) for n in (60, 160)},
     "block-20x8x8": block(20, 8, 8),

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from benchmarks import commands
+from benchmarks import commands, scenarios
 from benchmarks.building import building
 from benchmarks.measure import measure
 from benchmarks.stopping import stopping
@@ -128,6 +128,9 @@ def _parts() -> dict[str, Any]:
 SUITES: dict[str, Suite] = {
     "commands": commands.against_the_release,
     "largest": commands.largest,
+    "scenarios": scenarios.whole_commands,
+    "scaling": scenarios.scaling,
+    "scenario-peers": scenarios.against_peers,
     "cores": _cores,
     "building": building,
     "studies": studies,

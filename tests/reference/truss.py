@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 import cvxpy as cp
 import numpy as np
@@ -40,7 +41,50 @@ class FullTruss:
         cases = dict.fromkeys(load.get("case", "main") for load in document["load"])
         plain = [{"name": case, "factors": {case: 1}} for case in cases]
         for combination in document.get("combination") or plain:
-            self.add_corners(combination, document["load"])
+            self.add_positions(combination, document["load"])
+        self.zones, intact = {}, list(self.loads)
+        for damage in document.get("damage", []):
+            for box in self.tiles(damage):
+                number = len({id(zone) for zone in self.zones.values()}) + 1
+                for case in intact:
+                    if re.split("[@-]", case)[0] in damage.get(
+                        "cases", [re.split("[@-]", case)[0]]
+                    ):
+                        name = f"{case}/zone{number}"
+                        self.loads[name] = self.loads[case] * damage.get("factor", 1)
+                        self.self_weights[name], self.zones[name] = self.self_weights[case], box
+
+    @staticmethod
+    def tiles(damage):
+        low, high = np.array(damage["box"], float)
+        size = damage.get("size", high - low)
+        ticks = (np.arange(a, b - 1e-9 * s, s) for a, b, s in zip(low, high, size, strict=True))
+        return [
+            (np.array(at), np.minimum(np.add(at, size), high)) for at in itertools.product(*ticks)
+        ]
+
+    def surviving(self, case, ends):
+        """1 for each bar that, cut at the planes of the case's zone, has no piece inside it."""
+        if case not in self.zones:
+            return np.ones(len(ends))
+        (low, high), (p, q) = self.zones[case], self.points[np.array(ends).T]
+        margin = 1e-6 * np.ptp(self.points, axis=0).max() / len(self.points)
+        with np.errstate(all="ignore"):
+            cuts = np.nan_to_num(np.hstack([(low - p) / (q - p), (high - p) / (q - p)])).clip(0, 1)
+        cuts = np.sort(np.column_stack([cuts, [(0, 1)] * len(p)])).T[..., None]
+        middles = p + (cuts[1:] + cuts[:-1]) / 2 * (q - p)
+        return 1.0 - ((middles > low + margin) & (middles < high - margin)).all(axis=2).any(axis=0)
+
+    def add_positions(self, combination, loads):
+        """At most one case of it may move."""
+        moving = [
+            f for f in loads if "path" in f and f.get("case", "main") in combination["factors"]
+        ]
+        if not moving:
+            return self.add_corners(combination, loads)
+        for k, share in enumerate(np.linspace(0, 1, moving[0]["positions"]), 1):
+            placed = combination | {"name": f"{combination['name']}@{k}"}
+            self.add_corners(placed, [load | {"share": share} for load in loads])
 
     def add_corners(self, combination, loads):
         factors = [combination["factors"].get(load.get("case", "main"), 0) for load in loads]
@@ -56,12 +100,20 @@ class FullTruss:
     def forces(self, load):
         """A line must end at nodes."""
         forces = np.zeros(self.points.shape)
-        if "line" not in load:
+        if "line" not in load and "path" not in load:
             nodes = self.nodes_at(load)
             forces[nodes] = np.array(load["force"]) / len(nodes)
             return forces
-        p, q = load["line"]
+        p, q = load.get("line") or load["path"]
         on_it = sorted((math.dist(p, x), n) for n, x in enumerate(self.points) if between(p, x, q))
+        if "path" in load:
+            place = load.get("share", 0) * math.dist(p, q) - load.get("behind", 0)
+            along, nodes = zip(*on_it, strict=True)
+            for node, hat in zip(nodes, np.eye(len(nodes)), strict=True):
+                forces[node] = (
+                    np.interp(place, along, hat) * (place > -1e-9) * np.array(load["force"])
+                )
+            return forces
         for (near, a), (far, b) in itertools.pairwise(on_it):
             forces[[a, b]] += np.array(load["per_length"]) * (far - near) / 2
         return forces
@@ -124,12 +176,14 @@ class FullTruss:
 
     def optimum(self):
         """Infinity where no design exists."""
-        carry, weight, lengths = self.matrices(self.candidates())
+        carry, weight, lengths = self.matrices(ends := self.candidates())
+        alive = {case: sp.diags_array(self.surviving(case, ends)) for case in self.loads}
         areas = cp.Variable(len(lengths), nonneg=True)
         forces = {case: cp.Variable(len(lengths)) for case in self.loads}
         rules = [
-            carry @ q
-            == self.motions @ self.loads[case].ravel() + self.self_weights[case] * weight @ areas
+            carry @ alive[case] @ q
+            == self.motions @ self.loads[case].ravel()
+            + self.self_weights[case] * weight @ alive[case] @ areas
             for case, q in forces.items()
         ]
         if self.goal.get("objective", "volume") == "volume":
@@ -170,11 +224,12 @@ class FullTruss:
         lengths, work = np.sqrt((steps**2).sum(axis=1)), 0
         for case, u in zip(cases, moved, strict=True):
             e = ((u[b] - u[a]) * steps).sum(axis=1) / lengths
-            work += np.maximum(
+            own = np.maximum(
                 self.material.get("tension", 1) * e, -self.material.get("compression", 1) * e
             )
             weight = self.self_weights[case] * self.material.get("unit_weight", 0)
-            work += weight * lengths * (u[a, -1] + u[b, -1]) / 2
+            own += weight * lengths * (u[a, -1] + u[b, -1]) / 2
+            work += own * self.surviving(case, np.column_stack([a, b]))
         ratio = (work / (lengths + self.goal.get("joint_cost", 0))).max()
         return float((np.array([self.loads[case] for case in cases]) * moved).sum() / ratio)
 
@@ -191,26 +246,27 @@ class FullTruss:
         areas, energies = np.array(bars["area"]), {}
         elastic = self.goal.get("objective", "volume") != "volume"
         for case, load in self.loads.items():
+            left = areas * self.surviving(case, ends)
             if f"force_{case}" not in bars and "-" in case:  # a corner that never became a case
                 q = cp.Variable(len(areas))
                 limits = [
-                    q <= self.material.get("tension", 1) * areas,
-                    -q <= self.material.get("compression", 1) * areas,
+                    q <= self.material.get("tension", 1) * left,
+                    -q <= self.material.get("compression", 1) * left,
                 ]
-                whole = self.motions @ load.ravel() + self.self_weights[case] * weight @ areas
+                whole = self.motions @ load.ravel() + self.self_weights[case] * weight @ left
                 rest = cp.Problem(cp.Minimize(cp.norm_inf(carry @ q - whole)), limits)
                 assert rest.solve(solver="SCIPY") <= 1e-7 * max(np.abs(load).max(), 1)
                 continue
             q = np.array(bars[f"force_{case}"])
             np.testing.assert_allclose(
                 carry @ q,
-                self.motions @ load.ravel() + self.self_weights[case] * weight @ areas,
-                atol=1e-8 * np.abs(load).max(),
+                self.motions @ load.ravel() + self.self_weights[case] * weight @ left,
+                atol=1e-8 * (np.abs(load).max() or 1e-2 * np.abs(q).max()),
             )
             energies[case] = (q**2 * lengths / areas).sum() / self.material.get("young", 1)
             if not elastic:
-                assert (q <= self.material.get("tension", 1) * areas * (1 + 1e-9)).all()
-                assert (-q <= self.material.get("compression", 1) * areas * (1 + 1e-9)).all()
+                assert (q <= self.material.get("tension", 1) * left * (1 + 1e-9)).all()
+                assert (-q <= self.material.get("compression", 1) * left * (1 + 1e-9)).all()
         if not elastic:
             return (lengths + self.goal.get("joint_cost", 0)) @ areas
         assert math.isclose(lengths @ areas, self.goal["volume"], rel_tol=1e-9)

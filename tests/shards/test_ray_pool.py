@@ -1,6 +1,7 @@
 """On one real Ray, started here as a caller's program would have it running already."""
 
 import os
+import shutil
 import signal
 import threading
 import time
@@ -14,6 +15,8 @@ import ray
 import raymd
 from raymd.shards.ray_pool import RayPool
 from raymd.shards.ray_session import local_ray
+from raymd.shards.seat import Seating
+from raymd.store.shelf import Shelf
 from tests.support import cantilever, random_program
 
 
@@ -169,3 +172,51 @@ def test_ray_tasks_design_the_same_truss():
     run = raymd.solve(cantilever(material={"young": 1e4}))
     here, there = (raymd.design(run, workers=workers, effort=0.02) for workers in (0, 2))
     assert there.workers == 2 and there.success and there.digest == here.digest
+
+
+DAMAGED = {
+    "damage": [{"box": [[0, 0], [14, 8]], "size": [2, 2]}],
+    "material": {"unit_weight": 0.004},
+}
+
+
+def test_scenarios_stay_on_the_actors_and_give_the_same_x(tmp_path):
+    problem, seen = cantilever(16, **DAMAGED), []
+    alone = raymd.solve(problem, tol=1e-3, callback=seen.append)
+
+    def stop(progress):
+        assert np.array_equal(progress.x, seen[progress.stage - 1].x)
+        return progress.stage == 3
+
+    stopped = raymd.solve(problem, tol=1e-3, workers=2, out=tmp_path / "a", callback=stop)
+    assert len(stopped.cpu_seconds["workers"]) == 2 and min(stopped.cpu_seconds["workers"]) > 0
+    parts = sum(file.stat().st_size for file in (tmp_path / "a" / "state.parts").iterdir())
+    assert (tmp_path / "a" / "state.arrow").stat().st_size < parts / 5
+    assert len(list((tmp_path / "a" / "state.parts").iterdir())) == 4 * 2
+    shutil.copytree(tmp_path / "a", tmp_path / "b")
+    assert raymd.resume(tmp_path / "a", workers=3).digest == alone.digest
+    assert raymd.resume(tmp_path / "b").digest == alone.digest and raymd.verify(tmp_path / "a")
+
+
+def test_a_seat_that_is_killed_costs_one_stage_also_where_actors_cannot_see_the_folder(
+    caplog, monkeypatch
+):
+    marked = Shelf.marked
+    monkeypatch.setattr(Shelf, "marked", lambda shelf: "other-" + marked(shelf))
+    problem = cantilever(16, **DAMAGED)
+
+    def sabotage(progress):
+        if progress.stage == 2:
+            victim = own_workers("ray::ShardActor")[-1]
+            threading.Timer(0.05, victim.send_signal, [signal.SIGKILL]).start()
+
+    result = raymd.solve(problem, tol=1e-3, workers=2, callback=sabotage)
+    assert result.digest == raymd.solve(problem, tol=1e-3).digest
+    assert caplog.text.count("a worker was lost") == 1
+
+
+@pytest.mark.parametrize(
+    ("cpus", "step_seconds", "seats"), [(64, 0.1, 24), (16, 0.1, 12), (64, 0.004, 4), (8, 1e-4, 1)]
+)
+def test_as_many_seats_as_pay(cpus, step_seconds, seats):
+    assert Seating(24, step_seconds).paying(cpus, 0.001) == seats

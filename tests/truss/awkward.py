@@ -1,6 +1,7 @@
 """Random trusses with awkward geometry and every kind of key, against a full LP.
 
-`python -m tests.truss.awkward 2000` counts the outcomes; a second number is the first seed.
+`python -m tests.truss.awkward 2000` counts the outcomes; a second number is the first seed, and
+the word `scenarios` after it adds damage, cases and ranges.
 """
 
 import collections
@@ -69,6 +70,36 @@ def awkward_truss(seed):
     return document | {"truss": {"joint_cost": float(rng.choice([0, 0, 0.3]))}}
 
 
+def with_scenarios(document, seed):
+    """With damage, further cases or further ranges."""
+    rng, domain = np.random.default_rng([seed, 1]), document["domain"]
+    points = np.array(domain.get("nodes") or [0 * np.array(domain["size"]), domain["size"]])
+    low, sides = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1e-2)
+    kind, loads = rng.integers(3), document["load"]
+    if kind == 0 or rng.random() < 0.2:
+        first = low + sides * rng.uniform(-0.05, 0.5, len(low))
+        size = sides * rng.uniform(0.08, 0.3, len(low))
+        box = [first.tolist(), (first + size * rng.integers(1, 3, len(low))).tolist()]
+        damage = {"box": box, "size": size.tolist(), "factor": float(rng.choice([1, 0.6]))}
+        document = document | {"damage": [damage]}
+    if kind:
+        scaled = [
+            (np.array(loads[k % len(loads)]["force"]) * rng.uniform(-1, 2)).tolist()
+            for k in range(9)
+        ]
+        nodes = rng.integers(0, 1 + max(load["node"] for load in loads), 9).tolist()
+        more = [{"node": node, "force": force} for node, force in zip(nodes, scaled, strict=True)]
+        if kind == 1:
+            more = [load | {"case": f"c{k}"} for k, load in enumerate(more)]
+            return {k: v for k, v in document.items() if k != "combination"} | {
+                "load": loads + more
+            }
+        return document | {
+            "load": loads + [load | {"case": "a", "range": [0, 1]} for load in more[:4]]
+        }
+    return document
+
+
 def _flawed(points, flaw, rng):
     angle, digits = rng.uniform(0.1, 1.4), int(rng.integers(2, 10))
     cos, sin = np.cos(angle), np.sin(angle)
@@ -88,14 +119,14 @@ def _flawed(points, flaw, rng):
     return points + rng.normal(size=points.shape) * 0.1 * (flaw == "scattered")
 
 
-def outcome(seed, folder):
+def outcome(seed, folder, has_scenarios=False):
     """The status, "refused", or a sentence that begins with "false"."""
-    document = awkward_truss(seed)
+    document = with_scenarios(awkward_truss(seed), seed) if has_scenarios else awkward_truss(seed)
     try:
         problem = raymd.Truss.from_dict(document)
     except raymd.InputError:
         return "refused"
-    result = raymd.solve(problem, out=folder, max_steps=40_000, time_limit=10, threads=1)
+    result = raymd.solve(problem, out=folder, max_steps=40_000, time_limit=30, threads=1)
     if not (verification := raymd.verify(folder)):
         return f"false {result.status}: {[c for c in verification.checks if not c.passed]}"
     if result.status == "limit":
@@ -128,7 +159,7 @@ if __name__ == "__main__":
     for seed in range(first, first + count):
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                found = outcome(seed, Path(scratch, "run"))
+                found = outcome(seed, Path(scratch, "run"), "scenarios" in sys.argv)
             except Exception:
                 found = f"traceback: {traceback.format_exc()[-300:]}"
         if found not in ("optimal", "infeasible", "refused"):

@@ -1,6 +1,5 @@
 """Bars of given stiffness and the factor of their matrix, which all scenarios share."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ import scipy.sparse as sp
 from raymd.core.arrays import Array, Floats, Ints, Matrix, aligned_zeros, frozen_fields
 from raymd.truss.ground.zone_kernels import GROUP
 from raymd.truss.scenarios.bar_kernels import Members
-from raymd.truss.scenarios.factor_kernels import PANEL, Factor, solve_groups
+from raymd.truss.scenarios.elimination import factorised
+from raymd.truss.scenarios.factor_kernels import Factor, solve_groups
 from raymd.truss.statement.structure import Structure
 
-_SHIFTS = 1e-13, 1e-10, 1e-7  # keep the matrix of a mechanism invertible
 # Shares of the diagonal. A pivot below the first is a mechanism's, which would blow up the steps'
 # rounding; for them it gets a spring of the second.
 _SLACK_PIVOT, _SPRING = 1e-10, 1e-4
@@ -48,7 +47,7 @@ class System:
             law.tension,
             law.compression,
         )
-        self.places, self.factor, self._diagonal = _factorised(structure, self.members)
+        self.places, self.factor, self._diagonal = factorised(self.members, structure.freedom)
 
     def is_of(self, ids: Ints, stiffness: Floats) -> bool:
         return np.array_equal(self.bars.ids, ids) and np.array_equal(
@@ -57,7 +56,8 @@ class System:
 
     def matrix_of(self, values: Floats) -> Matrix:
         """A column for each bar, from its directions or weights."""
-        return _by_bar(self.members, values, self.dofs)
+        starts, rows = np.arange(len(values) + 1) * values.shape[1], self.members.rows.ravel()
+        return sp.csc_array((values.ravel(), rows, starts), shape=(self.dofs, len(values)))
 
     def for_steps(self, precision: Any) -> tuple[Members, Members, Factor]:
         """The members as they are and in the factor's order, and the factor."""
@@ -83,45 +83,3 @@ class System:
         """In place, by group, degree of freedom and lane."""
         solve_groups(self.factor, self.places, loads, self.scratch(np.float64))
         return loads
-
-
-def _by_bar(members: Members, values: Floats, dofs: int) -> Matrix:
-    starts = np.arange(len(values) + 1, dtype=np.int32) * values.shape[1]
-    return sp.csc_array((values.ravel(), members.rows.ravel(), starts), shape=(dofs, len(values)))
-
-
-def _factorised(structure: Structure, members: Members) -> tuple[Array, Factor, Floats]:
-    """Also each degree of freedom's row in the factor, and in that order the diagonal."""
-    from scipy.sparse.linalg import splu  # slow to import
-
-    (_, nodes, axes), dofs = structure.shape, structure.free.size
-    roots = _by_bar(members, members.directions * np.sqrt(members.stiffness)[:, None], dofs)
-    by_node = np.bincount(
-        members.rows[:, ::axes].ravel() // axes, members.stiffness.repeat(2), nodes
-    )
-    diagonal = sp.diags_array(np.where(by_node > 0, by_node, 1.0).repeat(axes))
-    used = sp.diags_array((by_node > 0).repeat(axes) * 1.0)
-    matrix = roots @ roots.T + diagonal - diagonal @ used @ structure.freedom.projector()
-    for shift in _SHIFTS:
-        with suppress(RuntimeError):  # rounding has left a pivot of exactly zero
-            shifted, options = sp.csc_array(matrix + shift * diagonal), {"SymmetricMode": True}
-            lu = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
-            break
-    size = dofs + -dofs % PANEL
-    upper = sp.csr_array(lu.L.T)
-    upper.resize(size, size)
-    panels = upper.tobsr((PANEL, 1))
-    owners = np.arange(size // PANEL).repeat(np.diff(panels.indptr))
-    is_within, values = panels.indices // PANEL == owners, -panels.data[:, :, 0]
-    within = np.zeros((size, PANEL))
-    within[panels.indices[is_within]] = values[is_within]
-    factor = Factor(
-        np.append(0, np.cumsum(~is_within))[panels.indptr],
-        panels.indices[~is_within].astype(np.int32),
-        values[~is_within],
-        within.reshape(-1, PANEL, PANEL),
-        1 / np.pad(np.abs(lu.U.diagonal()), (0, size - dofs), constant_values=1.0),
-    )
-    ordered = np.ones(size)
-    ordered[lu.perm_r] = diagonal.diagonal()
-    return lu.perm_r.astype(np.int32), frozen_fields(factor), ordered
