@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from raymd.core.arrays import Ints
 from raymd.exports.front import design_tables
 from raymd.exports.html import facts, image, section, table
 from raymd.exports.names import printable, short
@@ -21,7 +22,7 @@ _UTILISATIONS = {  # by the upper end; darker is fuller, also in grey
     np.inf: "#ff00d4",
 }
 _SAG = 0.05  # of the truss's size, as drawn
-_MOST_DEFLECTED = 8
+_MOST_DEFLECTED, _MOST_PAINTED = 8, 1000
 _FACTS = (
     "status message shape volume weight reference extra members joints crossings bracing "
     "utilisation buckling_factor mechanism elastic_utilisation method seconds"
@@ -68,29 +69,36 @@ def _front(summary: dict[str, Any], tables: dict[str, pa.Table]) -> str:
     return f'{plot}<div class="cards">{"".join(cards)}</div>'
 
 
+def _drawn(scene: Scene) -> tuple[Ints, str]:
+    """The members of these pictures, and what to say if they are not all."""
+    bars = np.sort(np.argsort(-scene.areas, kind="stable")[:_MOST_PAINTED])
+    note = f"; the {len(bars):,} thickest of {len(scene.areas):,} members"
+    return bars, note * (len(bars) < len(scene.areas))
+
+
 def _by_utilisation(scene: Scene) -> Paint:
-    bands = np.searchsorted(list(_UTILISATIONS), scene.sections["utilisation"])
+    bars, note = _drawn(scene)
+    bands = np.searchsorted(list(_UTILISATIONS), scene.sections["utilisation"])[bars]
     colours, ends = list(_UTILISATIONS.values()), list(_UTILISATIONS)
     legend = {
         f"to {ends[k]:g}" if ends[k] < np.inf else "fails": colours[k] for k in np.unique(bands)
     }
-    lines, widths = scene.points[scene.ends], np.maximum(scene.widths(9.0), 2.0)
+    lines, widths = scene.points[scene.ends[bars]], np.maximum(scene.widths(9.0)[bars], 2.0)
     return Paint(
-        lines, [colours[k] for k in bands], widths, legend, "the worst check of each member"
+        lines, [colours[k] for k in bands], widths, legend, f"the worst check of each member{note}"
     )
 
 
 def _deflected(scene: Scene) -> str:
-    moved, members = scene.vectors["displacement"], len(scene.ends)
+    bars, note = _drawn(scene)
+    moved, ends, members = scene.vectors("displacement"), scene.ends[bars], len(bars)
     largest, views = np.abs(moved).max(axis=(1, 2)), list[str]()
     factor = float(f"{_SAG * np.ptp(scene.points, axis=0).max() / (largest.max() or 1):.1g}")
     for case in np.argsort(-largest, kind="stable")[:_MOST_DEFLECTED].tolist():
-        lines = np.vstack(
-            [scene.points[scene.ends], (scene.points + factor * moved[case])[scene.ends]]
-        )
+        lines = np.vstack([scene.points[ends], (scene.points + factor * moved[case])[ends]])
         legend = {"unloaded": "#c4c4c4", "deflected": "#1f63b5"}
         colours = [colour for colour in legend.values() for _ in range(members)]
-        caption = f"displacements drawn {factor:g} times as large"
+        caption = f"displacements drawn {factor:g} times as large{note}"
         paint = Paint(lines, colours, np.repeat([1.0, 1.8], members), legend, caption)
         views.append(
             f"<details{' open' * (not views)}><summary>{escape(printable(scene.cases[case]))}: "

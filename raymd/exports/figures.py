@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
@@ -19,6 +19,7 @@ from raymd.exports.scene import (
     LOAD_COLOUR,
     OUTLINE_COLOUR,
     SUPPORT_COLOUR,
+    ZONE_COLOUR,
     Scene,
 )
 
@@ -31,9 +32,9 @@ def design_figure(scene: Scene) -> Figure:
     if solid:
         extent = np.vstack([scene.points, *scene.outlines, *arrows])
     span = np.maximum(np.ptp(extent, axis=0), 0.05 * np.ptp(extent, axis=0).max())
-    figure = Figure(
-        figsize=(9, 8 if solid else min(8 * span[1] / span[0] + 1.4, 9)), layout="constrained"
-    )
+    title = [line for line in (scene.caption(), scene.arrows_note()) if line]
+    height = 8 if solid else min(8 * span[1] / span[0] + 1.0 + 0.4 * len(title), 9)
+    figure = Figure(figsize=(9, height), layout="constrained")
     axes: Any = figure.add_subplot(projection="3d" if solid else None)
     if solid:  # the view for which the arrows were placed
         axes.view_init(np.degrees(ELEVATION), np.degrees(AZIMUTH) - 90)
@@ -50,7 +51,11 @@ def design_figure(scene: Scene) -> Figure:
             PathPatch(_even_odd(scene.shaded), color=DOMAIN_COLOUR, linewidth=0, zorder=0)
         )
     add_lines(scene.outlines, colors=OUTLINE_COLOUR, linewidths=0.8, linestyles="dashed")
-    strokes = scene.strokes()
+    if page.zone_lines and not solid:
+        axes.add_collection(PolyCollection(page.zone_lines, fc=ZONE_COLOUR, alpha=0.1, zorder=0.5))
+    add_lines(page.zone_lines, colors=ZONE_COLOUR, linewidths=0.6, alpha=0.5, zorder=1)
+    add_lines(page.paths, colors=LOAD_COLOUR, linewidths=12, alpha=0.25, capstyle="round", zorder=1)
+    strokes = page.strokes
     lines = scene.points[strokes.ends]
     add_lines(lines, colors=strokes.colours, linewidths=6.0 * strokes.widths, capstyle="round")
     for is_pin, face in ((True, SUPPORT_COLOUR), (False, "white")):
@@ -79,10 +84,15 @@ def design_figure(scene: Scene) -> Figure:
     for axis, center, width in zip(scene.axes, middle, span + 0.08 * span.max(), strict=True):
         axes.set(**{f"{axis}lim": (center - width / 2, center + width / 2), f"{axis}label": axis})
     axes.set_aspect("equal")
-    figure.suptitle(scene.caption(), fontsize=10)
+    figure.suptitle("\n".join(title), fontsize=10)
     legend = strokes.legend
-    if handles := [Line2D([], [], color=legend[name], linewidth=3, label=name) for name in legend]:
-        figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    handles: list[Any] = [Line2D([], [], color=legend[n], linewidth=3, label=n) for n in legend]
+    if page.zone_lines:
+        handles.append(Patch(color=ZONE_COLOUR, alpha=0.3, label=page.zones.label))
+    if page.paths:
+        handles.append(Patch(color=LOAD_COLOUR, alpha=0.3, label="path of a moving load"))
+    if handles:
+        figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 

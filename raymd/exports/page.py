@@ -9,6 +9,7 @@ from raymd.core.arrays import Floats
 from raymd.exports.names import printable, short
 from raymd.exports.placing import Arrow, Room, patch
 from raymd.exports.scene import Scene, on_paper
+from raymd.exports.zones import box_lines
 
 _WIDTH, _MOST_HEIGHT = 860, 620
 _WIDEST_BAR = 9.0
@@ -38,6 +39,9 @@ class Page:
         self.lines = self.place(scene.points)[self.strokes.ends]
         self.widths = _WIDEST_BAR * self.strokes.widths
         self.room.take_lines(self.lines[-_MOST_OBSTACLES:], self.widths[-_MOST_OBSTACLES:])
+        self.zones = scene.drawn_zones(case)
+        self.zone_lines = [line for box in self.zones.boxes for line in box_lines(box)]
+        self.paths = scene.routes.paths if case is None else []
         self.supports = self._supports(scene)
         self.arrows: list[Arrow] = []
         self._loads: list[tuple[Floats, Floats]] = []  # in space: each arrow's node and force
@@ -85,27 +89,25 @@ class Page:
 
     def _add_loads(self, scene: Scene, case: int | None) -> None:
         """Loads of several cases on one node and in one direction share the largest's arrow."""
-        loads = scene.vectors["load"]
-        sizes = np.linalg.norm(loads, axis=2)
-        cases = range(len(loads)) if case is None else [case]
+        loads, sizes = scene.loads, scene.loads.sizes
+        cases = scene.routes.shown if case is None else [case]
         shared: dict[tuple[float, ...], list[tuple[float, int, int, Floats]]] = defaultdict(list)
         for k in cases:
-            nodes = np.flatnonzero(sizes[k])
-            places, forces = self.place(scene.points[nodes]), on_paper(loads[k, nodes]) * (1, -1)
-            for i in _spaced(places, sizes[k, nodes]):
+            entries = loads.of(k)
+            nodes, forces = loads.nodes[entries], on_paper(loads.values[entries]) * (1, -1)
+            for i in _spaced(self.place(scene.points[nodes]), sizes[entries]):
                 if length := np.linalg.norm(forces[i]):
-                    along = forces[i] / length
-                    shared[nodes[i], *along.round(1)].append(
-                        (sizes[k, nodes[i]], k, nodes[i], along)
-                    )
-        texts = []
+                    along, entry = forces[i] / length, entries.start + i
+                    shared[nodes[i], *along.round(1)].append((sizes[entry], k, entry, along))
+        texts, largest = [], sizes.max(initial=0.0)
         for own in sorted(shared.values(), key=lambda own: -max(load[0] for load in own))[
             :_MOST_ARROWS
         ]:
-            (size, k, node, along), *others = sorted(own, key=lambda load: -load[0])
-            length = _SHORTEST_ARROW + (_LONGEST_ARROW - _SHORTEST_ARROW) * size / sizes.max()
+            (size, k, entry, along), *others = sorted(own, key=lambda load: -load[0])
+            node = loads.nodes[entry]
+            length = _SHORTEST_ARROW + (_LONGEST_ARROW - _SHORTEST_ARROW) * size / largest
             if arrow := self.room.place_arrow(self.place(scene.points[node]), length * along):
-                self._loads.append((scene.points[node], loads[k, node]))
+                self._loads.append((scene.points[node], loads.values[entry]))
                 self.arrows.append(arrow)
                 if len(cases) == 1:
                     texts.append((short(size, 3), arrow))

@@ -1,13 +1,14 @@
 """CSV that a spreadsheet opens as data."""
 
 import csv
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from raymd.exports.names import printable
 
 
-def write_csv(header: list[str], rows: list[list[Any]], path: Path) -> None:
+def write_csv(header: list[str], rows: Iterable[list[Any]], path: Path) -> None:
     with open(path, "w", newline="", encoding="utf-8") as file:
         # Quoted, a name stays one cell also where a spreadsheet splits at semicolons.
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)

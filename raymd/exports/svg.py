@@ -13,13 +13,13 @@ from raymd.exports.scene import (
     LOAD_COLOUR,
     OUTLINE_COLOUR,
     SUPPORT_COLOUR,
+    ZONE_COLOUR,
     Scene,
-    Strokes,
     on_paper,
 )
 
 _NAMESPACE, _THUMBNAIL_LINES = "http://www.w3.org/2000/svg", 600
-_LEAST_WIDTH, _MARGIN, _FOOT = 960, 24, 56
+_LEAST_WIDTH, _MARGIN, _FOOT, _ROW = 960, 24, 56, 22
 
 
 class Paint(NamedTuple):
@@ -34,7 +34,7 @@ class Paint(NamedTuple):
 
 def thumbnail(scene: Scene) -> str:
     points, strokes = on_paper(scene.points) * (1, -1), scene.strokes()
-    strokes = Strokes(*(own[-_THUMBNAIL_LINES:] for own in strokes))
+    strokes = strokes.thickest(_THUMBNAIL_LINES)
     points = points - points.min(axis=0)
     points = 4 + points / max(points[:, 0].max() / 222, points[:, 1].max() / 150)
     width, height = (points.max(axis=0) + 4).round().astype(int)
@@ -43,11 +43,20 @@ def thumbnail(scene: Scene) -> str:
     return f'<svg xmlns="{_NAMESPACE}" {size} stroke-linecap="round">{lines}</svg>'
 
 
-def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None) -> str:
+def design_svg(
+    scene: Scene, case: int | None = None, paint: Paint | None = None, most: int | None = None
+) -> str:
     """Of all cases together, or of one; only the first has ids, so a page can hold them all."""
     page = Page(scene, case)
     lines, colours, widths = page.lines, page.strokes.colours, page.widths
     legend, caption = page.strokes.legend, scene.caption(case)
+    notes = [scene.arrows_note()] if case is None else []
+    if most and len(lines) > most and not paint:
+        notes.append(f"the {most:,} thickest of {len(lines):,} lines are drawn")
+        lines, colours, widths = lines[-most:], colours[-most:], widths[-most:]
+    marks = {page.zones.label: ZONE_COLOUR} if page.zone_lines else {}
+    marks |= {"path of a moving load": LOAD_COLOUR} if page.paths else {}
+    note = "; ".join(filter(None, notes))
     if paint:
         lines, (_, colours, widths, legend, caption) = page.place(paint.lines), paint
         page.room.take(lines.reshape(-1, 2))
@@ -55,6 +64,8 @@ def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None
             page.arrows, page.labels = [], []
     low, high = page.room.low - _MARGIN, page.room.high + _MARGIN
     width, height = max(round(high[0] - low[0]), _LEAST_WIDTH), round(high[1] - low[1]) + _FOOT
+    foot = height - _FOOT
+    height += _ROW * bool(marks or note)
     shift = np.array([(width - high[0] - low[0]) / 2, -low[1]])
     size = {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
     root = ElementTree.Element("svg", {"xmlns": _NAMESPACE} | size)
@@ -70,6 +81,15 @@ def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None
         add(outlines, "path", d=rings, fill=DOMAIN_COLOUR, fill_rule="evenodd", stroke="none")
     for line in scene.outlines:
         add(outlines, "polyline", points=_listed(page.place(line) + shift))
+    if page.zone_lines:  # one path, so that overlapping zones are no darker
+        zones = group("zones", fill=ZONE_COLOUR, fill_opacity=0.1, stroke=ZONE_COLOUR)
+        edges = "".join(f"M{_listed(page.place(line) + shift)}" for line in page.zone_lines)
+        add(zones, "path", d=edges, stroke_opacity=0.55, stroke_width=0.8)
+    if page.paths:
+        paths = group("paths", fill="none", stroke=LOAD_COLOUR, opacity=0.25, stroke_width=18)
+        for path in page.paths:
+            points = _listed(page.place(path) + shift)
+            add(paths, "polyline", points=points, stroke_linecap="round", stroke_linejoin="round")
     add(group("bars", stroke_linecap="round"), "line")
     if "command" in scene.summary and not paint:
         joints = group("joints", fill="white", stroke=SUPPORT_COLOUR, stroke_width=0.8)
@@ -91,7 +111,8 @@ def design_svg(scene: Scene, case: int | None = None, paint: Paint | None = None
         shift,
     )
     key = group("legend", font_family="sans-serif", font_size=14, fill="#222222")
-    _draw_legend(key, caption, legend, (width, height))
+    _draw_legend(key, caption, legend, (width, foot + _FOOT))
+    _draw_marks(key, marks, note, (width, height))
     text = ElementTree.tostring(root, encoding="unicode")
     return (
         text.replace("<line />", _lines(lines + shift, colours, widths)).replace("><", ">\n<")
@@ -135,6 +156,22 @@ def _draw_loads(
             add(leaders, "circle", cx=node[0], cy=node[1], r=2.0, fill=LOAD_COLOUR, stroke="none")
     for text, start in page.labels:
         add(group, "text", x=start[0] + shift[0], y=start[1] + shift[1]).text = text
+
+
+def _draw_marks(
+    group: ElementTree.Element, marks: dict[str, str], note: str, size: tuple[int, int]
+) -> None:
+    """A further row of the legend, for the scenarios."""
+    x, y = _MARGIN, size[1] - 14
+    for name, colour in marks.items():
+        add(group, "rect", x=x, y=y - 11, width=24, height=12, fill=colour, opacity=0.3)
+        add(group, "text", x=x + 31, y=y).text = name
+        x += 50 + round(7.5 * len(name))
+    if note:
+        right = size[0] - _MARGIN
+        add(
+            group, "text", x=right, y=y, text_anchor="end", fill="#666666", font_size=12
+        ).text = note
 
 
 def _draw_legend(

@@ -1,7 +1,5 @@
 import csv
 import itertools
-import os
-import shutil
 from xml.etree import ElementTree
 
 import ezdxf
@@ -93,21 +91,6 @@ def test_other_runs_export_what_they_have(tmp_path):
     assert "Convergence" in exported(tmp_path / "run", tmp_path, "x.html").read_text()
     assert "no truss design" in refusal("export", tmp_path / "run", tmp_path / "x.dxf")
     assert "use one of" in refusal("export", tmp_path / "run", tmp_path / "x.pdf")
-
-
-@pytest.fixture
-def page():
-    from playwright.sync_api import sync_playwright
-
-    if not shutil.which("chromium"):
-        pytest.skip("chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        quiet = ["--disable-quic", "--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=quiet, env=dict(os.environ)
-        )
-        yield browser.new_page()
-        browser.close()
 
 
 def test_the_report_in_a_browser(tripod, page, tmp_path):
