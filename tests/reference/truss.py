@@ -194,8 +194,9 @@ class FullTruss:
                 ]
             cost = (lengths + self.goal.get("joint_cost", 0)) @ areas
             program = cp.Problem(cp.Minimize(cost), rules)
-            # The simplex can cycle near a mechanism.
-            program.solve(solver="SCIPY", scipy_options={"method": "highs", "time_limit": 60})
+            # The simplex can cycle near a mechanism, and is slow with many cases.
+            method = "highs-ipm" if len(forces) > 8 else "highs"
+            program.solve(solver="SCIPY", scipy_options={"method": method, "time_limit": 60})
             if program.status not in (cp.OPTIMAL, cp.INFEASIBLE):
                 raise cp.SolverError(program.status)
             return program.value

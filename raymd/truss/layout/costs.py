@@ -27,7 +27,9 @@ _NODE_ROUND, _ROUND = 8e-6, 4e-3  # a round's scan and its share of the bounds, 
 _BAR_SOLVE, _FLOP_SOLVE = 2.5e-5, 3e-8  # an exact solve: by bar, and by flop of one factorisation
 _ROW_PAIR = 4e-7  # or, by the simplex method, for each pair of forces
 _GROUP_BAR, _GROUP_ENTRY = 6e-9, 4e-10  # a step of a group: by bar, and by entry of the factor
-_FACTOR_FLOP = 5e-10
+_FACTOR_FLOP = 3e-10
+SEATED_STEP, SEATED_ROUND = 4e-5, 1e-2  # beside the work of the groups
+WITH_MANY_CASES = 4  # an exact solve then takes so many times less than `of_solve` says
 _BARS_A_NODE, _NODES_SPANNED = 8, 4  # the working bars of many scenarios, as measured on grids
 _FEWER_STEPS = 5  # with an exact factor
 

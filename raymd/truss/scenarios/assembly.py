@@ -30,7 +30,7 @@ def point_of(structure: Structure, answer: Answer) -> Floats:
         answer.sheets.get(BOUND, []), listed_scenarios(structure, answer), structure.free.size
     )
     rows /= answer.proof.get(SCALE, 1.0)
-    return rows.ravel()
+    return structure.freedom.allowed(rows.reshape(-1, *structure.free.shape)).ravel()
 
 
 def assembled(whole: Structure, answer: Answer) -> Answer:
@@ -88,6 +88,8 @@ def _completed(structure: Structure, design: Design, is_known: Floats) -> Design
                     f"the design's forces in {structure.cases[row]} were not found again"
                 )
             forces[row] = carrying
+    if not structure.law.unit_weight:  # any self-stress would do, and none is the plainest
+        forces[~structure.loads.any(axis=(1, 2))] = 0.0
     if len(implied := np.flatnonzero(~is_needed & ~is_known)):
         forces[implied] = structure.scenarios.mixes[numbers[implied]][:, numbers] @ forces
     return design._replace(areas=np.maximum(design.areas, structure.law.areas(forces)))

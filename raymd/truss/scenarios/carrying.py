@@ -1,12 +1,10 @@
 """The seats' part of an upper bound: forces in equilibrium for every scenario, and their areas."""
 
 from dataclasses import dataclass
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core import threads
 from raymd.core.arrays import Array, Floats, Ints, aligned_zeros
 from raymd.core.state import Sheet
 from raymd.shards.seat import Seat, SeatTask
@@ -19,7 +17,6 @@ from raymd.truss.scenarios.batch import Batch, in_pieces, on_bars, share_of, wit
 from raymd.truss.scenarios.stepping import Stepper
 from raymd.truss.scenarios.system import System
 from raymd.truss.scenarios.tasks import DESIGN, Share
-from raymd.truss.statics.corners import CORNERS_A_BATCH, carrying_forces
 
 
 class Carried(NamedTuple):
@@ -108,6 +105,7 @@ class Check(_Carrying):
     numbers: Ints
     room: float  # the cost beyond the areas at which one is done
     keeps_forces: bool
+    settles_exactly: bool  # by an LP, those that the steps leave short
 
     def run(self, seat: Seat) -> Carried:
         if not len(numbers := share_of(self.numbers, seat.rank, seat.size)):
@@ -117,7 +115,7 @@ class Check(_Carrying):
         def carried(groups: slice) -> tuple[Carried, Sheet | None]:
             batch = Batch.of(system, numbers[groups.start * GROUP : groups.stop * GROUP])
             forces, is_unsettled = self._within_the_areas(system, batch)
-            found = self._carried(system, batch, forces, is_unsettled)
+            found = self._carried(system, batch, forces, is_unsettled & self.settles_exactly)
             return found, Sheet(batch.numbers, forces) if self.keeps_forces else None
 
         found, sheets = zip(
@@ -149,30 +147,6 @@ class Check(_Carrying):
             batch, trials = batch.with_lanes(kept), with_lanes(trials, kept)
             moved = with_lanes(stepper.point.stepped, kept)
         return forces, is_open
-
-
-@dataclass
-class CheckExactly(SeatTask[Carried]):
-    """The same by LPs, for corners of load ranges: most share their basis with many others."""
-
-    ids: Ints
-    areas: Floats
-    numbers: Ints
-
-    def run(self, seat: Seat) -> Carried:
-        structure, bars = seat.shared, len(self.ids)
-        costs = structure.bars(self.ids).length + structure.law.joint_cost
-
-        def carried(numbers: Ints) -> Carried:
-            found = carrying_forces(structure, self.ids, self.areas, numbers)
-            forces = np.array(list(takewhile(lambda own: own is not None, found))).reshape(-1, bars)
-            needs = structure.law.areas(forces[None])
-            lacking = np.append(np.maximum(needs - self.areas, 0.0) @ costs, np.inf)[: len(numbers)]
-            short = np.flatnonzero(lacking)
-            return Carried(needs.max(axis=0, initial=0.0), numbers[short], lacking[short])
-
-        batches = np.array_split(self.numbers, -(-len(self.numbers) // CORNERS_A_BATCH))
-        return Carried.of_all(threads.each(carried, batches[seat.rank :: seat.size]), bars)
 
 
 @dataclass

@@ -64,7 +64,7 @@ def _points(work: WorkingSet, tol: float) -> Iterator[tuple[float, ...]]:
 
     For each, it gives the shares of the largest area below which bars are to be left out.
     """
-    start = work.memory
+    start, step_cost = work.memory, work.step_cost()
     if _can_solve(work):
         for ids in (start.ids[start.areas > 0], sorted_union(start.ids, start.stiff_bars)):
             if solve_exactly(work, ids, vertex=True, may_give_up=True):
@@ -73,7 +73,7 @@ def _points(work: WorkingSet, tol: float) -> Iterator[tuple[float, ...]]:
     else:
         yield (tuning.HAIR,)
     seconds = min(costs.CLEANING + _SHARE_OF_THE_STEPS * start.cost, 2 * start.cost)
-    count = min(int(seconds / (start.step_cost or np.inf)) // _ROUNDS, _MOST_STEPS)
+    count = min(int(seconds / step_cost) // _ROUNDS, _MOST_STEPS)
     for number in range(_ROUNDS if count >= _FEWEST_STEPS else 0):
         memory, ramp = work.memory, min((number + 1) / 2, 1.0)
         ids = memory.ids[(memory.areas > 0) | (number < 1)]

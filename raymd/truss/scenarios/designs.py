@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints
-from raymd.shards.seat import SeatTask
 from raymd.truss.ground.pricing import NO_BARS
 from raymd.truss.ground.zone_kernels import GROUP
 from raymd.truss.layout import costs
 from raymd.truss.scenarios import tuning
-from raymd.truss.scenarios.carrying import Balance, Carried, Check, CheckExactly
+from raymd.truss.scenarios.carrying import Balance, Carried, Check
 from raymd.truss.scenarios.working_set import WorkingSet
-from raymd.truss.statics.corners import CORNERS_A_BATCH
-from raymd.truss.statics.equilibrium import EQUILIBRIUM
+from raymd.truss.statics.equilibrium import EQUILIBRIUM, MOST_FORCE
 
 _ATTEMPTS, _CHECKED_ATTEMPTS = 60, 6
 _FIRST_CHUNK = 256  # scenarios; chunks double, so a check that finds offenders ends early
@@ -50,6 +48,7 @@ class Candidate:
 
     def for_the_stepped(self, areas: Floats, again: bool = False) -> Outcome:
         """New areas have a new weight, which must be carried too."""
+        first = max(areas.max(initial=0.0), 1.0)
         for attempt in range(_ATTEMPTS):
             task = Balance(self.ids, areas, self.stiffness, self._is_small, again or attempt > 0)
             found = Carried.of_all(self.work.spread(task), len(areas))
@@ -59,6 +58,8 @@ class Candidate:
                 return Outcome(found.needed)
             if self._weighs_the_same(areas, found.needed):
                 return Outcome(np.maximum(areas, found.needed))
+            if not found.needed.max() < MOST_FORCE**0.5 * first:
+                break
             wanted = np.maximum(areas, found.needed) if again else found.needed
             areas = self._with_spare(wanted, self.margin * 1.25**attempt)
         return Outcome(None)
@@ -88,30 +89,25 @@ class Candidate:
         """Also whether all were. The neighbours of those that govern are the likeliest to."""
         structure, memory = self.structure, self.work.memory
         numbers = np.setdiff1d(structure.scenarios.needed, memory.stepped)
-        runs = np.arange(len(numbers)) // max(min(len(numbers) // _FIRST_CHUNK, CORNERS_A_BATCH), 1)
-        ranks = np.random.default_rng(len(memory.stepped)).permutation(len(numbers))
-        numbers = numbers[np.argsort(ranks[runs], kind="stable")]  # alike ones stay together
+        numbers = np.random.default_rng(len(memory.stepped)).permutation(numbers)
         is_near = np.isin(numbers, structure.scenarios.neighbours_of(memory.stepped))
         numbers, is_rough = numbers[np.argsort(~is_near, kind="stable")], scope is Scope.ROUGHLY
         room = math.inf if is_rough else allowed / max(len(numbers), 1) ** 0.5 / 4
         stiffness = (
             self.stiffness if is_rough else self.work.stiffness_of(self.ids, areas, tuning.STILL)
         )
+        by_lp = self._is_small and not is_rough and allowed < tuning.BY_LP * (self.costs @ areas)
+        affordable = max(memory.cost, costs.LEAST_RUN) / (self.work.check_cost() or math.inf)
         found, done = Carried.of_all([], len(areas)), 0
         while done < len(numbers):
             chunk = np.sort(numbers[done : done + max(done, _FIRST_CHUNK)])
-            rules = self.ids, areas, stiffness, self._is_small and not is_rough
-            task: SeatTask[Carried] = Check(*rules, chunk, room, not structure.has_further_corners)
-            if structure.has_further_corners and (rules[-1] or structure.law.is_one_sided):
-                task = CheckExactly(self.ids, areas, chunk)
+            rules = self.ids, areas, stiffness, self._is_small
+            task = Check(*rules, chunk, room, not structure.has_further_corners, by_lp)
             found = Carried.of_all([found, *self.work.spread(task)], len(areas))
             done += len(chunk)
             offends = self.costs @ np.maximum(found.needed - areas, 0.0) > allowed
-            is_sampled = done >= tuning.SAMPLE + is_near.sum()
-            has_enough = offends and (is_sampled or len(self._worst(found)) >= tuning.FEWEST_NEW)
-            if len(found.failed) or (scope < Scope.ALL and has_enough):
-                break
-            if scope is Scope.SAMPLE and is_sampled:
+            may_end = scope is Scope.SAMPLE or (scope < Scope.ALL and offends)
+            if len(found.failed) or (may_end and done >= max(affordable, is_near.sum())):
                 break
         return found, done >= len(numbers)
 

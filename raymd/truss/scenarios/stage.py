@@ -19,6 +19,7 @@ from raymd.truss.scenarios.designs import Candidate, Outcome, Scope
 from raymd.truss.scenarios.polish import solve_exactly
 from raymd.truss.scenarios.tasks import Rescale, Scan, Scanned
 from raymd.truss.scenarios.working_set import Phase, WorkingSet
+from raymd.truss.statics.equilibrium import MOST_FORCE
 
 _MOST_SOLVES = 60
 _LEAST_SURE_TOL = 1e-8  # below it, steps do not get further than an exact solve
@@ -42,6 +43,7 @@ class Stage:
     def __init__(self, work: WorkingSet, bounds: Bounds, may_polish: bool) -> None:
         self.work, self.bounds, self.may_polish = work, bounds, may_polish
         self.structure, self.tol, self.steps = work.structure, bounds.tol, 0
+        self._hardest: Ints | None = None  # the scenario that has moved the most
 
     def begin(self) -> None:
         """The elastic response of the stiff bars, so that even a run cut short has an answer."""
@@ -59,19 +61,23 @@ class Stage:
         scanned = work.scan(Scan(True))
         work.exchange(scanned, keep_all=True)
         work.note(phase=Phase.STEPS)
+        self._hardest = work.memory.stepped[[scanned.sizes.argmax()]]
         self.bounds.take_scan(scanned)
         self._find_a_design(self._for_the_stepped(), Scope.ROUGHLY)
         self._choose_the_next()
 
     def take_steps(self, so_far: int, most: float) -> None:
         work, aim = self.work, max(self.work.memory.gap / tuning.AIM, self._wanted_gap())
+        upper = (self.bounds.answer.upper_bound or math.inf) / self.structure.in_user_units(1.0)
+        most_volume = min(tuning.RUN_OFF * upper, MOST_FORCE)
         for count in self._rounds(so_far, most):
             scanned = work.step(count, aim, Scan(False, work.reach(), 1 - tuning.NEAR))
             self.steps += count
-            if not (scanned and np.isfinite(work.volume() + scanned.ratio)):
+            if not (scanned and work.volume() < most_volume and np.isfinite(scanned.ratio)):
                 return self._start_anew()
             work.exchange(scanned)
         assert scanned
+        self._hardest = work.memory.stepped[[scanned.sizes.argmax()]]
         high = np.quantile(np.append(scanned.ratios, 0.0), 1 - tuning.OUTLIERS)
         excess, value = max(high - 1, aim / 100), scanned.works.sum()
         stepped = self._for_the_stepped()
@@ -120,7 +126,11 @@ class Stage:
         work, before = self.work, self.work.memory
         ids, added = self._bars_to_solve(), 0
         is_vertex = len(ids) == len(before.ids) or self.structure.law.is_one_sided
-        work.note(phase=Phase.STEPS, solves=before.solves + 1, polished_at=self._budget())
+        work.note(
+            phase=Phase.STEPS,
+            solves=before.solves + 1,
+            polished_at=max(before.cost, costs.LEAST_RUN / 4),
+        )
         if not (found := solve_exactly(work, ids, is_vertex)):
             return
         is_empty = not found.design.areas.any()
@@ -192,11 +202,11 @@ class Stage:
             return Scope.UNLESS_OFFENDERS
         if memory.gap > memory.checked_at / tuning.CHECK_EVERY and memory.checked_at < 1:
             return None
-        return Scope.UNLESS_OFFENDERS if 2 * self._check_cost() <= memory.cost else Scope.SAMPLE
+        return Scope.SAMPLE
 
     def _check_cost(self) -> float:
-        memory, count = self.work.memory, len(self.structure.scenarios.needed)
-        return tuning.USUAL_CHECK * memory.step_cost * (count / len(memory.stepped) - 1)
+        count = len(self.structure.scenarios.needed) - len(self.work.memory.stepped)
+        return count * self.work.check_cost()
 
     def _wanted_gap(self) -> float:
         """On the stepped scenarios. The rougher a design, the more do others seem to govern; so
@@ -210,9 +220,8 @@ class Stage:
         """Why there is no design. Under self-weight any scenario may show that there is none."""
         if len(outcome.failed):
             self._examine(outcome.failed)
-        elif self.bounds.answer.upper_bound is None and not len(self.work.memory.examined):
-            stepped = self.work.memory.stepped
-            self._examine(stepped[[self.structure.scenarios.self_weights_at(stepped).argmax()]])
+        elif self.bounds.answer.upper_bound is None and self._hardest is not None:
+            self._examine(self._hardest)
 
     def _examine(self, numbers: Ints) -> bool:
         """The first that has not been. True if that ends the run, or gives it new bars."""
@@ -245,7 +254,14 @@ class Stage:
         """An exact solve, once the steps have cost as much as a polish will."""
         memory = self.work.memory
         is_due = self.may_polish and memory.cost >= 4 * memory.polished_at
-        has_failed = memory.cost and self.bounds.answer.upper_bound is None
+        if memory.gap < memory.best_gap / 2:
+            self.work.note(best_gap=memory.gap, halved_at=memory.cost)
+        has_stalled = memory.cost > tuning.STALLED * max(
+            self.work.memory.halved_at, costs.LEAST_RUN / 4
+        )
+        has_failed = (
+            has_stalled or memory.restarts or (memory.cost and not self.bounds.answer.upper_bound)
+        )
         if is_due and self._can_solve(1 if has_failed else 1 / costs.SOLVES):
             self.work.note(phase=Phase.POLISH, solves=0)
 
@@ -254,7 +270,7 @@ class Stage:
         return costs.can_solve(stepped, self._bars_to_solve(), share * self._budget())
 
     def _budget(self) -> float:
-        return max(self.work.memory.cost, costs.LEAST_RUN)
+        return costs.WITH_MANY_CASES * max(self.work.memory.cost, costs.LEAST_RUN)
 
     def _bars_to_solve(self) -> Ints:
         memory = self.work.memory
@@ -264,8 +280,10 @@ class Stage:
         return memory.next_ids if every is None else sorted_union(memory.next_ids, every)
 
     def _start_anew(self) -> None:
-        """The steps have run off, as they do where no design bears its weight."""
-        self.work.note(phase=Phase.START, gap=1.0, areas=np.zeros(len(self.work.memory.ids)))
+        """The steps have run off, as near a mechanism, or where no design bears its weight."""
+        memory = self.work.memory
+        self.work.note(phase=Phase.START, gap=1.0, areas=np.zeros(len(memory.ids)))
+        self.work.note(restarts=memory.restarts + 1, primal_weight=tuning.FIRST_WEIGHT)
         self.work.load({})
 
     def _give_up(self, message: str) -> None:

@@ -33,7 +33,6 @@ from raymd.truss.scenarios.bar_kernels import Members, add_along, along, survivi
 from raymd.truss.scenarios.factor_kernels import PAIR, Factor, empty, fill, solve_in_place
 
 RELAXATION = 1.8  # nearer to 2 the trials swing, and the areas, a step behind, cannot follow
-MOST_EXCESS = 16.0  # of a group, in costs; it keeps the sums from overflowing
 SLOPE_UNITS = 128.0
 # In one step, the Newton slope of an area falls to no less than this share. Alike scenarios can all
 # swing below the area at once, and it would collapse.
@@ -62,6 +61,7 @@ class Sums(NamedTuple):
     per_excess: Array  # by bar
     costs: Floats
     units: float  # to a cost
+    most: float  # that a group adds, so that nothing overflows
     slope_column: int
     slope_shift: int
 
@@ -142,7 +142,7 @@ def _move(
 def _advance(
     bars: Members, point: Point, areas: Array, sums: Sums, group: int, work: Array, lanes: Width
 ) -> None:
-    (count, columns), values, most = areas.shape, sums.values, MOST_EXCESS * sums.units
+    (count, columns), values, most = areas.shape, sums.values, sums.most
     width, is_even = len(values) // max(count, 1), bars.tension == bars.compression
     for bar in range(count):
         trial, area = _at(point.trials, group, bar, lanes), item(areas, bar * columns)

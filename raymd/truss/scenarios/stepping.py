@@ -16,8 +16,11 @@ from raymd.truss.scenarios.step_kernels import Point, Shared, Sums, step_areas, 
 from raymd.truss.scenarios.system import System
 
 _ROWS_A_THREAD = 30_000  # groups times bars; with fewer, waking a thread costs more than it saves
-_ROUGH_UNITS, _FINE_UNITS = 2.0**24, 2.0**44
-_SLOPE_SHIFT = 40  # below it, room for the most excess of the most groups
+# The fixed point of the sums: the units to a cost, the most of one group, and the slope's column
+# and shift. Under self-weight an excess can be many costs, as the weight's work offsets it.
+_PACKED = 2.0**24, 2.0**28, 0, 40
+_HEAVY = 2.0**20, 2.0**30, 1, 0
+_FINE = 2.0**36, 2.0**50, 1, 0
 
 
 class Stepper:
@@ -48,9 +51,7 @@ class Stepper:
 
     def with_areas_fixed(self, areas: Floats, count: int) -> None:
         """The weight must be among the loads."""
-        sums = Sums(
-            np.zeros(0, np.int64), np.zeros(0, self.precision), self.system.costs, 1.0, 0, 0
-        )
+        sums = Sums(np.zeros(0, np.int64), np.zeros(0, self.precision), self.system.costs, *_PACKED)
         self.kernel(slice(None), areas[:, None].astype(self.precision), sums, 1.0)(count, True)
 
     def mean(self, count: int) -> Floats:
@@ -69,10 +70,10 @@ class Agreement:
         self._seat, self._inertia, is_fine = seat, inertia, areas.dtype == np.float64
         self.areas = np.repeat(areas[:, None], 1 + bool(inertia), axis=1)
         self._history = np.column_stack([0 * areas, areas, np.full(len(areas), np.nan)])
-        units, self._columns = _FINE_UNITS if is_fine else _ROUGH_UNITS, 1 + is_fine + bool(inertia)
-        fields = (1, 0) if is_fine else (0, _SLOPE_SHIFT)
-        per_excess = (units * per_cost).astype(areas.dtype)
-        self._sums = Sums(np.zeros(0, np.int64), per_excess, np.array(costs), units, *fields)
+        fields = _FINE if is_fine else _HEAVY if inertia else _PACKED
+        self._columns = 1 + fields[2] + bool(inertia)
+        per_excess = (fields[0] * per_cost).astype(areas.dtype)
+        self._sums = Sums(np.zeros(0, np.int64), per_excess, np.array(costs), *fields)
         busiest = groups % seat.size
         takers = range(busiest if 4 * busiest <= 3 * seat.size else 0, seat.size)
         cuts = pairwise(len(areas) * k // len(takers) for k in range(len(takers) + 1))

@@ -14,6 +14,8 @@ FIRST_WEIGHT, LEAST_WEIGHT, MOST_WEIGHT = 10.0, 2.0, 1000.0
 IDLE_AREA = 0.3  # added to each, as a share of the usual; or no bar could grow in empty regions
 DAMPING = 0.8  # of the displacements under self-weight; the rest is the areas' share of the step
 
+RUN_OFF = 100  # times the upper bound: a volume beyond it shows that the steps are unstable
+STALLED = 2.5  # the steps have stalled if their cost grew by this factor without halving the gap
 AIM = 10  # a stage hopes to divide the gap by this
 ROUGH_NOISE = 1e-7  # the gap that float32 leaves, for each unit of the volume
 LEAST_ROUGH_AIM = 1e-5  # and that which the fixed point of its sums leaves
@@ -36,7 +38,7 @@ WORTH_DROPPING = 0.25  # of the scenarios; their check costs about that share of
 SHORTFALL = 0.3  # of the gap: what the checked ones may add to the volume
 CHECK_STEPS = 5, 10, 20, 40, 80, 160, 320  # after each, those that fit are done
 USUAL_CHECK = 80  # steps
-SAMPLE = 1024  # a check of more waits until the steps have cost twice as much, or the end is near
+BY_LP = 1e-6  # where less than this share of the volume may be added, float32 is too rough
 CHECK_EVERY = 3  # the gap falls by this factor between two checks that find nothing
 
 STILL = 0.03  # times IDLE_AREA, where areas are fixed: a bar without area should stay without force

@@ -43,6 +43,7 @@ class Memory:
     stiff_bars: Ints = field(
         default_factory=NO_BARS.copy
     )  # they carry every scenario, so they never leave
+    left: Ints = field(default_factory=NO_BARS.copy)  # bars that have left once, and never again
     primal_weight: float = tuning.FIRST_WEIGHT
     gap: float = 1.0  # on the stepped scenarios
     checked_at: float = 1.0  # that gap, at the last check that found nothing
@@ -51,7 +52,10 @@ class Memory:
     )  # the scenarios that have left once, and then never again
     examined: Ints = field(default_factory=NO_BARS.copy)  # those that have been solved alone
     cost: float = 0.0  # of the steps so far
-    step_cost: float = 0.0  # of the last
+    group_cost: float = 0.0  # of one group in the last step
+    best_gap: float = 1.0  # and that cost when it was last halved
+    halved_at: float = 0.0
+    restarts: int = 0  # after the steps have run off
     polished_at: float = 0.0  # that cost
     solves: int = 0  # of the present polish
     clean_ups: int = 0
@@ -103,13 +107,21 @@ class WorkingSet:
         memory, ids = self.memory, self.memory.next_ids
         areas = carried_over(memory.areas, memory.ids, ids)
         self.stiffness = self.stiffness_of(ids, areas, idle)
-        is_fine = aim < max(tuning.ROUGH_NOISE * self.volume(), tuning.LEAST_ROUGH_AIM)
+        noise = tuning.ROUGH_NOISE * self.volume() / min(self.structure.space.shortest, 1.0)
+        is_fine = aim < max(noise, tuning.LEAST_ROUGH_AIM) or memory.restarts > 0
         prices = self.costs_of(ids) * surcharge
         replies = self.spread(Round(ids, areas, self.stiffness, prices, count, is_fine, scan))
         by_group = costs.of_group_step(len(ids), replies[0].entries) * (1 + is_fine)
-        each = costs.of_steps(0, 4) + by_group * groups_for(len(memory.stepped))
-        self.note(ids=ids, areas=replies[0].areas, cost=memory.cost + count * each, step_cost=each)
+        self.note(ids=ids, areas=replies[0].areas, group_cost=by_group)
+        self.note(cost=memory.cost + costs.SEATED_ROUND + count * self.step_cost())
         return self._merged([r.scanned for r in replies if r.scanned]) if scan else None
+
+    def step_cost(self) -> float:
+        return costs.SEATED_STEP + self.memory.group_cost * groups_for(len(self.memory.stepped))
+
+    def check_cost(self) -> float:
+        """Of one scenario."""
+        return tuning.USUAL_CHECK * self.memory.group_cost / GROUP
 
     def scan(self, scan: Scan) -> Scanned:
         return self._merged(self.spread(scan))
@@ -123,14 +135,15 @@ class WorkingSet:
         )
 
     def exchange(self, scanned: Scanned, keep_all: bool = False, above: float = 1 + 1e-9) -> int:
-        """Returns how many bars come in."""
+        """Bars with a ratio `above` this come in, and idle ones leave. Returns how many come."""
         memory, priced = self.memory, scanned.priced
-        stays = (memory.areas > 0) | (scanned.ratios > 1 - tuning.IDLE_MARGIN)
-        new, self._near = (
-            np.unique(priced.ids[priced.ratios > above]),
-            sorted_union(self._near, priced.ids, memory.ids),
-        )
-        kept = memory.next_ids if keep_all else memory.ids[stays]
+        new, kept = np.unique(priced.ids[priced.ratios > above]), memory.next_ids
+        self._near = sorted_union(self._near, priced.ids, memory.ids)
+        if not keep_all:
+            stays = (memory.areas > 0) | (scanned.ratios > 1 - tuning.IDLE_MARGIN)
+            stays |= np.isin(memory.ids, memory.left, assume_unique=True, kind="sort")
+            kept = memory.ids[stays]
+            self.note(left=sorted_union(memory.left, memory.ids[~stays]))
         self.note(next_ids=sorted_union(kept, memory.stiff_bars, new))
         return len(new)
 

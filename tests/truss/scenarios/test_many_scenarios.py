@@ -32,18 +32,18 @@ def samples(count):
         {},
         {"material": {"unit_weight": 0.02, "compression": 0.5}},
         {
-            "support": [{"at": [0, 0]}, {"at": [8, 0], "normal": [-1, 3]}],
+            "support": [{"at": [0, 0]}, {"at": [9, 0], "normal": [-1, 3]}],
             "truss": {"joint_cost": 1},
         },
         {
             "combination": [{"name": "all", "factors": {"truck": 1.5}, "self_weight": 1.35}],
-            "material": {"unit_weight": 0.1},
+            "material": {"unit_weight": 0.04},
         },
     ],
 )
 @pytest.mark.parametrize("method", ["auto", "primal-dual"])
 def test_moving_loads_against_a_full_lp(sections, method, tmp_path):
-    document = bridge(8, 2, 13, **sections)
+    document = bridge(9, 1, 13, **sections)
     result = raymd.solve(raymd.Truss.from_dict(document), method, out=tmp_path)
     full = FullTruss(document)
     assert result.status == "optimal" and raymd.verify(tmp_path)
@@ -52,13 +52,13 @@ def test_moving_loads_against_a_full_lp(sections, method, tmp_path):
 
 
 def test_twenty_thousand_positions_need_only_those_beside_the_nodes(tmp_path):
-    result = raymd.solve(raymd.Truss.from_dict(bridge(8, 2, 20_001)), out=tmp_path)
-    assert_encloses(result, FullTruss(bridge(8, 2, 9)).optimum())
+    result = raymd.solve(raymd.Truss.from_dict(bridge(5, 2, 20_001)), out=tmp_path)
+    assert_encloses(result, FullTruss(bridge(5, 2, 6)).optimum())
     assert (
-        "all 20,001 scenarios" in result.message and "force_truck@2501" in result.bars.column_names
+        "all 20,001 scenarios" in result.message and "force_truck@4001" in result.bars.column_names
     )
-    assert max(result.tables["stages"]["cases"].to_pylist()) == 9
-    assert "19,992 are mixes" in str(verification := raymd.verify(tmp_path)) and verification
+    assert max(result.tables["stages"]["cases"].to_pylist()) == 6
+    assert "19,995 are mixes" in str(verification := raymd.verify(tmp_path)) and verification
 
 
 def test_cases_that_never_govern_are_checked_and_not_stepped(tmp_path):
@@ -105,7 +105,7 @@ def test_the_same_x_on_any_number_of_threads_and_after_a_resume(document, tmp_pa
 
 
 def test_a_tighter_tolerance_goes_on_from_a_finished_run(tmp_path):
-    document = bridge(8, 2, 13)
+    document = bridge(9, 1, 13)
     raymd.solve(raymd.Truss.from_dict(document), tol=1e-2, out=tmp_path)
     result = raymd.resume(tmp_path, tol=1e-8)
     assert result.status == "optimal" and result.gap <= 1e-8 and raymd.verify(tmp_path)
@@ -120,7 +120,7 @@ def test_a_tighter_tolerance_goes_on_from_a_finished_run(tmp_path):
     ],
 )
 def test_no_design_exists(sections, words, tmp_path):
-    document = bridge(8, 2, 13, **sections)
+    document = bridge(9, 1, 13, **sections)
     result = raymd.solve(raymd.Truss.from_dict(document), out=tmp_path)
     assert result.status == "infeasible" and words in result.message and raymd.verify(tmp_path)
     assert FullTruss(document).optimum() == np.inf

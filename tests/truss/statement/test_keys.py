@@ -156,7 +156,8 @@ def test_a_search_of_ranges_resumes_to_the_same_design(tmp_path):
     resumed = raymd.resume(tmp_path, threads=3)
     assert np.array_equal(resumed.x, whole.x) and resumed.bars.equals(whole.bars)
     assert "all 32 corners" in resumed.message
-    assert raymd.resume(tmp_path, tol=1e-6).gap <= 1e-6 and raymd.verify(tmp_path)
+    assert raymd.resume(tmp_path, tol=1e-6).gap <= 1e-6
+    assert (verification := raymd.verify(tmp_path)), str(verification)
 
 
 def test_verify_finds_a_corner_that_the_design_does_not_carry(tmp_path):
