@@ -22,6 +22,7 @@ def solve_exactly(
             FORCES: found.design.forces,
             MOVED: found.displacements.reshape(len(stepped), -1),
         }
+        work.banned = np.zeros(len(ids), bool)
         work.note(ids=ids, next_ids=ids, areas=np.array(found.design.areas))
         work.load({name: [Sheet(stepped, grouped(values))] for name, values in figures.items()})
     return found

@@ -58,6 +58,7 @@ class Stage:
             return
         works = work.scan(Scan(False, 0.0)).works.sum()
         work.spread(Rescale(work.volume() / works if works > 0 else 0.0))
+        work.ban(ids)
         scanned = work.scan(Scan(True))
         work.exchange(scanned, keep_all=True)
         work.note(phase=Phase.STEPS)
@@ -134,6 +135,8 @@ class Stage:
         if not (found := solve_exactly(work, ids, is_vertex)):
             return
         is_empty = not found.design.areas.any()
+        if self.structure.law.unit_weight:  # a trace of weight may hang where nothing bears it
+            work.banned = found.design.areas <= 1e-12 * found.design.areas.max()
         work.stiffness = work.stiffness_of(ids, work.memory.areas, 1e-4)
         scanned = work.scan(Scan(True, threshold=1e-300 if is_empty else 1 - 1e-6))
         added = work.exchange(scanned, keep_all=True, above=0.0 if is_empty else 1 + 1e-9)
@@ -160,8 +163,12 @@ class Stage:
     def _for_the_stepped(self) -> _Stepped:
         """Other scenarios are checked far sooner without the idle bars, if those can be spared."""
         work, memory = self.work, self.work.memory
-        margin, used = max(self.tol, memory.gap / tuning.AIM) / 40, memory.areas > 0
-        choices = [(memory.ids, memory.areas, work.stiffness)]
+        margin, used = (
+            max(self.tol, memory.gap / tuning.AIM) / 40,
+            (memory.areas > 0) & ~work.banned,
+        )
+        kept = ~work.banned
+        choices = [(memory.ids[kept], memory.areas[kept], work.stiffness[kept])]
         if self._is_partial() and used.any() and memory.cost:
             ids, areas = memory.ids[used], memory.areas[used]
             choices.insert(0, (ids, areas, work.stiffness_of(ids, areas, tuning.STILL)))
@@ -191,7 +198,7 @@ class Stage:
             bounds.take_design(candidate.ids, outcome.areas)
         if len(outcome.offenders) and not bounds.answer.verdict:
             self.add(outcome.offenders)
-        if len(candidate.ids) == len(work.memory.ids):
+        if len(candidate.ids) == np.count_nonzero(~work.banned):
             self._look_into(outcome)
 
     def _check_due(self) -> Scope | None:
@@ -240,11 +247,11 @@ class Stage:
         return bool(self.bounds.answer.verdict) or len(ids) > len(memory.stiff_bars)
 
     def _drop_the_idle(self, scanned: Scanned) -> None:
-        """A scenario that does not govern has no displacements."""
+        """A scenario that does not govern has no displacements, and so its loads do no work."""
         memory = self.work.memory
         if len(memory.stepped) > len(scanned.sizes) or memory.gap > 0.1:
             return
-        is_idle = scanned.sizes < tuning.IDLE_SCENARIO * scanned.sizes.mean()
+        is_idle = np.abs(scanned.works) < tuning.IDLE_SCENARIO * np.abs(scanned.works).mean()
         is_idle &= ~np.isin(memory.stepped, memory.dropped)
         kept = memory.stepped[~is_idle]
         if groups_for(len(kept)) <= (1 - tuning.WORTH_DROPPING) * groups_for(len(is_idle)):

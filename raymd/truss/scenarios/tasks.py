@@ -14,6 +14,7 @@ from raymd.truss.ground.zone_kernels import GROUP
 from raymd.truss.ground.zones import groups_for
 from raymd.truss.scenarios import pricing, tuning
 from raymd.truss.scenarios.batch import Batch, largest, on_bars, regrouped, share_of
+from raymd.truss.scenarios.hinges import HINGES
 from raymd.truss.scenarios.stepping import Agreement, Stepper, take_steps, weight_stiffness
 from raymd.truss.scenarios.system import System
 from raymd.truss.statement.structure import Structure
@@ -98,6 +99,10 @@ class Scan(SeatTask[Scanned]):
         if len(structure.freedom.sliders):
             by_node = np.moveaxis(structure.freedom.allowed(np.moveaxis(by_node, 3, 1)), 1, 3)
         by_node = np.ascontiguousarray(by_node, np.float64 if self.proves else np.float32)
+        if hinges := seat.cache.get(HINGES):
+            by_node = by_node.copy()
+            for place, hinged, sags in hinges:
+                by_node[place // GROUP, hinged, :, place % GROUP] += sags
         everyone = _gathered(seat, by_node, groups_for(len(share.stepped)))
         ground, law, stepped = structure.space.ground, structure.law, share.stepped
         factors = structure.scenarios.self_weights_at(stepped)
@@ -108,6 +113,7 @@ class Scan(SeatTask[Scanned]):
         mean = by_node.reshape(share.mean.shape)
         if self.proves:
             seat.cache[BOUND], share.mean = [Sheet(share.numbers, mean)], mean
+            seat.cache.pop(HINGES, None)  # the mean has their sag now
         wanted = Wanted(mean, law, self.threshold, share.ids, self.reach)
         priced, ratio = pricing.price(ground, motion, wanted, (seat.rank, seat.size))
         ratios = pricing.ratios_of(motion, law, np.array_split(share.ids, seat.size)[seat.rank])

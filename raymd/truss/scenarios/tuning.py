@@ -33,7 +33,7 @@ LOWER_LAG = 0.5  # the share of that excess which the primal weight counts again
 # Scenarios that are checked and not stepped.
 ALL_STEPPED_UP_TO = 512  # more are likelier not to govern than to repay their steps
 FEWEST_NEW = 16  # and at most as many again as there are; the worst often carry the others
-IDLE_SCENARIO = 1e-3  # of the usual displacement
+IDLE_SCENARIO = 1e-3  # of the usual work
 WORTH_DROPPING = 0.25  # of the scenarios; their check costs about that share of their steps
 SHORTFALL = 0.3  # of the gap: what the checked ones may add to the volume
 CHECK_STEPS = 5, 10, 20, 40, 80, 160, 320  # after each, those that fit are done

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, sorted_union
+from raymd.core.arrays import Array, Floats, Ints, sorted_union
 from raymd.core.state import Sheets
 from raymd.shards.seat import SeatTask
 from raymd.shards.shard import Shards
@@ -17,11 +17,14 @@ from raymd.truss.ground.zone_kernels import GROUP
 from raymd.truss.ground.zones import groups_for
 from raymd.truss.layout import costs
 from raymd.truss.scenarios import tuning
+from raymd.truss.scenarios.hinges import FindHinges
 from raymd.truss.scenarios.pricing import Relaxing
 from raymd.truss.scenarios.tasks import Keep, Load, Round, Scan, Scanned
 from raymd.truss.statement.structure import Structure
 
 Reply = TypeVar("Reply")
+
+_PROHIBITIVE = 1e6
 
 
 class Phase(StrEnum):
@@ -65,6 +68,7 @@ class WorkingSet:
     def __init__(self, structure: Structure, shards: Shards, memory: Memory) -> None:
         self.structure, self.shards, self.memory = structure, shards, memory
         self.stiffness = np.zeros(0)  # of the last round
+        self.banned = np.zeros(len(memory.ids), bool)  # of its bars
         self._near = NO_BARS  # all that this stage has seen near their limit
 
     def note(self, **changes: object) -> None:
@@ -109,12 +113,19 @@ class WorkingSet:
         self.stiffness = self.stiffness_of(ids, areas, idle)
         noise = tuning.ROUGH_NOISE * self.volume() / min(self.structure.space.shortest, 1.0)
         is_fine = aim < max(noise, tuning.LEAST_ROUGH_AIM) or memory.restarts > 0
-        prices = self.costs_of(ids) * surcharge
+        prices = self.costs_of(ids) * np.where(self.ban(ids), _PROHIBITIVE, surcharge)
         replies = self.spread(Round(ids, areas, self.stiffness, prices, count, is_fine, scan))
         by_group = costs.of_group_step(len(ids), replies[0].entries) * (1 + is_fine)
         self.note(ids=ids, areas=replies[0].areas, group_cost=by_group)
         self.note(cost=memory.cost + costs.SEATED_ROUND + count * self.step_cost())
         return self._merged([r.scanned for r in replies if r.scanned]) if scan else None
+
+    def ban(self, ids: Ints) -> Array:
+        """Those of these bars that a damage would leave hanging under their weight."""
+        self.banned = np.zeros(len(ids), bool)
+        if self.structure.law.unit_weight and self.structure.scenarios.has_damage:
+            self.banned = np.any(self.spread(FindHinges(ids)), axis=0)
+        return self.banned
 
     def step_cost(self) -> float:
         return costs.SEATED_STEP + self.memory.group_cost * groups_for(len(self.memory.stepped))
@@ -140,7 +151,7 @@ class WorkingSet:
         new, kept = np.unique(priced.ids[priced.ratios > above]), memory.next_ids
         self._near = sorted_union(self._near, priced.ids, memory.ids)
         if not keep_all:
-            stays = (memory.areas > 0) | (scanned.ratios > 1 - tuning.IDLE_MARGIN)
+            stays = (memory.areas > 0) | self.banned | (scanned.ratios > 1 - tuning.IDLE_MARGIN)
             stays |= np.isin(memory.ids, memory.left, assume_unique=True, kind="sort")
             kept = memory.ids[stays]
             self.note(left=sorted_union(memory.left, memory.ids[~stays]))

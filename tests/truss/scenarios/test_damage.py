@@ -39,6 +39,7 @@ def test_the_published_optima(cases, name, tmp_path):
         damaged(TILES | {"size": [1.3, 0.7], "factor": 0.6}, material={"compression": 0.4}),
         damaged(TILES | {"cases": ["side"]}, {"box": [[1, 1], [2, 3]]}, load=[TIP, SECOND]),
         damaged(TILES, material={"unit_weight": 0.03}, truss={"joint_cost": 0.2}),
+        damaged({"box": [[1, 0], [3, 1]]}, material={"unit_weight": 0.004}),  # it leaves a hinge
         damaged(TILES, load=[TIP | {"range": [-0.5, 1]}, SECOND | {"case": "main"}]),
         damaged(TILES, load=[{"path": [[4, 0], [4, 2]], "positions": 5, "force": [1, -1]}]),
         damaged(
