@@ -36,6 +36,15 @@ QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 _LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
+# Nobody reads the metrics and logs of a private Ray, and gathering them takes a twentieth of a core.
+_UNOBSERVED = {
+    "RAY_enable_metrics_collection": "0",
+    "RAY_event_stats": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "REPORTER_UPDATE_INTERVAL_MS": "3600000",
+    "RAY_LOG_MONITOR_MANY_FILES_THRESHOLD": "0",
+    "LOG_NAME_UPDATE_INTERVAL_S": "3600",
+}
 _TRACED_VERSION = "2.61"  # the one whose network calls a test follows
 _HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 _OBJECT_STORE_AT_LEAST = 1 << 30
@@ -87,7 +96,7 @@ def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
         ray_constants.ENABLE_RAY_CLUSTER = False
         cleanup.callback(_reread_authentication)
         cleanup.callback(ray.shutdown)
-        with environment(_LOOPBACK_ONLY | _private_home(home)):
+        with environment(_LOOPBACK_ONLY | _UNOBSERVED | _private_home(home)):
             _reread_authentication()
             _init(
                 "a local Ray did not start",

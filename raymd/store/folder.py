@@ -154,10 +154,11 @@ class Folder:
         self.write_bytes(name, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
 
     def write_table(self, name: str, table: pa.Table) -> None:
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_file(sink, table.schema) as writer:
-            writer.write_table(table)
-        self.write_bytes(name, sink.getvalue())
+        def fill(stream: Any) -> None:
+            with pa.ipc.new_file(stream, table.schema) as writer:
+                writer.write_table(table)
+
+        self.write(name, fill)
 
     def open(self, name: str) -> Any:
         """For random access; memory-mapped where the file is local."""

@@ -25,12 +25,7 @@ class Shelf:
     def put(self, sheet: Sheet) -> Sheet:
         name, values = f"{uuid.uuid4().hex}.arrow", sheet.values
         table = pa.table({"values": values.ravel()}, metadata={"rows": str(values.shape[1])})
-
-        def fill(stream: Any) -> None:
-            with pa.ipc.new_file(stream, table.schema) as writer:
-                writer.write_table(table)
-
-        Folder(self._location).write(name, fill)
+        Folder(self._location).write_table(name, table)
         return Sheet(sheet.numbers, values[:, :0].copy(), name)
 
     def get(self, sheet: Sheet) -> Sheet:

@@ -5,7 +5,7 @@ import json
 import sys
 from pathlib import Path
 
-from benchmarks import report
+from benchmarks import report, scenario_report
 from benchmarks.suites import SUITES
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
@@ -28,4 +28,6 @@ results = {name: results[name] for name in SUITES if name in results}
 tables = report.markdown(results)
 (arguments.out / "tables.md").write_text(tables)
 report.plot(results, arguments.out / "gap-against-time.png")
+if "scaling" in results:
+    scenario_report.plot(results["scaling"], arguments.out / "gain-against-actors.png")
 print(tables)

@@ -5,6 +5,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from benchmarks import scenario_report
+from benchmarks.wording import as_gap, as_gigabytes, as_seconds, as_table
+
 Run = dict[str, Any]
 PROJECTED_CORES = (16, 256)
 _BLOCK_PARTS = 16  # of a step of block-40x20x20, so no more cores can share one
@@ -17,6 +20,11 @@ def markdown(results: dict[str, Any]) -> str:
 
     sections = {
         "Whole commands": [_commands(of("commands"))] if of("commands") else [],
+        "Many scenarios": [
+            *map(scenario_report.commands, of("scenarios")),
+            *map(scenario_report.scaling, of("scaling")),
+            *map(scenario_report.peers, of("scenario-peers")),
+        ],
         "Building": [*map(_building, of("building"))],
         "Studies": [*map(_studies, of("studies"))],
         "Stopping": [*map(_stopping, of("stopping"))],
@@ -35,25 +43,6 @@ def markdown(results: dict[str, Any]) -> str:
     )
 
 
-def _table(header: str, rows: list[list[Any]]) -> str:
-    names = header.split(" | ")
-    return "".join(
-        f"| {' | '.join(map(str, row))} |\n" for row in [names, ["---"] * len(names), *rows]
-    )
-
-
-def _seconds(value: float) -> str:
-    return f"{value:.3g} s" if value < 1000 else f"{value:.0f} s"
-
-
-def _gigabytes(value: float) -> str:
-    return f"{value / 1e9:.2f} GB"
-
-
-def _gap(value: float) -> str:
-    return f"{value:.1e}".replace("e-0", "e-").replace(".0e", "e")
-
-
 def _time_to(run: Run, tol: float) -> tuple[float, bool]:
     """The seconds, and whether the gap was reached in them."""
     reached = [seconds for seconds, gap in run.get("trace", []) if gap <= tol]
@@ -61,7 +50,7 @@ def _time_to(run: Run, tol: float) -> tuple[float, bool]:
 
 
 def _shown(seconds: float, reached: bool) -> str:
-    return "more than " * (not reached) + _seconds(seconds)
+    return "more than " * (not reached) + as_seconds(seconds)
 
 
 def _contests(contests: list[Any]) -> str:
@@ -77,21 +66,21 @@ def _contests(contests: list[Any]) -> str:
                     *(
                         run["problem"],
                         f"{run['rows']:,}",
-                        _gap(run["tol"]),
-                        _gap(run["gap"]),
+                        as_gap(run["tol"]),
+                        as_gap(run["gap"]),
                     ),
                     *(
-                        _seconds(run["seconds"]),
-                        _seconds(run["startup"]),
-                        _gigabytes(run["largest"]),
+                        as_seconds(run["seconds"]),
+                        as_seconds(run["startup"]),
+                        as_gigabytes(run["largest"]),
                     ),
-                    f"{best}: {_seconds(seconds)}" if reached else "none finished",
+                    f"{best}: {as_seconds(seconds)}" if reached else "none finished",
                     ratio if run["gap"] <= run["tol"] else "raymd missed the gap",
                 ]
             )
     header = "problem | bars | to gap | judged gap | raymd | start-up | largest process"
     header += " | best peer | times faster"
-    return _table(header, rows)
+    return as_table(header, rows)
 
 
 def _peers(contests: list[Any]) -> str:
@@ -99,29 +88,29 @@ def _peers(contests: list[Any]) -> str:
     for contest in contests:
         tols = sorted({run["tol"] for run in contest["raymd"]}, reverse=True)
         for name, peer in contest["peers"].items():
-            times = "; ".join(f"{_gap(tol)}: {_shown(*_time_to(peer, tol))}" for tol in tols)
-            last = _gap(peer["gap"]) if "gap" in peer else "none"
+            times = "; ".join(f"{as_gap(tol)}: {_shown(*_time_to(peer, tol))}" for tol in tols)
+            last = as_gap(peer["gap"]) if "gap" in peer else "none"
             rows.append(
                 [
                     contest["raymd"][0]["problem"],
                     name,
                     times,
                     last,
-                    _seconds(peer["startup"]),
-                    _gigabytes(peer["largest"]),
+                    as_seconds(peer["startup"]),
+                    as_gigabytes(peer["largest"]),
                 ]
             )
-    return _table("problem | peer | time to gap | last gap | start-up | memory", rows)
+    return as_table("problem | peer | time to gap | last gap | start-up | memory", rows)
 
 
 def _commands(suites: list[Any]) -> str:
     rows = [
         [
-            *(run["problem"], f"{run['rows']:,}", _gap(run["tol"]), run["status"]),
-            *(_seconds(run[name]) for name in ("wall", "seconds", "finishing_seconds")),
-            _gigabytes(run["largest"]),
+            *(run["problem"], f"{run['rows']:,}", as_gap(run["tol"]), run["status"]),
+            *(as_seconds(run[name]) for name in ("wall", "seconds", "finishing_seconds")),
+            as_gigabytes(run["largest"]),
             *(
-                (_seconds(run["release"]), f"{run['release'] / run['wall']:.1f}")
+                (as_seconds(run["release"]), f"{run['release'] / run['wall']:.1f}")
                 if "release" in run
                 else ("not run", "")
             ),
@@ -130,7 +119,7 @@ def _commands(suites: list[Any]) -> str:
         for run in suite["runs"]
     ]
     header = "problem | bars | to gap | status | command | solving | finishing | memory"
-    return _table(header + " | last release | times faster", rows)
+    return as_table(header + " | last release | times faster", rows)
 
 
 def _stopping(suite: Any) -> str:
@@ -138,12 +127,12 @@ def _stopping(suite: Any) -> str:
         [
             name,
             run["lost"],
-            *(_seconds(run[k]) if run[k] else "" for k in ("signal", "limit", "silence")),
+            *(as_seconds(run[k]) if run[k] else "" for k in ("signal", "limit", "silence")),
         ]
         for name, run in suite["runs"].items()
     ]
     header = f"command | signals lost, of {suite['signals']} | ends after a signal"
-    return _table(header + " | after its time limit | longest silence", rows)
+    return as_table(header + " | after its time limit | longest silence", rows)
 
 
 def _cores(suite: Any) -> str:
@@ -161,8 +150,8 @@ def _cores(suite: Any) -> str:
             suite["busy"]["wall"],
         ),
     }
-    rows = [[name, _seconds(a), _seconds(b), f"{a / b:.2f}"] for name, (a, b) in pairs.items()]
-    return _table("solving | on one thread | as named | times faster", rows)
+    rows = [[name, as_seconds(a), as_seconds(b), f"{a / b:.2f}"] for name, (a, b) in pairs.items()]
+    return as_table("solving | on one thread | as named | times faster", rows)
 
 
 def _dense(suite: Any) -> str:
@@ -172,7 +161,9 @@ def _dense(suite: Any) -> str:
     for name, run in runs.items():
         seconds, done = run.get("seconds") or run["stopped_at"], "objective" in run
         figures = (
-            [f"{run['objective']:.9f}", _gap(max(run["violation"], 0.0))] if done else ["none"] * 2
+            [f"{run['objective']:.9f}", as_gap(max(run["violation"], 0.0))]
+            if done
+            else ["none"] * 2
         )
         ratio = "more than " * (not done) + f"{seconds / own['seconds']:.3g}"
         rows.append(
@@ -181,24 +172,26 @@ def _dense(suite: Any) -> str:
                 _shown(seconds, done),
                 ratio,
                 *figures,
-                _seconds(run["startup"]),
-                _gigabytes(run["largest"]),
+                as_seconds(run["startup"]),
+                as_gigabytes(run["largest"]),
             ]
         )
-    return _table("solver | time | over raymd's | objective | violation | start-up | memory", rows)
+    return as_table(
+        "solver | time | over raymd's | objective | violation | start-up | memory", rows
+    )
 
 
 def _programs(suite: Any) -> str:
     rows = [
         [
-            *(name, _seconds(run["seconds"]), _seconds(run["peer"])),
+            *(name, as_seconds(run["seconds"]), as_seconds(run["peer"])),
             f"{run['peer'] / run['seconds']:.3g}",
-            _gap(abs(run["objective"] / run["peer_objective"] - 1)),
+            as_gap(abs(run["objective"] / run["peer_objective"] - 1)),
         ]
         for name, run in suite["times"].items()
     ]
     callback = suite["callback"]
-    return _table("problem | raymd | peer | times faster | objectives differ by", rows) + (
+    return as_table("problem | raymd | peer | times faster | objectives differ by", rows) + (
         f"\nA callback of 1,000 rows in 20 variables is `{callback['status']}` after "
         f"{callback['calls']:.0f} calls a row.\n"
     )
@@ -206,7 +199,7 @@ def _programs(suite: Any) -> str:
 
 def _lps(suite: Any) -> str:
     header = f"solver | LPs solved, of {suite['files']}, within {suite['limit']:g} s each"
-    return _table(header, [list(row) for row in suite["solved"].items()])
+    return as_table(header, [list(row) for row in suite["solved"].items()])
 
 
 def _parts(suite: Any) -> str:
@@ -228,7 +221,7 @@ def _parts(suite: Any) -> str:
                 f"{on / off:.0f}",
             ]
         )
-    return _table("what | measured | ratio", rows)
+    return as_table("what | measured | ratio", rows)
 
 
 def _building(suite: Any) -> str:
@@ -239,8 +232,8 @@ def _building(suite: Any) -> str:
             run["status"],
             run["members"],
             f"{run['extra']:+.1%}",
-            _seconds(run["wall"]),
-            _gigabytes(run["largest"]),
+            as_seconds(run["wall"]),
+            as_gigabytes(run["largest"]),
         ]
         for name, run in ((name, suite[key]) for key, name in names.items())
     ]
@@ -255,8 +248,8 @@ def _building(suite: Any) -> str:
     ]
     return "\n".join(
         [
-            _table("command | status | members | against the optimum | time | memory", rows),
-            _table("12 panels | best depth | weight | the design is lighter by", usual),
+            as_table("command | status | members | against the optimum | time | memory", rows),
+            as_table("12 panels | best depth | weight | the design is lighter by", usual),
         ]
     )
 
@@ -265,13 +258,13 @@ def _studies(suite: Any) -> str:
     one = next(iter(suite["runs"].values()))
     rows = [
         [
-            *(name, _seconds(run["wall"]), _seconds(run["seconds"])),
+            *(name, as_seconds(run["wall"]), as_seconds(run["seconds"])),
             f"{one['seconds'] / run['seconds']:.2f}",
             "yes" if run["answers"] == one["answers"] else "no",
         ]
         for name, run in suite["runs"].items()
     ]
-    return _table("on | command | without start-up | times faster | same answers", rows)
+    return as_table("on | command | without start-up | times faster | same answers", rows)
 
 
 def _projection(suite: Any) -> str:
@@ -283,12 +276,12 @@ def _projection(suite: Any) -> str:
         serial = max(2 * (suite[name]["seconds"] - 2 * cost) - one, 0.0)
         serial = serial if cost else suite["serial"]["share"] * one
         times = [serial + (one - serial) / n + cost * n for n in range(1, _BLOCK_PARTS + 1)]
-        best = [_seconds(min(times[:cores])) for cores in PROJECTED_CORES]
+        best = [as_seconds(min(times[:cores])) for cores in PROJECTED_CORES]
         enough = next(n for n, seconds in enumerate(times, 1) if seconds <= 1.1 * min(times))
         rows.append([name, f"{serial / one:.0%}", *best, enough])
     header = "block-40x20x20 on | serial share"
     header += "".join(f" | {cores} cores, projected" for cores in PROJECTED_CORES)
-    return _table(header + " | within a tenth of the best from", rows)
+    return as_table(header + " | within a tenth of the best from", rows)
 
 
 def plot(results: dict[str, Any], path: Path) -> None:

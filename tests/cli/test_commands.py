@@ -68,7 +68,16 @@ def test_progress_is_live_on_a_terminal(tmp_path):
 
 def test_examples(tmp_path):
     names = [line.split()[0] for line in cli("example").stdout.splitlines()]
-    assert names == ["bridge", "canopy", "cantilever", "footbridge", "l-bracket", "tower", "truck"]
+    assert names == [
+        "bridge",
+        "canopy",
+        "cantilever",
+        "fail-safe",
+        "footbridge",
+        "l-bracket",
+        "tower",
+        "truck",
+    ]
     assert cli("example", "tower", "--out", tmp_path / "t.toml").exit_code == 0
     assert (tmp_path / "t.toml").read_text() == cli("example", "tower").stdout
     assert "exists" in refusal("example", "bridge", "--out", tmp_path / "t.toml")

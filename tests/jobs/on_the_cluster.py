@@ -14,7 +14,7 @@ import pytest
 
 import raymd
 from tests.runs.killer import assert_all_resume_to_the_same_x
-from tests.support import RAYMD, cantilever, cantilever_file, cli, random_program, refusal
+from tests.support import RAYMD, cantilever_file, cli, random_program, refusal
 
 CLUSTER = ["--address", os.environ["DASHBOARD"], "--token-file", os.environ["TOKEN_FILE"]]
 WORKERS = ["10.213.0.2", "10.213.0.3"]
@@ -147,18 +147,20 @@ def end_node(name):
             os.kill(int(pid), signal.SIGKILL)
 
 
-def test_losing_a_node_while_the_actors_take_the_steps(tmp_path, monkeypatch):
-    monkeypatch.setenv("RAYMD_ROUND_SECONDS", "0")
-    flags = "--workers", 2, "--tol", 2e-3, "--no-polish", "--out", tmp_path / "run"
-    driver = on_the_head("solve", cantilever_file(tmp_path, 80), *flags)
-    next(line for line in driver.stderr if line.startswith("stage 2"))
+def test_moving_loads_across_the_nodes_of_which_one_is_lost(tmp_path):
+    run, alone = tmp_path / "run", raymd.solve(raymd.load_problem("example:truck"), tol=1e-3)
+    flags = "--workers", 2, "--tol", 1e-3, "--out", run, "--max-steps", 240
+    assert cli("submit", "example:truck", *CLUSTER, *flags).exit_code == 4
+    assert raymd.load_run(run).worker_nodes == WORKERS and raymd.verify(run)
+    driver = on_the_head("resume", run, "--workers", 2)
+    next(line for line in driver.stderr if line.startswith("stage"))
     time.sleep(0.2)  # into the next stage's steps
     end_node("worker2")
     _, errors = driver.communicate(timeout=150)
     assert driver.returncode == 0 and "a worker was lost" in errors, errors
-    result = raymd.load_run(tmp_path / "run")
+    result = raymd.load_run(run)
     assert WORKERS[1] not in result.worker_nodes
-    assert np.array_equal(result.x, raymd.solve(cantilever(80), tol=2e-3, polish=False).x)
+    assert result.digest == alone.digest and raymd.verify(run)
 
 
 def test_a_study_on_a_cluster_that_grows_from_nothing_and_loses_a_node(tmp_path, monkeypatch):

@@ -12,7 +12,13 @@ def test_the_wheel_runs_where_it_cannot_write_and_compiles_once(tmp_path):
     [wheel] = tmp_path.glob("*.whl")
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     package = tmp_path / "site" / "raymd"
-    for name in ("py.typed", "examples/tower.toml", "exports/viewer.js", "exports/report.html"):
+    for name in (
+        "py.typed",
+        "examples/tower.toml",
+        "exports/viewer.js",
+        "exports/slider.js",
+        "exports/report.html",
+    ):
         assert (package / name).exists()
     # Unlike permissions, a file in the cache folder's place also stops root.
     for marker in package.rglob("__init__.py"):

@@ -14,7 +14,7 @@ from raymd.truss.scenarios.designs import Candidate, Scope
 from raymd.truss.scenarios.polish import solve_exactly
 from raymd.truss.scenarios.working_set import WorkingSet
 
-_SHARE_OF_THE_STEPS = 0.5  # beside costs.CLEANING; the seats share this work as they do the steps
+_SHARE_OF_THE_STEPS = 0.3  # beside costs.CLEANING; the seats share this work as they do the steps
 _ROUNDS, _FEWEST_STEPS, _MOST_STEPS = 8, 20, 500
 _PRICES = 0.1, 0.03, 0.0  # of a bar of the hair's area; thinner ones cost more
 _IDLE_AREA, _WEIGHT = 0.03, 0.5  # thin bars and equilibrium now matter more than displacements do

@@ -75,10 +75,17 @@ def relax(structure: Structure, motion: Motion, wanted: Relaxing) -> None:
 
 
 def price(
-    ground: Ground, motion: Motion, wanted: Wanted, share: tuple[int, int] = (0, 1)
+    ground: Ground,
+    motion: Motion,
+    wanted: Wanted,
+    share: tuple[int, int] = (0, 1),
+    shortness: float = 0.0,
 ) -> tuple[PricedBars, float]:
     """Of one of so many shares of the candidates: the best of the wanted bars at each node and in
-    each direction, and the largest ratio of any, or else the threshold."""
+    each direction, and the largest ratio of any, or else the threshold.
+
+    With `shortness`, a bar's excess over 1 counts as divided by that power of its length.
+    """
     (own, shares), nodes = share, len(ground.points)
     if isinstance(ground, Listed):
         ids = ground.ids[own::shares]
@@ -87,11 +94,13 @@ def price(
         firsts = np.arange(own * _HOMES, nodes, shares * _HOMES)
         within = min(nodes, (2 * wanted.reach + 1) ** ground.points.shape[1])
         pieces = np.array_split(firsts, int(len(firsts) * _HOMES * within / 2 // _BARS_A_PIECE) + 1)
-    found = threads.each(partial(_price, ground, motion, wanted), pieces)
+    found = threads.each(partial(_price, ground, motion, wanted, shortness), pieces)
     return PricedBars.best_of([best for best, _ in found]), max(ratio for _, ratio in found)
 
 
-def _price(ground: Ground, motion: Motion, wanted: Wanted, piece: Ints) -> tuple[PricedBars, float]:
+def _price(
+    ground: Ground, motion: Motion, wanted: Wanted, shortness: float, piece: Ints
+) -> tuple[PricedBars, float]:
     threads.check_time()
     nodes, axes = ground.points.shape
     if isinstance(ground, AllPairs):
@@ -107,9 +116,12 @@ def _price(ground: Ground, motion: Motion, wanted: Wanted, piece: Ints) -> tuple
     is_new = np.append(wanted.active, -1)[np.searchsorted(wanted.active, ids)] != ids
     high, ids = high[is_new], ids[is_new]
     steps = ground.points[end[high]] - ground.points[start[high]]
-    directions = (steps[:, :1] * steps[:, 1:] > 0) @ 2 ** np.arange(axes - 1)
-    slots = np.append(start[high], end[high]) * 2 ** (axes - 1) + np.tile(directions, 2)
-    return PricedBars.best_of([PricedBars(slots, np.tile(ids, 2), np.tile(ratios[high], 2))]), most
+    ratios, lengths = ratios[high], np.linalg.norm(steps, axis=1).clip(min=1.0)
+    ratios = np.minimum(ratios, 1 + (ratios - 1) / lengths**shortness) if shortness else ratios
+    signs = (steps[:, :1] * steps[:, 1:] > 0) @ 2 ** np.arange(axes - 1)
+    directions = signs * axes + np.abs(steps).argmax(axis=1)
+    slots = np.append(start[high], end[high]) * 2 ** (axes - 1) * axes + np.tile(directions, 2)
+    return PricedBars.best_of([PricedBars(slots, np.tile(ids, 2), np.tile(ratios, 2))]), most
 
 
 def _pairs(ground: AllPairs, firsts: Ints, reach: float) -> tuple[Ints, Ints]:

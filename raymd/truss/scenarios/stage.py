@@ -92,6 +92,10 @@ class Stage:
         self._drop_the_idle(scanned)
         self._choose_the_next()
 
+    def _has_stalled(self) -> bool:
+        memory = self.work.memory
+        return memory.cost > tuning.STALLED * max(memory.halved_at, costs.LEAST_RUN / 4)
+
     def _rounds(self, so_far: int, most: float) -> list[int]:
         """They lengthen with the steps taken, but do not go far past the likely end."""
         length = min(
@@ -263,9 +267,7 @@ class Stage:
         is_due = self.may_polish and memory.cost >= 4 * memory.polished_at
         if memory.gap < memory.best_gap / 2:
             self.work.note(best_gap=memory.gap, halved_at=memory.cost)
-        has_stalled = memory.cost > tuning.STALLED * max(
-            self.work.memory.halved_at, costs.LEAST_RUN / 4
-        )
+        has_stalled = self._has_stalled()
         has_failed = (
             has_stalled or memory.restarts or (memory.cost and not self.bounds.answer.upper_bound)
         )

@@ -115,7 +115,9 @@ class Scan(SeatTask[Scanned]):
             seat.cache[BOUND], share.mean = [Sheet(share.numbers, mean)], mean
             seat.cache.pop(HINGES, None)  # the mean has their sag now
         wanted = Wanted(mean, law, self.threshold, share.ids, self.reach)
-        priced, ratio = pricing.price(ground, motion, wanted, (seat.rank, seat.size))
+        priced, ratio = pricing.price(
+            ground, motion, wanted, (seat.rank, seat.size), tuning.SHORTNESS
+        )
         ratios = pricing.ratios_of(motion, law, np.array_split(share.ids, seat.size)[seat.rank])
         loads, count = structure.loads_at(share.numbers).tocoo(), len(share.numbers)
         terms = loads.data * mean[loads.row // GROUP, loads.col, loads.row % GROUP]

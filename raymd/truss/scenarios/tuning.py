@@ -4,10 +4,10 @@ Those without a derivation were chosen by measurement on bridges under moving lo
 cantilevers and ranges of loads, in 2D and 3D.
 """
 
-# A round begins with a new factor, which costs about 20 steps. Short ones find bars sooner.
-SHORTEST_ROUND, LONGEST_ROUND, ROUNDS_PER_E_FOLD = 40, 1000, 6
+# A round begins with a new factor, which costs a few steps of all seats. Short ones find bars sooner.
+SHORTEST_ROUND, LONGEST_ROUND, ROUNDS_PER_E_FOLD = 60, 1500, 4
 CONVERGENCE = 1.3  # the gap falls about like the steps to this power
-ROUNDS_A_STAGE = 3  # the bounds and the storing cost about as much as a round
+ROUNDS_A_STAGE = 2  # the bounds and the storing cost about as much as a round
 
 # The primal weight: a bar's stiffness is this times its area over its cost.
 FIRST_WEIGHT, LEAST_WEIGHT, MOST_WEIGHT = 10.0, 2.0, 1000.0
@@ -21,7 +21,9 @@ ROUGH_NOISE = 1e-7  # the gap that float32 leaves, for each unit of the volume
 LEAST_ROUGH_AIM = 1e-5  # and that which the fixed point of its sums leaves
 IDLE_MARGIN = 0.005  # a bar without area stays within this of ratio 1, or it would soon return
 NEAR = 0.01  # within this it is not stepped, but it is relaxed
-REACH = 2.0  # between the checks on all bars, scans look so many times as far as a bar is long
+SHORTNESS = 1.5  # of two violated bars the shorter comes in first, as long ones fill the factor
+FAR_BARS = 20  # so many from beyond the reach come in at a time
+REACH = 3.0  # between the checks on all bars, scans look so many times as far as a bar is long
 
 # Relaxing for a lower bound. Every seat does all of it, so it goes far only to end the run.
 OUTLIERS = 0.002  # the share of the bars whose excess does not count, as relaxing soon ends it

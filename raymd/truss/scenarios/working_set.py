@@ -148,7 +148,10 @@ class WorkingSet:
     def exchange(self, scanned: Scanned, keep_all: bool = False, above: float = 1 + 1e-9) -> int:
         """Bars with a ratio `above` this come in, and idle ones leave. Returns how many come."""
         memory, priced = self.memory, scanned.priced
-        new, kept = np.unique(priced.ids[priced.ratios > above]), memory.next_ids
+        new, first = np.unique(priced.ids[priced.ratios > above], return_index=True)
+        far = np.flatnonzero(self.structure.bars(new).length > self.reach())
+        far = far[np.argsort(-priced.ratios[priced.ratios > above][first[far]], kind="stable")]
+        new, kept = np.delete(new, far[tuning.FAR_BARS :]), memory.next_ids
         self._near = sorted_union(self._near, priced.ids, memory.ids)
         if not keep_all:
             stays = (memory.areas > 0) | self.banned | (scanned.ratios > 1 - tuning.IDLE_MARGIN)
