@@ -36,7 +36,7 @@ QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 _LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
-# Nobody reads the metrics and logs of a private Ray, and gathering them takes a twentieth of a core.
+# Nobody reads the metrics and logs of a private Ray, and gathering them takes processor time.
 _UNOBSERVED = {
     "RAY_enable_metrics_collection": "0",
     "RAY_event_stats": "0",

@@ -61,8 +61,8 @@ def scaling(suite: Any) -> str:
     header = "actors | clock | gain by the clock | busiest actor | all other processes"
     header += " | gain by the critical path | largest actor | largest process | same result"
     return as_table(header, rows) + (
-        f"\nProjected for {_NODES} nodes: {_projected(suite, _NODES):.1f} times; with ten times the "
-        f"scenarios, {_projected(suite, _NODES, 10 * _GROUPS):.0f} times.\n"
+        f"\nProjected for {_NODES} nodes: {_projected(suite, _NODES):.1f} times; with ten times "
+        f"the scenarios, {_projected(suite, _NODES, 10 * _GROUPS):.0f} times.\n"
     )
 
 

@@ -34,7 +34,7 @@ def clean_up(work: WorkingSet, bounds: Bounds) -> Ints:
         for thick in (choices[count] for count in choices if count):
             ids, areas = memory.ids[thick], memory.areas[thick]
             stiffness = (areas + tuning.HAIR * areas.max()) / work.costs_of(ids)
-            candidate = Candidate(work, ids, stiffness, bounds.tol / 40)
+            candidate = Candidate(work, ids, stiffness, bounds.tol)
             found = candidate.for_the_stepped(areas).areas
             if found is None or (room := _room(bounds, candidate, found)) < 0:
                 continue

@@ -38,9 +38,9 @@ class Outcome(NamedTuple):
 class Candidate:
     """Given bars on their way to a design. The seats hold its forces until the next one."""
 
-    def __init__(self, work: WorkingSet, ids: Ints, stiffness: Floats, margin: float) -> None:
-        """Under self-weight, areas get the share `margin` beyond their need."""
-        self.work, self.ids, self.stiffness, self.margin = work, ids, stiffness, margin
+    def __init__(self, work: WorkingSet, ids: Ints, stiffness: Floats, aim: float) -> None:
+        """Under self-weight, areas get a small share of the gap aimed at beyond their need."""
+        self.work, self.ids, self.stiffness, self.margin = work, ids, stiffness, aim / 40
         self.structure, self.costs = work.structure, work.costs_of(ids)
         self._is_small = costs.can_solve(
             self.structure.at_corners(work.memory.stepped[:1]), ids, _EXACT_SOLVE

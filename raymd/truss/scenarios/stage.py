@@ -11,7 +11,7 @@ from raymd.core.arrays import Ints, sorted_union
 from raymd.core.state import INFEASIBLE, LIMIT
 from raymd.truss.ground.zones import groups_for
 from raymd.truss.layout import costs
-from raymd.truss.scenarios import tuning
+from raymd.truss.scenarios import routes, tuning
 from raymd.truss.scenarios.alone import SolveAlone
 from raymd.truss.scenarios.bounds import Bounds
 from raymd.truss.scenarios.carrying import Begin, Carried
@@ -64,14 +64,15 @@ class Stage:
         work.note(phase=Phase.STEPS)
         self._hardest = work.memory.stepped[[scanned.sizes.argmax()]]
         self.bounds.take_scan(scanned)
-        self._find_a_design(self._for_the_stepped(), Scope.ROUGHLY)
+        self._find_a_design(self._for_the_stepped(1 / tuning.AIM), Scope.ROUGHLY)
         self._choose_the_next()
 
     def take_steps(self, so_far: int, most: float) -> None:
-        work, aim = self.work, max(self.work.memory.gap / tuning.AIM, self._wanted_gap())
+        work, wanted = self.work, routes.wanted_gap(self.work, self.tol)
+        aim = max(work.memory.gap / tuning.AIM, wanted)
         upper = (self.bounds.answer.upper_bound or math.inf) / self.structure.in_user_units(1.0)
         most_volume = min(tuning.RUN_OFF * upper, MOST_FORCE)
-        for count in self._rounds(so_far, most):
+        for count in routes.round_lengths(work, self.tol, so_far, most):
             scanned = work.step(count, aim, Scan(False, work.reach(), 1 - tuning.NEAR))
             self.steps += count
             if not (scanned and work.volume() < most_volume and np.isfinite(scanned.ratio)):
@@ -81,9 +82,9 @@ class Stage:
         self._hardest = work.memory.stepped[[scanned.sizes.argmax()]]
         high = np.quantile(np.append(scanned.ratios, 0.0), 1 - tuning.OUTLIERS)
         excess, value = max(high - 1, aim / 100), scanned.works.sum()
-        stepped = self._for_the_stepped()
+        stepped = self._for_the_stepped(aim)
         lag = math.inf if stepped.volume is None or value <= 0 else stepped.volume / value - 1
-        self._bound_below(excess, self._wanted_gap() - lag)
+        self._bound_below(excess, wanted - lag)
         self._find_a_design(stepped, Scope.ALL if so_far + self.steps >= most else None)
         if lag < math.inf:  # the weight shifts towards the bound that is further from the work
             change = (tuning.LOWER_LAG * excess / max(lag, 1e-300)) ** 0.4
@@ -91,24 +92,6 @@ class Stage:
             work.note(primal_weight=min(max(weight, tuning.LEAST_WEIGHT), tuning.MOST_WEIGHT))
         self._drop_the_idle(scanned)
         self._choose_the_next()
-
-    def _has_stalled(self) -> bool:
-        memory = self.work.memory
-        return memory.cost > tuning.STALLED * max(memory.halved_at, costs.LEAST_RUN / 4)
-
-    def _rounds(self, so_far: int, most: float) -> list[int]:
-        """They lengthen with the steps taken, but do not go far past the likely end."""
-        length = min(
-            max(so_far // tuning.ROUNDS_PER_E_FOLD, tuning.SHORTEST_ROUND), tuning.LONGEST_ROUND
-        )
-        likely = so_far * (
-            (self.work.memory.gap / self._wanted_gap()) ** (1 / tuning.CONVERGENCE) - 1
-        )
-        count = min(
-            max(math.ceil(likely / length), 1) if so_far else math.inf, tuning.ROUNDS_A_STAGE
-        )
-        ends = sorted({int(min(length * k, most - so_far)) for k in range(int(count) + 1)})
-        return np.diff(ends).tolist()
 
     def _bound_below(self, excess: float, room: float) -> None:
         """From the excess of the active bars' ratios, and the one that would close the gap."""
@@ -129,7 +112,7 @@ class Stage:
     def polish(self) -> None:
         """One exact solve. If no bar came in before it, only a vertex is exact enough."""
         work, before = self.work, self.work.memory
-        ids, added = self._bars_to_solve(), 0
+        ids = routes.bars_to_solve(work)
         is_vertex = len(ids) == len(before.ids) or self.structure.law.is_one_sided
         work.note(
             phase=Phase.STEPS,
@@ -149,12 +132,14 @@ class Stage:
             self.bounds.take_ray(stepped, found.displacements, scanned.ratio)
         else:
             self.bounds.take_scan(scanned)
-            self._find_a_design(self._for_the_stepped())
+            self._find_a_design(self._for_the_stepped(self.tol / tuning.AIM))
         may_help = added or len(work.memory.stepped) > len(before.stepped) or not is_vertex
-        if may_help and before.solves < _MOST_SOLVES and self._can_solve(costs.SOLVES):
+        if may_help and before.solves < _MOST_SOLVES and routes.can_solve(work, costs.SOLVES):
             work.note(phase=Phase.POLISH)
-        elif not may_help and self.tol < _LEAST_SURE_TOL and self.bounds.answer.upper_bound:
-            self._give_up(_UNSETTLED)
+        elif not may_help and self.bounds.answer.upper_bound:
+            if before.was_exact or self.tol < _LEAST_SURE_TOL:
+                self._give_up(_UNSETTLED)
+            work.note(was_exact=True)
 
     def add(self, numbers: Ints) -> None:
         """At the end, so that the others stay with their seats."""
@@ -164,34 +149,27 @@ class Stage:
         else:
             self.work.note(stepped=stepped, checked_at=1.0)
 
-    def _for_the_stepped(self) -> _Stepped:
+    def _for_the_stepped(self, aim: float) -> _Stepped:
         """Other scenarios are checked far sooner without the idle bars, if those can be spared."""
-        work, memory = self.work, self.work.memory
-        margin, used = (
-            max(self.tol, memory.gap / tuning.AIM) / 40,
-            (memory.areas > 0) & ~work.banned,
-        )
-        kept = ~work.banned
+        work, memory, kept = self.work, self.work.memory, ~self.work.banned
         choices = [(memory.ids[kept], memory.areas[kept], work.stiffness[kept])]
-        if self._is_partial() and used.any() and memory.cost:
+        if work.unstepped and memory.cost and (used := kept & (memory.areas > 0)).any():
             ids, areas = memory.ids[used], memory.areas[used]
             choices.insert(0, (ids, areas, work.stiffness_of(ids, areas, tuning.STILL)))
         for ids, areas, stiffness in choices:
-            candidate = Candidate(work, ids, stiffness, margin)
+            candidate = Candidate(work, ids, stiffness, aim)
             if (outcome := candidate.for_the_stepped(areas)).areas is not None:
                 return _Stepped(candidate, outcome, float(candidate.costs @ outcome.areas))
         return _Stepped(candidate, outcome, None)
-
-    def _is_partial(self) -> bool:
-        return len(self.work.memory.stepped) < len(self.structure.scenarios.needed)
 
     def _find_a_design(self, stepped: _Stepped, scope: Scope | None = None) -> None:
         """From one for the stepped scenarios. By default the others get the check that is due."""
         work, bounds, (candidate, outcome, volume) = self.work, self.bounds, stepped
         if volume is not None and outcome.areas is not None:
             work.note(gap=(gap := min(max(volume / max(bounds.lower, 1e-300) - 1, 0.0), 1.0)))
-            if self._is_partial():
-                if (scope := scope or self._check_due()) is None:
+            if work.unstepped:
+                scope = scope or (None if bounds.answer.upper_bound else Scope.ALL)
+                if (scope := scope or routes.check_due(work, self.tol)) is None:
                     return
                 allowed = max(
                     tuning.SHORTFALL * min(max(gap, self.tol), 0.1), 0.9 * (self.tol - gap)
@@ -204,28 +182,6 @@ class Stage:
             self.add(outcome.offenders)
         if len(candidate.ids) == np.count_nonzero(~work.banned):
             self._look_into(outcome)
-
-    def _check_due(self) -> Scope | None:
-        memory = self.work.memory
-        if self.bounds.answer.upper_bound is None:
-            return Scope.ALL
-        if memory.gap < self._wanted_gap():
-            return Scope.UNLESS_OFFENDERS
-        if memory.gap > memory.checked_at / tuning.CHECK_EVERY and memory.checked_at < 1:
-            return None
-        return Scope.SAMPLE
-
-    def _check_cost(self) -> float:
-        count = len(self.structure.scenarios.needed) - len(self.work.memory.stepped)
-        return count * self.work.check_cost()
-
-    def _wanted_gap(self) -> float:
-        """On the stepped scenarios. The rougher a design, the more do others seem to govern; so
-        steps go further while they are cheap beside a check."""
-        if not self._is_partial():
-            return self.tol
-        is_cheap = self.work.memory.cost < tuning.SHORTFALL * self._check_cost()
-        return self.tol * (1 / tuning.AIM if is_cheap else 1 - tuning.SHORTFALL)
 
     def _look_into(self, outcome: Outcome) -> None:
         """Why there is no design. Under self-weight any scenario may show that there is none."""
@@ -262,31 +218,11 @@ class Stage:
             self.work.note(stepped=kept, dropped=np.append(memory.dropped, memory.stepped[is_idle]))
 
     def _choose_the_next(self) -> None:
-        """An exact solve, once the steps have cost as much as a polish will."""
-        memory = self.work.memory
-        is_due = self.may_polish and memory.cost >= 4 * memory.polished_at
+        work, memory = self.work, self.work.memory
         if memory.gap < memory.best_gap / 2:
-            self.work.note(best_gap=memory.gap, halved_at=memory.cost)
-        has_stalled = self._has_stalled()
-        has_failed = (
-            has_stalled or memory.restarts or (memory.cost and not self.bounds.answer.upper_bound)
-        )
-        if is_due and self._can_solve(1 if has_failed else 1 / costs.SOLVES):
-            self.work.note(phase=Phase.POLISH, solves=0)
-
-    def _can_solve(self, share: float) -> bool:
-        stepped = self.structure.at_corners(self.work.memory.stepped)
-        return costs.can_solve(stepped, self._bars_to_solve(), share * self._budget())
-
-    def _budget(self) -> float:
-        return costs.WITH_MANY_CASES * max(self.work.memory.cost, costs.LEAST_RUN)
-
-    def _bars_to_solve(self) -> Ints:
-        memory = self.work.memory
-        every = costs.all_bars_within(
-            self.structure.at_corners(memory.stepped), self._budget() / costs.SOLVES
-        )
-        return memory.next_ids if every is None else sorted_union(memory.next_ids, every)
+            work.note(best_gap=memory.gap, halved_at=memory.cost)
+        if self.may_polish and routes.polish_pays(work, bool(self.bounds.answer.upper_bound)):
+            work.note(phase=Phase.POLISH, solves=0)
 
     def _start_anew(self) -> None:
         """The steps have run off, as near a mechanism, or where no design bears its weight."""

@@ -4,7 +4,7 @@ Those without a derivation were chosen by measurement on bridges under moving lo
 cantilevers and ranges of loads, in 2D and 3D.
 """
 
-# A round begins with a new factor, which costs a few steps of all seats. Short ones find bars sooner.
+# A round begins with a new factor, which every seat makes. Short ones find bars sooner.
 SHORTEST_ROUND, LONGEST_ROUND, ROUNDS_PER_E_FOLD = 60, 1500, 4
 CONVERGENCE = 1.3  # the gap falls about like the steps to this power
 ROUNDS_A_STAGE = 2  # the bounds and the storing cost about as much as a round

@@ -56,11 +56,12 @@ class Memory:
     examined: Ints = field(default_factory=NO_BARS.copy)  # those that have been solved alone
     cost: float = 0.0  # of the steps so far
     group_cost: float = 0.0  # of one group in the last step
-    best_gap: float = 1.0  # and that cost when it was last halved
-    halved_at: float = 0.0
+    best_gap: float = 1.0
+    halved_at: float = 0.0  # the cost when that was last halved
     restarts: int = 0  # after the steps have run off
-    polished_at: float = 0.0  # that cost
+    polished_at: float = 0.0  # the cost then
     solves: int = 0  # of the present polish
+    was_exact: bool = False  # a polish has left nothing to add, and yet a gap
     clean_ups: int = 0
 
 
@@ -70,6 +71,10 @@ class WorkingSet:
         self.stiffness = np.zeros(0)  # of the last round
         self.banned = np.zeros(len(memory.ids), bool)  # of its bars
         self._near = NO_BARS  # all that this stage has seen near their limit
+
+    @property
+    def unstepped(self) -> int:
+        return len(self.structure.scenarios.needed) - len(self.memory.stepped)
 
     def note(self, **changes: object) -> None:
         self.memory = replace(self.memory, **changes)  # type: ignore[arg-type]
