@@ -48,6 +48,7 @@ _UNOBSERVED = {
 _TRACED_VERSION = "2.61"  # the one whose network calls a test follows
 _HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 _OBJECT_STORE_AT_LEAST = 1 << 30
+_BYTES_A_WORKER = 1 << 29  # its interpreter and kernels, and as much again for its work
 _SHARED_MEMORY = "/dev/shm"
 _LONGEST_TEMP_PATH = 36  # Ray adds about 70 bytes, and socket paths end at 107
 
@@ -62,9 +63,10 @@ def session(address: str | None, workers: int, data_bytes: int = 0) -> Iterator[
     if is_running():
         yield
     elif address is None:
-        if workers > (most := max(4 * cores(), 8)):
+        memory = psutil.virtual_memory().total
+        if workers > (most := max(memory // _BYTES_A_WORKER, cores())):
             raise ClusterError(
-                f"cannot place {workers} workers on the {cores()} CPUs of this machine; "
+                f"cannot place {workers} workers in the {memory / 1e9:.0f} GB of this machine; "
                 f"use at most {most}, or a cluster by --address"
             )
         with local_ray(workers, data_bytes):

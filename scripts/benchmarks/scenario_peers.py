@@ -43,7 +43,8 @@ class ScenarioTruss:
             np.arange(len(steps) + 1) * 4,
         )
         self.carry = sp.csc_array(entries, shape=(points.size, len(steps)))[self.free]
-        places = np.linspace(*load["path"], load["positions"]) if "path" in load else [load["at"]]
+        first, last = load.get("path") or [load["at"]] * 2
+        places = np.linspace(first, last, load.get("positions", 1))
         alive = [np.ones(len(steps), bool)]
         for damage in document.get("damage", []):
             corners = product(*map(range, *damage["box"], damage["size"]))
@@ -113,7 +114,8 @@ def by_raymd(name: str, tol: float) -> Iterator[dict[str, Any]]:
     cases = np.arange(len(truss.loads))
     lower, _ = truss.lower_bound(cases, result.x.reshape(len(cases), -1)[:, truss.free])
     # A member may stand for a chain of candidates.
-    table, names = result.bars, [n for n in result.bars.column_names if n.startswith("force_")]
+    table = result.tables["bars"]
+    names = [name for name in table.column_names if name.startswith("force_")]
     forces, nodes = np.zeros((len(cases), len(truss.ends))), len(truss.points)
     by_member = np.array([table[name] for name in names]).T
     for start, end, own in zip(

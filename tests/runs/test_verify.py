@@ -26,7 +26,7 @@ QUICK = {"effort": 0.02, "members": 14}
 HISTORY = {
     *("message", "warnings", "polished", "rows", "workers", "worker_nodes", "tables", "finished"),
     *("steps", "productive_steps", "rounds", "stages", "format_version", "residuals"),
-    *("seconds", "startup_seconds", "finishing_seconds", "shard_seconds"),
+    *("seconds", "startup_seconds", "finishing_seconds", "shard_seconds", "cpu_seconds"),
 }
 ALSO_TRUSTED = {
     "simplified": {"method", "reference", "progression"},

@@ -93,7 +93,7 @@ def test_tables(tmp_path, nodes, bars, words):
         (["--tol", "-1"], "tol is -1.0"),
         (["--tol", "nan"], "tol is nan"),
         (["--workers", "-1"], "workers is -1"),
-        (["--workers", "999"], "cannot place 999 workers"),
+        (["--workers", "4000"], "cannot place 4000 workers"),
         (["--method", "adaptve"], "did you mean 'adaptive'?"),
         (["--method", "restart"], "strongly convex"),
     ],
