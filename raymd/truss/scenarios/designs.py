@@ -99,9 +99,13 @@ class Candidate:
         by_lp = self._is_small and not is_rough and allowed < tuning.BY_LP * (self.costs @ areas)
         affordable = max(memory.cost, costs.LEAST_RUN) / (self.work.check_cost() or math.inf)
         found, done = Carried.of_all([], len(areas)), 0
+        # Many scenarios just reach a limit, and steps would never quite settle them. Under
+        # self-weight the areas have some to spare already.
+        is_tight = not (is_rough or by_lp or structure.law.unit_weight)
+        margin = is_tight * tuning.CHECK_MARGIN * allowed / (self.costs @ areas or 1.0)
+        rules = self.ids, areas * (1 + margin), stiffness, self._is_small
         while done < len(numbers):
             chunk = np.sort(numbers[done : done + max(done, _FIRST_CHUNK)])
-            rules = self.ids, areas, stiffness, self._is_small
             task = Check(*rules, chunk, room, not structure.has_further_corners, by_lp)
             found = Carried.of_all([found, *self.work.spread(task)], len(areas))
             done += len(chunk)

@@ -190,9 +190,9 @@ def _lift(bars: Members, point: Point, sums: Sums, group: int, work: Array, lane
 @inner
 @ordered_kernel
 def _end(
-    bars: Members, point: Point, areas: Array, costs: Floats, group: int, work: Array, lanes: Width
+    bars: Members, point: Point, areas: Array, sums: Sums, group: int, work: Array, lanes: Width
 ) -> None:
-    """The trials become forces."""
+    """The trials become forces: within the areas, or if these are fixed, in equilibrium."""
     (count, columns), lack = areas.shape, zeros(work, lanes)
     for bar in range(count):
         trial, area = _at(point.trials, group, bar, lanes), item(areas, bar * columns)
@@ -201,8 +201,8 @@ def _end(
         stretch = along(bars, bars.directions, bar, work, 0, lanes)
         balanced = force + force - trial + stretch * item(bars.stiffness, bar)
         beyond = balanced - _clipped(bars, balanced, area) * alive
-        lack += larger(beyond, 0.0 - beyond) * item(costs, bar)
-        _set(point.trials, group, bar, force)
+        lack += larger(beyond, 0.0 - beyond) * item(sums.costs, bar)
+        _set(point.trials, group, bar, force if len(sums.values) else balanced * alive)
     store(point.lacking, group * GROUP, lack)
 
 
@@ -218,7 +218,7 @@ def _steps(
         solve_in_place(factor, work, lanes)
         _move(point, places, group, work, damping, lanes)
         if ends and step == count - 1:
-            _end(bars, point, areas, sums.costs, group, work, lanes)
+            _end(bars, point, areas, sums, group, work, lanes)
             empty(work, places, point.stepped, group, lanes)
         else:
             _advance(bars, point, areas, sums, group, work, lanes)

@@ -16,6 +16,7 @@ from raymd.truss.scenarios.step_kernels import Point, Shared, Sums, step_areas, 
 from raymd.truss.scenarios.system import System
 
 _ROWS_A_THREAD = 30_000  # groups times bars; with fewer, waking a thread costs more than it saves
+_SAMPLES, _LEAST_STRIDE = 32, 5  # of the steps that are averaged; odd, as some swing at each step
 # The fixed point of the sums: the units to a cost, the most of one group, and the slope's column
 # and shift. Under self-weight an excess can be many costs, as the weight's work offsets it.
 _PACKED = 2.0**24, 2.0**28, 0, 40
@@ -103,8 +104,13 @@ class Agreement:
         by_thread.fill(0)
 
 
-def take_steps(stepper: Stepper | None, agreement: Agreement, count: int, damping: float) -> None:
-    """A seat without scenarios has no stepper, and only helps with the areas."""
+def take_steps(
+    stepper: Stepper | None, agreement: Agreement, count: int, damping: float, averaged: int
+) -> None:
+    """The last step is from the mean of so many before it, as the steps circle round the optimum.
+
+    A seat without scenarios has no stepper, and only helps with the areas.
+    """
     groups = len(stepper.point.trials) if stepper else 0
     parts = max(min(threads.count(), groups, groups * len(agreement.areas) // _ROWS_A_THREAD), 1)
     values, sums = agreement.blank_sums(parts)
@@ -114,11 +120,18 @@ def take_steps(stepper: Stepper | None, agreement: Agreement, count: int, dampin
         for cut, own in zip(cuts, sums, strict=True)
         if stepper
     ]
-    for left in range(count - 1, -1, -1):
+    moving = [agreement.areas, *((stepper.point.trials, stepper.point.change) if stepper else ())]
+    samples = range(1, min(averaged, count), max(averaged // _SAMPLES, _LEAST_STRIDE) | 1)
+    totals = [np.zeros_like(own) for own in moving if len(samples) > 1]
+    for left in range(count - 1, 0, -1):
         threads.check_time()
-        threads.each(partial(_one_step, ends=not left), kernels)
-        if left:
-            agreement.step(values)
+        threads.each(partial(_one_step, ends=False), kernels)
+        agreement.step(values)
+        for total, own in zip(totals, moving, strict=False) if left in samples else ():
+            total += own
+    for total, own in zip(totals, moving, strict=False):
+        np.divide(total, len(samples), out=own)
+    threads.each(partial(_one_step, ends=True), kernels)
 
 
 def _one_step(kernel: Any, ends: bool) -> None:

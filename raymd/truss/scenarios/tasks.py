@@ -151,6 +151,7 @@ class Round(SeatTask[Stepped]):
     stiffness: Floats
     costs: Floats
     count: int
+    averaged: int  # of those steps
     is_fine: bool
     scan: Scan | None
 
@@ -173,7 +174,7 @@ class Round(SeatTask[Stepped]):
         groups, per_cost = groups_for(len(share.stepped)), 1 / (self.costs * self.stiffness)
         areas = self.areas.astype(precision)
         agreement = Agreement(seat, groups, areas, per_cost, self.costs, inertia)
-        take_steps(stepper, agreement, self.count, damping)
+        take_steps(stepper, agreement, self.count, damping, self.averaged)
         if stepper:
             share.moved, share.mean = stepper.point.stepped, stepper.mean(self.count)
         entries, stepper = share.system.factor.below.size if share.system else 0, None

@@ -38,6 +38,7 @@ FEWEST_NEW = 16  # and at most as many again as there are; the worst often carry
 IDLE_SCENARIO = 1e-3  # of the usual work
 WORTH_DROPPING = 0.25  # of the scenarios; their check costs about that share of their steps
 SHORTFALL = 0.3  # of the gap: what the checked ones may add to the volume
+CHECK_MARGIN = 0.4  # of that, spread over all areas
 CHECK_STEPS = 5, 10, 20, 40, 80, 160, 320  # after each, those that fit are done
 USUAL_CHECK = 80  # steps
 BY_LP = 1e-6  # where less than this share of the volume may be added, float32 is too rough
@@ -47,12 +48,6 @@ STILL = 0.03  # times IDLE_AREA, where areas are fixed: a bar without area shoul
 
 # Cleaning.
 HAIR = 1e-4  # of the largest area
-THIN = (
-    1e-4,
-    1e-5,
-    1e-6,
-    1e-8,
-    1e-10,
-    0.0,
-)  # likewise: the bars below are left out, if the gap allows
+THIN = 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 0.0  # likewise: bars below are left out, if the gap allows
 CLEAN_UPS = 3  # each can find further scenarios that govern
+AVERAGED=0.5

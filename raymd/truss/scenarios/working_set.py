@@ -25,6 +25,7 @@ from raymd.truss.statement.structure import Structure
 Reply = TypeVar("Reply")
 
 _PROHIBITIVE = 1e6
+_NONE = NO_BARS.copy
 
 
 class Phase(StrEnum):
@@ -40,20 +41,16 @@ class Phase(StrEnum):
 class Memory:
     stepped: Ints  # the scenarios; the others are only checked
     phase: Phase = Phase.START
-    ids: Ints = field(default_factory=NO_BARS.copy)  # the bars of the stored forces
-    areas: Floats = field(default_factory=NO_BARS.copy)
-    next_ids: Ints = field(default_factory=NO_BARS.copy)
-    stiff_bars: Ints = field(
-        default_factory=NO_BARS.copy
-    )  # they carry every scenario, so they never leave
-    left: Ints = field(default_factory=NO_BARS.copy)  # bars that have left once, and never again
+    ids: Ints = field(default_factory=_NONE)  # the bars of the stored forces
+    areas: Floats = field(default_factory=_NONE)
+    next_ids: Ints = field(default_factory=_NONE)
+    stiff_bars: Ints = field(default_factory=_NONE)  # they carry every scenario, and never leave
+    left: Ints = field(default_factory=_NONE)  # bars that have left once, and never again
     primal_weight: float = tuning.FIRST_WEIGHT
     gap: float = 1.0  # on the stepped scenarios
     checked_at: float = 1.0  # that gap, at the last check that found nothing
-    dropped: Ints = field(
-        default_factory=NO_BARS.copy
-    )  # the scenarios that have left once, and then never again
-    examined: Ints = field(default_factory=NO_BARS.copy)  # those that have been solved alone
+    dropped: Ints = field(default_factory=_NONE)  # scenarios that have left once, and never again
+    examined: Ints = field(default_factory=_NONE)  # those that have been solved alone
     cost: float = 0.0  # of the steps so far
     group_cost: float = 0.0  # of one group in the last step
     best_gap: float = 1.0
@@ -119,7 +116,8 @@ class WorkingSet:
         noise = tuning.ROUGH_NOISE * self.volume() / min(self.structure.space.shortest, 1.0)
         is_fine = aim < max(noise, tuning.LEAST_ROUGH_AIM) or memory.restarts > 0
         prices = self.costs_of(ids) * np.where(self.ban(ids), _PROHIBITIVE, surcharge)
-        replies = self.spread(Round(ids, areas, self.stiffness, prices, count, is_fine, scan))
+        counts = count, int(tuning.AVERAGED * count)
+        replies = self.spread(Round(ids, areas, self.stiffness, prices, *counts, is_fine, scan))
         by_group = costs.of_group_step(len(ids), replies[0].entries) * (1 + is_fine)
         self.note(ids=ids, areas=replies[0].areas, group_cost=by_group)
         self.note(cost=memory.cost + costs.SEATED_ROUND + count * self.step_cost())
