@@ -103,7 +103,8 @@ class Check(_Carrying):
     """Scenarios that are not stepped: each looks for forces within the areas, from none."""
 
     numbers: Ints
-    room: float  # the cost beyond the areas at which one is done
+    limits: Floats  # the areas that the steps aim at
+    room: float  # the cost beyond those at which one is done
     keeps_forces: bool
     settles_exactly: bool  # by an LP, those that the steps leave short
 
@@ -134,13 +135,18 @@ class Check(_Carrying):
             return forces, np.zeros_like(is_open)
         batch = batch._replace(loads=batch.with_weight(system, self.areas))
         trials, moved = np.zeros(forces.shape, np.float32), np.zeros(batch.loads.shape, np.float32)
-        group, lane = np.nonzero(is_open)
+        (group, lane), law = np.nonzero(is_open), system.structure.law
+        most = (self.areas + self.limits)[:, None] / 2
         for count in tuning.CHECK_STEPS:
             stepper = Stepper(system, batch, trials, moved)
-            stepper.with_areas_fixed(self.areas, count)
+            stepper.with_areas_fixed(self.limits, count)
             places = np.divmod(np.arange(len(group)), GROUP)
             forces[group, :, lane] = trials[places[0], :, places[1]]
-            is_open[group, lane] = goes_on = stepper.point.lacking[places] > self.room
+            is_short = stepper.point.lacking > self.room
+            if law.unit_weight:  # any further area would have a weight to be carried too
+                is_beyond = (trials > law.tension * most) | (trials < -law.compression * most)
+                is_short |= is_beyond.any(axis=1)
+            is_open[group, lane] = goes_on = is_short[places]
             if not goes_on.any():
                 break
             group, lane, kept = group[goes_on], lane[goes_on], np.flatnonzero(goes_on)

@@ -67,25 +67,34 @@ class Candidate:
     def for_all(self, areas: Floats, allowed: float, scope: Scope) -> Outcome:
         """From areas that carry the stepped scenarios. The others may add the cost `allowed`;
         beyond that there are offenders."""
-        offenders = NO_BARS
+        # Many scenarios just reach a limit, and steps never quite settle those. So they get a
+        # margin. Under self-weight, which needs the areas beforehand, these get as much again.
+        is_heavy, offenders = bool(self.structure.law.unit_weight), NO_BARS
+        share = tuning.CHECK_MARGIN * allowed / (self.costs @ areas or 1.0)
+        share *= bool(self.work.unstepped and scope is not Scope.ROUGHLY)
+        limits, wanted = areas * (1 + share), areas
         for attempt in range(_CHECKED_ATTEMPTS):
-            found, is_whole = self._checked(areas, allowed, scope)
+            if is_heavy and (attempt or share):
+                grown = self._with_spare(wanted, max(share / 2, self.margin * 3**attempt))
+                if (balanced := self.for_the_stepped(grown, again=True).areas) is None:
+                    break
+                areas, limits = balanced, balanced - (grown - wanted) / 3
+            found, is_whole = self._checked(areas if is_heavy else limits, limits, allowed, scope)
             needed = np.maximum(areas, found.needed)
             if len(found.failed) or self.costs @ (needed - areas) > allowed:
                 offenders = offenders if len(offenders) else self._worst(found)
             if len(found.failed) or not is_whole:
                 return Outcome(None, offenders, found.failed)
-            if not self.structure.law.unit_weight or self._weighs_the_same(areas, needed):
+            if not is_heavy or self._weighs_the_same(areas, needed):
                 return Outcome(needed, offenders)
             if len(offenders) and scope < Scope.ALL:
                 break
-            grown = self._with_spare(needed + (needed - areas) / 2, self.margin * 3**attempt)
-            if (balanced := self.for_the_stepped(grown, again=True).areas) is None:
-                break
-            areas = balanced
-        return Outcome(None, offenders if len(offenders) else self._worst(found))
+            wanted = needed + (needed - areas) / 2
+        return Outcome(None, offenders if len(offenders) or not attempt else self._worst(found))
 
-    def _checked(self, areas: Floats, allowed: float, scope: Scope) -> tuple[Carried, bool]:
+    def _checked(
+        self, areas: Floats, limits: Floats, allowed: float, scope: Scope
+    ) -> tuple[Carried, bool]:
         """Also whether all were. The neighbours of those that govern are the likeliest to."""
         structure, memory = self.structure, self.work.memory
         numbers = np.setdiff1d(structure.scenarios.needed, memory.stepped)
@@ -99,14 +108,10 @@ class Candidate:
         by_lp = self._is_small and not is_rough and allowed < tuning.BY_LP * (self.costs @ areas)
         affordable = max(memory.cost, costs.LEAST_RUN) / (self.work.check_cost() or math.inf)
         found, done = Carried.of_all([], len(areas)), 0
-        # Many scenarios just reach a limit, and steps would never quite settle them. Under
-        # self-weight the areas have some to spare already.
-        is_tight = not (is_rough or by_lp or structure.law.unit_weight)
-        margin = is_tight * tuning.CHECK_MARGIN * allowed / (self.costs @ areas or 1.0)
-        rules = self.ids, areas * (1 + margin), stiffness, self._is_small
+        rules = self.ids, areas, stiffness, self._is_small
         while done < len(numbers):
             chunk = np.sort(numbers[done : done + max(done, _FIRST_CHUNK)])
-            task = Check(*rules, chunk, room, not structure.has_further_corners, by_lp)
+            task = Check(*rules, chunk, limits, room, not structure.has_further_corners, by_lp)
             found = Carried.of_all([found, *self.work.spread(task)], len(areas))
             done += len(chunk)
             offends = self.costs @ np.maximum(found.needed - areas, 0.0) > allowed
