@@ -69,28 +69,32 @@ class Candidate:
         beyond that there are offenders."""
         # Many scenarios just reach a limit, and steps never quite settle those. So they get a
         # margin. Under self-weight, which needs the areas beforehand, these get as much again.
-        is_heavy, offenders = bool(self.structure.law.unit_weight), NO_BARS
+        is_heavy = bool(self.structure.law.unit_weight)
         share = tuning.CHECK_MARGIN * allowed / (self.costs @ areas or 1.0)
         share *= bool(self.work.unstepped and scope is not Scope.ROUGHLY)
-        limits, wanted = areas * (1 + share), areas
+        limits, wanted, most = areas * (1 + share), areas, self.costs @ areas + allowed
+        short = Carried.of_all([], len(areas))
         for attempt in range(_CHECKED_ATTEMPTS):
             if is_heavy and (attempt or share):
                 grown = self._with_spare(wanted, max(share / 2, self.margin * 3**attempt))
                 if (balanced := self.for_the_stepped(grown, again=True).areas) is None:
                     break
                 areas, limits = balanced, balanced - (grown - wanted) / 3
+                if attempt and self.costs @ areas > most and scope < Scope.ALL:
+                    break
             found, is_whole = self._checked(areas if is_heavy else limits, limits, allowed, scope)
-            needed = np.maximum(areas, found.needed)
-            if len(found.failed) or self.costs @ (needed - areas) > allowed:
-                offenders = offenders if len(offenders) else self._worst(found)
-            if len(found.failed) or not is_whole:
-                return Outcome(None, offenders, found.failed)
+            needed, short = np.maximum(areas, found.needed), short if attempt else found
+            if len(found.failed):
+                return Outcome(None, self._worst(found), found.failed)
+            offenders = self._worst(short) if self.costs @ needed > most else NO_BARS
+            if not is_whole:
+                return Outcome(None, offenders)
             if not is_heavy or self._weighs_the_same(areas, needed):
                 return Outcome(needed, offenders)
             if len(offenders) and scope < Scope.ALL:
                 break
             wanted = needed + (needed - areas) / 2
-        return Outcome(None, offenders if len(offenders) or not attempt else self._worst(found))
+        return Outcome(None, self._worst(short))
 
     def _checked(
         self, areas: Floats, limits: Floats, allowed: float, scope: Scope
