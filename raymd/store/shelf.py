@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -42,10 +42,12 @@ class Shelf:
             return Sheet(sheet.numbers, values.reshape(groups, rows, lanes))
 
     def with_answer_loaded(self, answer: Answer) -> Answer:
-        return replace(answer, sheets=self._loaded(answer.sheets))
+        """Each sheet is in memory only while it is read."""
+        sheets: Any = {name: _OneByOne(self, own) for name, own in answer.sheets.items()}
+        return replace(answer, sheets=sheets)
 
     def loaded(self, state: State) -> State:
-        answer = self.with_answer_loaded(state.answer)
+        answer = replace(state.answer, sheets=self._loaded(state.answer.sheets))
         return replace(state, answer=answer, sheets=self._loaded(state.sheets))
 
     def marked(self) -> str:
@@ -73,6 +75,15 @@ class Shelf:
 
     def _loaded(self, sheets: Sheets) -> Sheets:
         return {name: [self.get(sheet) for sheet in own] for name, own in sheets.items()}
+
+
+@dataclass
+class _OneByOne:
+    shelf: Shelf
+    sheets: list[Sheet]
+
+    def __iter__(self) -> Iterator[Sheet]:
+        return map(self.shelf.get, self.sheets)
 
 
 def _files_in(value: Any) -> Iterator[str]:

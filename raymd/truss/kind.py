@@ -107,9 +107,11 @@ class TrussKind(Kind):
         return {"constraint_rows": None, "piece_rows": None} | self.truss.shape_keys()
 
     def tables(self, answer: Answer) -> tuple[Answer, Tables]:
-        answer = answer if len(answer.x) else assembly.assembled(self.structure, answer)
+        if is_in_sheets := not len(answer.x):
+            answer = assembly.assembled(self.structure, answer)
         corners = answer.proof.get("corners", self.structure.corners)
-        answer, tables = truss_tables(structure := self.structure.at_corners(corners), answer)
+        structure = self.structure.at_corners(corners)
+        answer, tables = truss_tables(structure, answer, in_place=is_in_sheets)
         if "bars" in tables and structure.scenarios.count > 1:
             tables["bars"] = with_envelopes(structure, tables["bars"])
         warnings = [*self.truss.warnings, *answer.details.get("warnings", [])]

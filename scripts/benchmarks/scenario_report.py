@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.wording import as_gap, as_gigabytes, as_seconds, as_table
 
-_GROUPS = 25  # of the scaled problem's 193 scenarios
+_GROUPS = 24  # of the scaled problem's 191 loaded scenarios
 _NODES = 64
 
 

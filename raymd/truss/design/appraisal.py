@@ -21,7 +21,7 @@ _TOGGLE = 100  # a force this many times all loads together
 
 def appraisal(structure: Structure, design: Design, known: dict[str, Any]) -> dict[str, Any]:
     """Keys of the summary. Where the seats have analysed the design, that is `known`."""
-    working = design.select(design.is_working(_CARRIES))
+    working = design.envelope().select(design.is_working(_CARRIES))
     keys: dict[str, Any] = {"mechanism": _is_mechanism(structure, working)}
     warnings = [_stacked_chords(structure, working), _near_mechanism(structure, working)]
     if not structure.law.elastic and structure.scenarios.count > 1 and len(design.ids):
@@ -84,7 +84,8 @@ def _near_mechanism(structure: Structure, design: Design) -> str | None:
     """Forces far above both the loads and their leverage over the domain."""
     if not (structure.space.table and len(design.ids)) or structure.law.unit_weight:
         return None
-    sizes, total = np.abs(design.forces).max(axis=0), np.abs(structure.loads).sum(axis=(1, 2)).max()
+    sizes = np.abs(design.forces).max(axis=0)
+    total = abs(structure.loads_at(structure.corners)).sum(axis=1).max()
     if sizes.max() < _TOGGLE * total:
         return None
     names = [

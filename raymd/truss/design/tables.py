@@ -21,8 +21,13 @@ from raymd.truss.statics.elastic import ElasticSystem
 from raymd.truss.statics.equilibrium import tolerances
 
 
-def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str, pa.Table]]:
-    """Also the answer with the design's own figures; elastic analysis can lower its compliance."""
+def truss_tables(
+    structure: Structure, answer: Answer, in_place: bool = False
+) -> tuple[Answer, dict[str, pa.Table]]:
+    """Also the answer with the design's own figures; elastic analysis can lower its compliance.
+
+    `in_place` lets the answer's x and forces become the columns, which saves a copy of each.
+    """
     space = structure.space
     axes = AXES[: structure.free.shape[1]]
     ids, kind = _typed_ids(space.names)
@@ -31,7 +36,7 @@ def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str
     )
     nodes |= {f"fixed_{axis}": free == 0 for axis, free in zip(axes, structure.free.T, strict=True)}
     vectors = {"load": structure.applied}
-    tables = {"solution": pa.table({"x": answer.x * displacement_unit(structure)})}
+    tables = {}
 
     if (design := design_of(answer)) is not None:
         details: dict[str, Any] = {}
@@ -41,22 +46,25 @@ def truss_tables(structure: Structure, answer: Answer) -> tuple[Answer, dict[str
             answer = replace(answer, objective=upper, upper_bound=upper)
         bars = structure.bars(design.ids)
         length, areas = bars.length * space.unit, design.areas * _area_unit(structure, design)
-        forces = design.forces * structure.force_unit
         columns = {
             "start": pa.array(ids[bars.start], kind),
             "end": pa.array(ids[bars.end], kind),
             "length": length,
             "area": areas,
         }
-        columns |= {f"force_{case}": row for case, row in zip(structure.cases, forces, strict=True)}
-        tables["bars"] = pa.table(columns)
         vectors["reaction"] = _reactions(structure, design)
         details |= {"volume": float(length @ areas), "members": len(areas)}
         if structure.law.unit_weight:
             details["weight"] = details["volume"] * _unit_weight(structure)
         details |= appraisal(structure, design, answer.details)
         answer = replace(answer, details=answer.details | details)
+        forces = design.forces if in_place else design.forces.copy()
+        forces *= structure.force_unit
+        columns |= {f"force_{case}": row for case, row in zip(structure.cases, forces, strict=True)}
+        tables["bars"] = pa.table(columns)
 
+    x = np.multiply(answer.x, displacement_unit(structure), out=answer.x if in_place else None)
+    tables = {"solution": pa.table({"x": x})} | tables
     for name, values in vectors.items():
         for case, by_node in zip(structure.cases, values, strict=True):
             nodes |= {f"{name}_{axis}_{case}": v for axis, v in zip(axes, by_node.T, strict=True)}
@@ -143,8 +151,11 @@ def _reactions(structure: Structure, design: Design) -> Floats:
     carried = bars.carried(design.forces, nodes)
     if structure.law.unit_weight:
         carried -= structure.weight_loads(bars, design.areas)
-    held = carried * structure.force_unit - structure.applied
-    return held - structure.freedom.allowed(held) + 0.0
+    carried *= structure.force_unit
+    carried -= structure.applied
+    for held in carried:
+        held += 0.0 - structure.freedom.allowed(held)
+    return carried
 
 
 def _scene(structure: Structure) -> dict[str, Any]:

@@ -149,8 +149,14 @@ class Design(NamedTuple):
 
     def is_working(self, share: float) -> Array:
         """By bar: whether in some case it carries this share of the case's largest force."""
-        sizes = np.abs(self.forces)
-        return (sizes > share * sizes.max(axis=1, initial=0.0)[:, None]).any(axis=0)
+        works = np.zeros(len(self.ids), bool)
+        for sizes in map(np.abs, self.forces):
+            works |= sizes > share * sizes.max(initial=0.0)
+        return works
+
+    def envelope(self) -> "Design":
+        """With two cases: the least and the largest force of each bar."""
+        return self._replace(forces=np.array([self.forces.min(axis=0), self.forces.max(axis=0)]))
 
     def select(self, chosen: Array) -> "Design":
         places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen

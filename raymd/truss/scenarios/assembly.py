@@ -9,6 +9,7 @@ from raymd.core.arrays import Floats, Ints
 from raymd.core.state import Answer, Sheet
 from raymd.errors import RaymdError
 from raymd.truss.ground.bars import Design
+from raymd.truss.ground.pricing import NO_BARS
 from raymd.truss.ground.zones import are_lost, by_scenario, grouped
 from raymd.truss.layout.chains import joined_chains
 from raymd.truss.scenarios.bounds import SCALE
@@ -22,13 +23,15 @@ def listed_scenarios(structure: Structure, answer: Answer) -> Ints:
     if not structure.has_further_corners and len(structure.corners) <= limits.LOAD_CASES:
         return structure.corners
     numbers = [sheet.numbers for sheets in answer.sheets.values() for sheet in sheets]
-    return np.unique(np.concatenate(numbers or [structure.corners[:1]]))
+    if not structure.has_further_corners:
+        numbers.append(np.setdiff1d(structure.scenarios.needed, structure.to_carry))
+    numbers = np.unique(np.concatenate([NO_BARS, *numbers]))
+    return numbers if len(numbers) else structure.corners[:1]
 
 
 def point_of(structure: Structure, answer: Answer) -> Floats:
-    rows, _ = _rows(
-        answer.sheets.get(BOUND, []), listed_scenarios(structure, answer), structure.free.size
-    )
+    numbers, dofs = listed_scenarios(structure, answer), np.arange(structure.free.size)
+    rows, _ = _rows(answer.sheets.get(BOUND, []), numbers, dofs)
     rows /= answer.proof.get(SCALE, 1.0)
     return structure.freedom.allowed(rows.reshape(-1, *structure.free.shape)).ravel()
 
@@ -38,14 +41,10 @@ def assembled(whole: Structure, answer: Answer) -> Answer:
     numbers = listed_scenarios(whole, answer)
     proof = {"corners": numbers}
     if "areas" in answer.proof:
-        structure, ids, areas = (
-            whole.at_corners(numbers),
-            answer.proof["ids"],
-            answer.proof["areas"],
-        )
-        forces, is_known = _rows(answer.sheets.get(DESIGN, []), numbers, len(ids))
-        design = _completed(structure, Design(ids, areas, forces), is_known | (not len(ids)))
-        design = design if areas.all() else design.select(design.areas > 0)
+        structure, used = whole.at_corners(numbers), np.flatnonzero(answer.proof["areas"])
+        forces, is_known = _rows(answer.sheets.get(DESIGN, []), numbers, used)
+        design = Design(answer.proof["ids"][used], answer.proof["areas"][used], forces)
+        design = _completed(structure, design, is_known | (not len(used)))
         if answer.polished and len(design.ids):
             design = joined_chains(structure, design)
             bars = structure.bars(design.ids)
@@ -64,15 +63,15 @@ def as_sheets(structure: Structure, answer: Answer) -> Answer:
     return replace(answer, x=np.zeros(0), proof=kept, sheets=sheets)
 
 
-def _rows(sheets: list[Sheet], numbers: Ints, width: int) -> tuple[Floats, Floats]:
+def _rows(sheets: list[Sheet], numbers: Ints, columns: Ints) -> tuple[Floats, Floats]:
     """By scenario; and whether a sheet has it."""
-    rows, is_known = np.zeros((len(numbers), width)), np.zeros(len(numbers), bool)
+    rows, is_known = np.zeros((len(numbers), len(columns))), np.zeros(len(numbers), bool)
     for sheet in sheets:
         places = np.searchsorted(numbers, sheet.numbers)
         is_known[places] = True
         for group, first in enumerate(range(0, len(places), lanes := sheet.values.shape[2])):
             own = places[first : first + lanes]
-            rows[own] = by_scenario(sheet.values[group : group + 1], len(own))
+            rows[own] = by_scenario(sheet.values[group : group + 1, columns], len(own))
     return rows, is_known
 
 
@@ -80,7 +79,7 @@ def _completed(structure: Structure, design: Design, is_known: Floats) -> Design
     """Forces for a corner that only the lower bound has, and for positions that others imply."""
     numbers, forces = structure.corners, design.forces
     is_needed = np.isin(numbers, structure.scenarios.needed)
-    if len(missing := np.flatnonzero(is_needed & ~is_known)):
+    if len(missing := np.flatnonzero(np.isin(numbers, structure.to_carry) & ~is_known)):
         found = carrying_forces(structure, design.ids, design.areas, numbers[missing])
         for row, carrying in zip(missing, found, strict=True):
             if carrying is None:
@@ -89,7 +88,7 @@ def _completed(structure: Structure, design: Design, is_known: Floats) -> Design
                 )
             forces[row] = carrying
     if not structure.law.unit_weight:  # any self-stress would do, and none is the plainest
-        forces[~structure.loads.any(axis=(1, 2))] = 0.0
+        forces[abs(structure.loads_at(numbers)).sum(axis=1) == 0] = 0.0
     if len(implied := np.flatnonzero(~is_needed & ~is_known)):
         forces[implied] = structure.scenarios.mixes[numbers[implied]][:, numbers] @ forces
     return design._replace(areas=np.maximum(design.areas, structure.law.areas(forces)))

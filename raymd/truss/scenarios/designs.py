@@ -101,7 +101,7 @@ class Candidate:
     ) -> tuple[Carried, bool]:
         """Also whether all were. The neighbours of those that govern are the likeliest to."""
         structure, memory = self.structure, self.work.memory
-        numbers = np.setdiff1d(structure.scenarios.needed, memory.stepped)
+        numbers = np.setdiff1d(structure.to_carry, memory.stepped)
         numbers = np.random.default_rng(len(memory.stepped)).permutation(numbers)
         is_near = np.isin(numbers, structure.scenarios.neighbours_of(memory.stepped))
         numbers, is_rough = numbers[np.argsort(~is_near, kind="stable")], scope is Scope.ROUGHLY

@@ -42,7 +42,7 @@ def takes_seats(structure: Structure, options: Options) -> bool:
 
 
 def seating_of(structure: Structure) -> Seating:
-    groups = groups_for(len(structure.scenarios.needed))
+    groups = max(groups_for(len(structure.to_carry)), 1)
     stepped = min(groups, groups_for(tuning.ALL_STEPPED_UP_TO))
     return Seating(groups, stepped * costs.of_factor(structure)[1])
 
@@ -55,7 +55,7 @@ class ScenarioMethod(PrimalDual):
         if x0 is not None:
             require_no_start(x0)
         answer = Answer(np.zeros(0), lower_bound=0.0, max_violation=0.0)
-        if not structure.loads_at(structure.scenarios.needed).nnz:
+        if not structure.loads_at(structure.to_carry).nnz:
             message = "every load stands on a support or is cancelled, so no bar is needed"
             figures = {"objective": 0.0, "upper_bound": 0.0, "verdict": OPTIMAL, "message": message}
             answer = replace(answer, proof={"ids": NO_BARS, "areas": np.zeros(0)}, **figures)  # type: ignore[arg-type]
@@ -117,15 +117,14 @@ class ScenarioMethod(PrimalDual):
 
 
 def _first_memory(structure: Structure) -> Memory:
-    needed = structure.scenarios.needed
-    if len(needed) > (
-        tuning.FEWEST_NEW if structure.has_further_corners else tuning.ALL_STEPPED_UP_TO
-    ):
+    numbers = structure.to_carry
+    most = tuning.FEWEST_NEW if structure.has_further_corners else tuning.ALL_STEPPED_UP_TO
+    if len(numbers) > most:
         # Of a sample and the most loaded, which makes sure of one with any load.
-        sample = np.random.default_rng(0).choice(needed, tuning.FEWEST_NEW - 1, replace=False)
-        heaviest = abs(structure.loads_at(needed)).sum(axis=1).argmax()
-        needed = np.union1d(sample, needed[[heaviest]])
-    return Memory(needed)
+        sample = np.random.default_rng(0).choice(numbers, tuning.FEWEST_NEW - 1, replace=False)
+        heaviest = abs(structure.loads_at(numbers)).sum(axis=1).argmax()
+        numbers = np.union1d(sample, numbers[[heaviest]])
+    return Memory(numbers)
 
 
 def _elastic_check(work: WorkingSet, answer: Answer) -> dict[str, float | None]:

@@ -65,9 +65,10 @@ def relax(structure: Structure, motion: Motion, wanted: Relaxing) -> None:
     by_node = np.bincount(start, stiffness, nodes) + np.bincount(end, stiffness, nodes)
     mobility = structure.freedom.without_sliders() / np.maximum(by_node, 1e-300)[:, None]
     visits, scratch = sweeps * len(ids), np.zeros(motion.self_weights.shape)
+    before = np.empty_like(motion.displacements)
     for level in levels:
         threads.check_time()
-        before = motion.displacements.copy()
+        before[...] = motion.displacements
         bars = start, end, mobility, np.zeros(nodes, np.int64)
         if (visits := relax_bars(motion, structure.law, *bars, level, visits, scratch)) <= 0:
             motion.displacements[...] = before

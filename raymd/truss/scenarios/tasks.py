@@ -127,14 +127,13 @@ class Scan(SeatTask[Scanned]):
 
 def _gathered(seat: Seat, own: Array, groups: int) -> Array:
     """The displacements of all seats, by node and then by group."""
-    others = [rank for rank in range(seat.size) if rank != seat.rank]
-    shares = {
-        r: np.empty((len(range(r, groups, seat.size)), *own.shape[1:]), own.dtype) for r in others
-    }
-    seat.swap(dict.fromkeys(others, own), shares)
     everyone = np.empty((own.shape[1], groups, *own.shape[2:]), own.dtype)
-    for rank, share in (shares | {seat.rank: own}).items():
-        everyone[:, rank :: seat.size] = share.swapaxes(0, 1)
+    everyone[:, seat.rank :: seat.size] = own.swapaxes(0, 1)
+    for distance in range(1, seat.size):  # in turn, so that only one share waits for its place
+        taker, giver = (seat.rank + distance) % seat.size, (seat.rank - distance) % seat.size
+        share = np.empty((len(range(giver, groups, seat.size)), *own.shape[1:]), own.dtype)
+        seat.swap({taker: own}, {giver: share})
+        everyone[:, giver :: seat.size] = share.swapaxes(0, 1)
     return everyone
 
 

@@ -6,6 +6,7 @@ cantilevers and ranges of loads, in 2D and 3D.
 
 # A round begins with a new factor, which every seat makes. Short ones find bars sooner.
 SHORTEST_ROUND, LONGEST_ROUND, ROUNDS_PER_E_FOLD = 60, 1500, 4
+PLAIN_STEPS = 200  # of a round, before any are averaged; early on, the mean only lags
 CONVERGENCE = 1.3  # the gap falls about like the steps to this power
 ROUNDS_A_STAGE = 2  # the bounds and the storing cost about as much as a round
 
@@ -50,4 +51,3 @@ STILL = 0.03  # times IDLE_AREA, where areas are fixed: a bar without area shoul
 HAIR = 1e-4  # of the largest area
 THIN = 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 0.0  # likewise: bars below are left out, if the gap allows
 CLEAN_UPS = 3  # each can find further scenarios that govern
-AVERAGED=0.5

@@ -71,7 +71,7 @@ class WorkingSet:
 
     @property
     def unstepped(self) -> int:
-        return len(self.structure.scenarios.needed) - len(self.memory.stepped)
+        return len(self.structure.to_carry) - len(self.memory.stepped)
 
     def note(self, **changes: object) -> None:
         self.memory = replace(self.memory, **changes)  # type: ignore[arg-type]
@@ -116,7 +116,7 @@ class WorkingSet:
         noise = tuning.ROUGH_NOISE * self.volume() / min(self.structure.space.shortest, 1.0)
         is_fine = aim < max(noise, tuning.LEAST_ROUGH_AIM) or memory.restarts > 0
         prices = self.costs_of(ids) * np.where(self.ban(ids), _PROHIBITIVE, surcharge)
-        counts = count, int(tuning.AVERAGED * count)
+        counts = count, min(count // 2, max(count - tuning.PLAIN_STEPS, 0))
         replies = self.spread(Round(ids, areas, self.stiffness, prices, *counts, is_fine, scan))
         by_group = costs.of_group_step(len(ids), replies[0].entries) * (1 + is_fine)
         self.note(ids=ids, areas=replies[0].areas, group_cost=by_group)

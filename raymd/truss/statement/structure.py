@@ -71,9 +71,19 @@ class Structure:
 
     def loads_at(self, numbers: Ints) -> Matrix:
         """The same for any scenarios, as sparse rows."""
-        loads = _on_free_axes(self.scenarios.applied_at(numbers), self.freedom)
+        loads = _on_free_axes(self.scenarios.applied_at(numbers), self._projector)
         loads.data /= self.force_unit
         return loads
+
+    @cached_property
+    def _projector(self) -> Matrix:
+        return self.freedom.projector()
+
+    @cached_property
+    def to_carry(self) -> Ints:
+        """The scenarios that no others imply, and that have a load or a weight."""
+        needed = self.scenarios.needed
+        return needed if self.law.unit_weight else needed[abs(self.loads_at(needed)).sum(1) > 0]
 
     def zones_at(self, numbers: Ints) -> Floats:
         """By scenario, the two corners of the box whose bars are lost; NaN if there is none."""
@@ -179,7 +189,7 @@ def structure_of(spec: Spec) -> Structure:
                 f"truss.weights: '{name}' is an unknown case; {suggestion(name, cases)}"
             )
     weights = np.array(loading.by_case(goal.weights, 1.0))[scenarios.cases_of(corners)]
-    largest = abs(_on_free_axes(scenarios.applied_at(corners), freedom)).max(axis=1)
+    largest = abs(_on_free_axes(scenarios.applied_at(corners), freedom.projector())).max(axis=1)
     force_unit = float((largest.toarray().ravel() * np.sqrt(weights)).max()) or 1.0
     stress_unit = max(material.tension, material.compression)
     law = MaterialModel(elastic=True)
@@ -206,9 +216,8 @@ def structure_of(spec: Spec) -> Structure:
     )
 
 
-def _on_free_axes(applied: Matrix, freedom: Freedom) -> Matrix:
+def _on_free_axes(applied: Matrix, projector: Matrix) -> Matrix:
     """What rounding leaves of a load along a sloping support is no load."""
-    projector = freedom.projector()
     loads = applied @ projector
     return loads * (abs(loads) > 1e-15 * abs(applied) @ projector.astype(bool))
 

@@ -57,7 +57,7 @@ def test_twenty_thousand_positions_need_only_those_beside_the_nodes(tmp_path):
     assert (
         "all 20,001 scenarios" in result.message and "force_truck@4001" in result.bars.column_names
     )
-    assert max(result.tables["stages"]["cases"].to_pylist()) == 6
+    assert max(result.tables["stages"]["cases"].to_pylist()) == 4  # two stand on supports
     assert "19,995 are mixes" in str(verification := raymd.verify(tmp_path)) and verification
 
 
