@@ -13,7 +13,7 @@ from benchmarks import problems
 from benchmarks.commands import command
 from benchmarks.measure import measure
 
-SCALED, SCALED_STEPS, ACTORS = "moving-192x24", 810, (0, 2, 4, 8, 16)
+SCALED, ACTORS = "moving-192x24", (0, 2, 8, 16)
 _COMMANDS = (
     ("moving-128x16", 1e-3, "--threads", 1),
     ("damage-96x48", 1e-3, "--threads", 2),
@@ -34,13 +34,11 @@ def scaling() -> dict[str, Any]:
     for actors in ACTORS:
         print(f"  {SCALED} on {actors} actors ...", file=sys.stderr, flush=True)
         runs[str(actors)] = measure("scenarios.on_actors", actors=actors)
-    return {"kind": "scaling", "problem": SCALED, "steps": SCALED_STEPS, "runs": runs}
+    return {"kind": "scaling", "problem": SCALED, "runs": runs}
 
 
-def on_actors(
-    actors: int, name: str = SCALED, steps: int = SCALED_STEPS
-) -> Iterator[dict[str, Any]]:
-    """From the end of the first stage, which takes no steps, to the end of the last.
+def on_actors(actors: int, name: str = SCALED) -> Iterator[dict[str, Any]]:
+    """A whole solve, from the end of the first stage, which takes no steps, to that of the last.
 
     The system's own counts give the processor time, so Ray's processes are among them.
     """
@@ -50,13 +48,12 @@ def on_actors(
     marks: list[tuple[float, dict[int, tuple[bool, float, int]]]] = []
 
     def mark(progress: Any) -> None:
-        if progress.stage == 1 or progress.steps == steps:
-            marks.append((time.perf_counter(), _processes()))
+        marks.append((time.perf_counter(), _processes()))
 
     is_a_command.set()  # as in a command, whose progress lines need no x
     with tempfile.TemporaryDirectory() as folder:
-        problem, limits = raymd.Truss.from_dict(problems.TRUSSES[name]), {"max_steps": steps}
-        settings: dict[str, Any] = {"workers": actors, "threads": 1, "out": folder} | limits
+        problem = raymd.Truss.from_dict(problems.TRUSSES[name])
+        settings: dict[str, Any] = {"workers": actors, "threads": 1, "out": folder}
         result = raymd.solve(problem, tol=1e-3, callback=mark, **settings)
     (began, before), (ended, after) = marks[0], marks[-1]
     spent = {pid: own[1] - before.get(pid, (0, 0.0))[1] for pid, own in after.items()}
@@ -68,6 +65,7 @@ def on_actors(
         "largest_actor": max((own[2] for own in after.values() if own[0]), default=0),
         "digest": result.digest,
         "gap": result.gap,
+        "steps": result.steps,
     }
 
 
