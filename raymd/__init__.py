@@ -11,9 +11,11 @@ if TYPE_CHECKING:
     from raymd.cvxpy_solver import RayMD as RayMD
     from raymd.errors import ClusterError, InputError, MissingExtraError, RaymdError, StorageError
     from raymd.families.callback import Callback
+    from raymd.families.columns import Columns
     from raymd.families.linear import Linear
     from raymd.families.norms import Norms
     from raymd.families.quadratics import Quadratics
+    from raymd.families.sums import Sum
     from raymd.geometry.base import Geometry
     from raymd.geometry.entropy import Simplex, Spectahedron
     from raymd.geometry.euclidean import Ball, Box, Euclidean
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from raymd.runs.report import Progress
     from raymd.runs.result import Result
     from raymd.runs.stored import load_run
+    from raymd.session import Session
     from raymd.studies.resuming import resume
     from raymd.studies.sweep import sweep
     from raymd.studies.verification import Verification, verify
@@ -31,11 +34,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "Ball", "Box", "Callback", "ClusterError", "Euclidean", "Geometry", "GroupBall", "InputError",
-    "L1Ball", "Linear", "MissingExtraError", "Norms", "NuclearBall", "Options", "Problem",
-    "Progress", "Quadratics", "RaymdError", "Result", "Simplex", "Spectahedron", "StorageError",
-    "Truss", "Verification", "design", "load_problem", "load_run", "resume", "simplify", "size",
-    "solve", "sweep", "verify",
+    "Ball", "Box", "Callback", "ClusterError", "Columns", "Euclidean", "Geometry", "GroupBall",
+    "InputError", "L1Ball", "Linear", "MissingExtraError", "Norms", "NuclearBall", "Options",
+    "Problem", "Progress", "Quadratics", "RaymdError", "Result", "Session", "Simplex",
+    "Spectahedron", "StorageError", "Sum", "Truss", "Verification", "design", "load_problem",
+    "load_run", "resume", "simplify", "size", "solve", "sweep", "verify",
 ]  # fmt: skip
 
 # Each name is imported on first use, so that `import raymd` and `raymd --help` are instant.
@@ -46,6 +49,8 @@ _MODULES = {
     "cvxpy_solver": "RayMD",
     "errors": "ClusterError InputError MissingExtraError RaymdError StorageError",
     "families.callback": "Callback",
+    "families.columns": "Columns",
+    "families.sums": "Sum",
     "families.linear": "Linear",
     "families.norms": "Norms",
     "families.quadratics": "Quadratics",
@@ -58,6 +63,7 @@ _MODULES = {
     "runs.report": "Progress",
     "runs.result": "Result",
     "runs.stored": "load_run",
+    "session": "Session",
     "studies.verification": "Verification verify",
     "studies.resuming": "resume",
     "studies.sweep": "sweep",

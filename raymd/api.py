@@ -1,5 +1,6 @@
 """Beginning and restoring a run of `solve`."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ from raymd.core.options import Options
 from raymd.core.state import LIMIT, State
 from raymd.problems.problem import Problem
 from raymd.runs import driver
+from raymd.runs.keeper import Keeper
 from raymd.runs.plan import Plan
 from raymd.runs.report import Progress, Record
 from raymd.runs.result import Result
@@ -34,14 +36,30 @@ def solve(
     `options` are the fields of `raymd.Options`. `x0` is a point or an earlier Result. `callback` is
     called with a `Progress` after each stage, and stops the run by returning True.
     """
+    return solve_with(None, problem, method, out, address, x0, callback, **options)
+
+
+def solve_with(
+    keeper: Keeper | None,
+    problem: Problem,
+    method: str,
+    out: Location | None = None,
+    address: str | None = None,
+    x0: Any = None,
+    callback: Callable[[Progress], Any] | None = None,
+    **options: Any,
+) -> Result:
+    began = time.monotonic()
     plan = Plan(problem, Options.of({"method": method, **options}))
+    times = Times(time.monotonic() - began) if plan.kind.is_presolved else Times()
     hint = plan.kind.warm_start(x0.tables) if isinstance(x0, Result) else {}
     if x0 is not None:
         x0 = as_vector(x0.x if isinstance(x0, Result) else x0, problem.dimension, "x0")
+        x0 = plan.kind.start_from(x0)
     state = plan.method.start(x0)
     state = replace(state, answer=replace(state.answer, proof=state.answer.proof | hint))
-    workflow = SolveWorkflow(plan, Record(), None if out is None else {})
-    return driver.begin(workflow, state, out, address, callback)
+    workflow = SolveWorkflow(plan, Record(), None if out is None else {}, keeper)
+    return driver.begin(workflow, state, out, address, callback, times)
 
 
 def restored_solve(

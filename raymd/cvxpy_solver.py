@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from raymd.api import solve
 from raymd.core import state
-from raymd.core.arrays import Floats, Matrix, starts_of
+from raymd.core.arrays import Floats, Matrix, gather_ranges, starts_of
 from raymd.core.options import Options
 from raymd.errors import InputError, import_extra
 from raymd.families.base import Family
@@ -163,11 +163,10 @@ def _duals(result: Result, dims: Any) -> Floats | None:
     if multipliers is None:
         return None
     proof, starts = proof_in(result.tables["multipliers"]), starts_of(dims.soc)
-    cones = np.zeros(starts[-1])
-    for index, row in enumerate(proof["constraints_ids"]):
-        slopes = proof["constraints_slopes"][slice(*proof["constraints_starts"][index : index + 2])]
-        if row >= flat:
-            first = starts[row - flat]
-            cones[first : first + len(slopes)] = -multipliers[row] * slopes
-            cones[first] = multipliers[row]
+    cones, ids = np.zeros(starts[-1]), proof["constraints_ids"]
+    weights = multipliers[ids].repeat(np.diff(proof["constraints_starts"]))
+    cones[gather_ranges(starts, ids[ids >= flat] - flat)[1]] = (
+        -weights * proof["constraints_slopes"]
+    )
+    cones[starts[:-1]] = multipliers[flat:]
     return np.concatenate([multipliers[:flat], cones])

@@ -27,6 +27,19 @@ class RowBatch(NamedTuple):
     axis: Array  # this and the next two by line of `inner`
     curves: Array
     owners: Array
+    sizes: Array | None = None  # of a sum: the magnitudes that make up `linear`
+    further_terms: Array | float = 0.0  # likewise, its value
+
+    @staticmethod
+    def flat(linear: Array, constant: Array) -> "RowBatch":
+        none, lines = np.zeros(0, np.int64), sp.csr_array((0, linear.shape[1]))
+        return RowBatch(
+            linear, constant, np.full(len(constant), -np.inf), lines, none, none, none, none
+        )
+
+    @property
+    def magnitudes(self) -> Array:
+        return abs(self.linear) if self.sizes is None else self.sizes
 
     def by_row(self, by_line: Array) -> Array:
         return np.bincount(self.owners, by_line, len(self.constant)).astype(float)
@@ -44,9 +57,8 @@ class RowBatch(NamedTuple):
         """What the rounding of a value is relative to."""
         sizes, constants = np.abs(x), np.abs([self.constant, self.lower])
         curve = self.curve(sizes, abs(self.inner) @ sizes + np.abs(self.shift))
-        return (
-            abs(self.linear) @ sizes + 2 * curve + np.where(constants < np.inf, constants, 0).max(0)
-        )
+        constant = np.where(constants < np.inf, constants, 0).max(0)
+        return self.magnitudes @ sizes + 2 * curve + constant + self.further_terms
 
     def changes(self, x: Array, lengths: Array) -> Array:
         """About what each changes by, when every variable moves by its length."""
@@ -57,7 +69,8 @@ class RowBatch(NamedTuple):
         )
         bend = self.curve(lengths, spread)
         bend *= np.where(self.by_row(self.curves == NORM) > 0, 1.0, 2e-6)
-        return abs(self.linear + mixing @ self.inner) @ lengths + bend
+        slopes = abs(self.linear + mixing @ self.inner) if len(slopes) else self.magnitudes
+        return slopes @ lengths + bend
 
 
 class Weighted(NamedTuple):
@@ -70,6 +83,26 @@ class Weighted(NamedTuple):
 
     def below(self, x: Array) -> tuple[Array, Array, Array]:
         """The weighted values at x, their gradient, and the terms of that gradient."""
+        (values, upper, lower, slopes), rows = self._touching(x), self.rows
+        sizes = upper[rows.owners] * np.where(rows.curves == NORM, 1.0, np.abs(slopes))
+        terms = (upper + lower) @ rows.magnitudes + sizes @ abs(rows.inner)
+        return (
+            values,
+            (upper - lower) @ rows.linear + (upper[rows.owners] * slopes) @ rows.inner,
+            terms,
+        )
+
+    def by_row(self, x: Array) -> tuple[Array, Array]:
+        """The weighted values at x, and their gradients."""
+        (values, upper, lower, slopes), rows = self._touching(x), self.rows
+        gradients = sp.diags_array(upper - lower) @ rows.linear
+        if len(slopes):
+            pulls = upper[rows.owners] * slopes, (rows.owners, np.arange(len(slopes)))
+            gradients = gradients + sp.csr_array(pulls, (len(upper), len(slopes))) @ rows.inner
+        return values, gradients
+
+    def _touching(self, x: Array) -> tuple[Array, Array, Array, Array]:
+        """The values, and the multipliers as far as they are valid."""
         rows, slopes = self.rows, self.slopes
         upper = np.where(rows.constant > -np.inf, self.weights.clip(0), 0.0)
         lower = np.where(rows.lower > -np.inf, self.lower_weights.clip(0), 0.0)
@@ -84,12 +117,10 @@ class Weighted(NamedTuple):
             products = entries.data * touched[rows.owners[entries.row], entries.col]
             bent = np.where(is_matrix, np.bincount(entries.row, products, len(slopes)), slopes)
         curve = rows.by_row(slopes * (rows.inner @ x + rows.shift - bent / 2 * ~is_norm))
-        flat, pulls = rows.linear @ x, upper[rows.owners] * slopes
+        flat = rows.linear @ x
         values = upper * np.where(upper > 0, flat + rows.constant + curve, 0.0)
         values += lower * np.where(lower > 0, rows.lower - flat, 0.0)
-        sizes = upper[rows.owners] * np.where(is_norm, 1.0, np.abs(slopes))
-        terms = (upper + lower) @ abs(rows.linear) + sizes @ abs(rows.inner)
-        return values, (upper - lower) @ rows.linear + pulls @ rows.inner, terms
+        return values, upper, lower, slopes
 
 
 class ConvexSet(Protocol):
@@ -125,23 +156,23 @@ def check_feasibility(
 
 
 def check_multipliers(
-    audit: Audit, sides: list[Weighted], domain: ConvexSet, x: Array, lengths: Array
+    audit: Audit, sides: list[list[Weighted]], domain: ConvexSet, x: Array, lengths: Array
 ) -> None:
     """The sum of their affine functions lies below f at every feasible point."""
-    summary, (pieces, constraints) = audit.summary, (side.below(x) for side in sides)
+    summary, (pieces, constraints) = audit.summary, (_together(side, x) for side in sides)
     gradient, terms = pieces[1] + constraints[1], pieces[2] + constraints[2]
     gradient[np.abs(gradient) <= _SUM_ROUNDING * terms] = 0.0
     descent = np.inf if domain.unbounded_part(gradient).any() else domain.descent(gradient, x)
     least = pieces[0].sum() + constraints[0].sum() - descent
-    total, mass = (np.abs([side.weights, side.lower_weights]).sum(axis=0) for side in sides)
+    total = pieces[3]
     if summary["status"] == "infeasible":
-        is_proof = least > 0 and not total.any()
+        is_proof = least > 0 and not total
         audit.add("contradiction", is_proof, f"the weighted rows are at least {least:.3g}")
         return
-    audit.at_most("error in the sum of the pieces' weights", abs(total.sum() - 1), ROUNDING)
+    audit.at_most("error in the sum of the pieces' weights", abs(total - 1), ROUNDING)
     spans, objective = np.maximum(lengths, 1e-3 * np.abs(x)), summary["objective"]
-    sizes = total @ sides[0].rows.terms(x)
-    rounding = _SUM_ROUNDING * (sizes + mass @ sides[1].rows.terms(x) + terms @ spans)
+    sizes = pieces[4]
+    rounding = _SUM_ROUNDING * (sizes + constraints[4] + terms @ spans)
     scale = max(abs(objective), 1e-4 * (pieces[2] * lengths).max(), 1e-11 * sizes)
     if (lower := summary["lower_bound"]) is not None:
         room = np.nan_to_num(domain.room(x), posinf=0.0).max(axis=0)
@@ -155,6 +186,14 @@ def check_multipliers(
         audit.at_most("what f can gain", gap, summary["tol"] * (1 + 1e-3) * scale + rounding)
 
 
+def _together(side: list[Weighted], x: Array) -> tuple[Array, Array, Array, float, float]:
+    """As `Weighted.below`; then the sum of the weights, and of the rows' terms with them."""
+    values, gradients, terms = zip(*(part.below(x) for part in side), strict=True)
+    masses = [np.abs([part.weights, part.lower_weights]).sum(axis=0) for part in side]
+    sizes = sum(mass @ part.rows.terms(x) for mass, part in zip(masses, side, strict=True))
+    return np.concatenate(values), sum(gradients), sum(terms), sum(map(np.sum, masses)), sizes
+
+
 def check_ray(audit: Audit, all_rows: AllRows, domain: ConvexSet, ray: Array) -> None:
     """Along it every piece falls, and no constraint rises or bends."""
     is_free = np.array_equal(domain.unbounded_part(-ray), -ray)
@@ -166,7 +205,8 @@ def check_ray(audit: Audit, all_rows: AllRows, domain: ConvexSet, ray: Array) ->
                 rows.constant > -np.inf, flat + rows.curve(ray, lines * is_norm), -np.inf
             )
             rise = np.maximum(rise, np.where(rows.lower > -np.inf, -flat, -np.inf))
-            terms = abs(rows.linear) @ np.abs(ray) + rows.curve(ray, line_terms * is_norm)
+            terms = rows.magnitudes @ np.abs(ray) + rows.curve(ray, line_terms * is_norm)
             is_free &= bool((rise <= _SUM_ROUNDING * terms if side else rise < 0).all())
+            is_free &= not np.isnan(rows.constant).any()  # a sum that bends
             is_free &= bool((np.abs(lines) <= _SUM_ROUNDING * line_terms)[~is_norm].all())
     audit.add("ray", is_free, "no row blocks it" if is_free else "a row or the domain blocks it")

@@ -79,6 +79,9 @@ class SolveFlags(RunFlags):
     method: Annotated[
         str, Option(help="auto, primal-dual, cutting-planes, adaptive, partial or restart.")
     ] = "auto"
+    no_presolve: Annotated[
+        bool, Option("--no-presolve", help="Keep the slacks of sums and squares as variables.")
+    ] = False
     eps: Annotated[float | None, _paper("The accuracy epsilon; by default 0.01.")] = None
     theta0_sq: Annotated[float | None, _paper("A bound on d(x*).", "--theta0-sq")] = None
     lipschitz: Annotated[float | None, _paper("M_g, instead of the computed one.")] = None

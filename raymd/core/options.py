@@ -35,6 +35,7 @@ class Options:
     gradient_bound: float | None = None
     multiplier_bound: float | None = None
     threads: int | None = None
+    presolve: bool = True
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -50,7 +51,7 @@ class Options:
             raise InputError(f"workers is {self.workers}; at most {MOST_WORKERS} can be placed")
         if (self.threads or 0) > MOST_THREADS:
             raise InputError(f"threads is {self.threads}; it can be at most {MOST_THREADS}")
-        for name in ("polish", "look_ahead"):
+        for name in ("polish", "look_ahead", "presolve"):
             object.__setattr__(self, name, bool(getattr(self, name)))
 
     @classmethod

@@ -1,10 +1,10 @@
 """What a family of rows must offer, as a whole and block by block."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from raymd.core.arrays import Floats, Ints
 from raymd.families.packed import PackedRows
@@ -53,6 +53,17 @@ class Rows(ABC):
         """About the size of the data; 0 where other threads must not work beside this block."""
         return 0
 
+    def matrices(self, x: Floats) -> Any:
+        """As `MatrixRows`; of rows that only have tangents, those at x."""
+        raise NotImplementedError
+
+    def unread_bytes(self) -> int:
+        """Of data that is still on disk."""
+        return 0
+
+    def allow_keeping(self, is_allowed: bool) -> None:  # noqa: B027
+        """Whether that data may stay in memory once it is read."""
+
     def digest(self) -> str:
         """A hash of the data, where the rows hold any."""
         return ""
@@ -63,6 +74,7 @@ class Part(NamedTuple):
 
     first: int
     load: Callable[[], Rows]
+    identity: Callable[[], str] | None = None  # the same for the same rows, in any problem
 
 
 class Family(ABC):
@@ -77,6 +89,18 @@ class Family(ABC):
     def parts(self) -> Sequence[Part]:
         """The blocks. The cut depends on the data alone, never on the number of workers."""
 
+    def leaves(self) -> Iterator["Family"]:
+        """The families that hold its data."""
+        yield self
+
+    def datasets(self) -> Iterator[Any]:
+        """The user's files that it reads."""
+        yield from ()
+
+    @property
+    def is_in_memory(self) -> bool:
+        return True
+
 
 def loaded(rows: Rows) -> Rows:
     """The loader of a block that is in memory already."""
@@ -86,4 +110,5 @@ def loaded(rows: Rows) -> Rows:
 def even_parts(size: int, count: int, between: Callable[[int, int], Rows]) -> list[Part]:
     """So many blocks, in memory already, of rows that `between` cuts from a start to a stop."""
     cuts = [size * block // max(count, 1) for block in range(count + 1)]
-    return [Part(start, partial(loaded, between(start, stop))) for start, stop in pairwise(cuts)]
+    blocks = {start: between(start, stop) for start, stop in pairwise(cuts)}
+    return [Part(start, partial(loaded, rows), rows.digest) for start, rows in blocks.items()]

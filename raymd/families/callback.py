@@ -1,5 +1,6 @@
 """Rows computed by the user's own functions."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -54,22 +55,19 @@ class Callback(Family):
         return even_parts(self.size, count, partial(CallbackRows, self))
 
 
-@dataclass
-class CallbackRows(Rows):
-    family: Callback
-    start: int
-    stop: int
+class TangentRows(Rows):
+    """Rows that are known only by their values and subgradients at a point."""
 
-    def __len__(self) -> int:
-        return self.stop - self.start
+    @abstractmethod
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]: ...
 
-    def tangents(self, x: Floats) -> MatrixRows:
+    def matrices(self, x: Floats) -> MatrixRows:
         """The linear rows that touch these at x, and lie below them everywhere."""
-        values, gradients = self._evaluate(x)
+        values, gradients = self.evaluate(x)
         return MatrixRows(LINEAR, gradients, values - times(gradients, x))
 
     def ranking(self, x: Floats, count: int) -> Ranking:
-        values, gradients = self._evaluate(x)
+        values, gradients = self.evaluate(x)
 
         def take(rows: Ints) -> PackedRows:
             return PackedRows.flat(rows, FROZEN, SparseRows.of(gradients[rows]), values[rows])
@@ -77,10 +75,20 @@ class CallbackRows(Rows):
         best = largest(np.arange(len(self)), values, count)
         return Ranking(best, values[best], Growth(np.inf, np.inf), take)
 
+
+@dataclass
+class CallbackRows(TangentRows):
+    family: Callback
+    start: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
     def constants(self, geometry: Geometry, center: Floats, radius: float) -> Constants:
         return Constants(self.family.lipschitz or np.inf, 0.0, np.nan)
 
-    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         functions, rows = self.family.functions, np.arange(self.start, self.stop)
         if not self.family.batched:
             calls = [_call(functions[row], row, x) for row in rows.tolist()]

@@ -1,14 +1,17 @@
 """Rows held as matrices: the common ground of Linear, Quadratics and Norms."""
 
 import hashlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Ints, Matrix, largest, row_norms, row_range
 from raymd.families.base import Constants, Family, Growth, Part, Ranking, Rows, even_parts
+from raymd.families.deferred import Deferred
 from raymd.families.dense_kernels import squared_norms, times
 from raymd.families.packed import LINEAR, NORM, QUADRATIC, PackedRows
 from raymd.families.sparse_rows import SparseRows
@@ -38,6 +41,9 @@ class MatrixRows(Rows):
             + len(self)
             + len(self.stack.shift) * self.linear.shape[1] * (not sp.issparse(self.linear))
         )
+
+    def matrices(self, x: Floats) -> "MatrixRows":
+        return self
 
     def between(self, start: int, stop: int) -> "MatrixRows":
         return MatrixRows(
@@ -172,6 +178,8 @@ def _first_lines(matrix: Matrix, columns: Ints) -> Ints:
 
 
 class MatrixFamily(Family):
+    deferred: Deferred | None = None  # in the place of `rows`, where it has Columns
+
     def __init__(self, rows: MatrixRows) -> None:
         self.rows = rows
         self.size, self.dimension = rows.linear.shape
@@ -179,7 +187,24 @@ class MatrixFamily(Family):
         self.nbytes = sum(m.size * (12 if sp.issparse(m) else 8) for m in matrices) + 32 * self.size
         self.nbytes += rows.stack.shift.nbytes * rows.stack.shared
 
+    def defers(self, maker: Callable[..., Any], **arguments: Any) -> bool:
+        """If there are Columns among the arguments, it becomes the family that `maker` makes."""
+        if deferred := Deferred.of(maker, arguments):
+            self.deferred, self.size, self.nbytes = deferred, deferred.size, deferred.nbytes
+            self.dimension = deferred.dimension()
+        return bool(deferred)
+
+    @property
+    def is_in_memory(self) -> bool:
+        return not self.deferred
+
+    def datasets(self) -> Iterator[Any]:
+        for columns in self.deferred.columns if self.deferred else ():
+            yield from columns.datasets
+
     def parts(self) -> list[Part]:
+        if self.deferred:
+            return self.deferred.parts()
         count = max(-(-self.nbytes // _BLOCK_BYTES), min(4, self.size // 32), 1)
         count = min(count + (count > 1 and count % 2), self.size)  # even, for two workers
         return even_parts(self.size, count, self.rows.between)

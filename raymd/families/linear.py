@@ -14,12 +14,16 @@ class Linear(MatrixFamily):
     """The rows G x - h; as constraints, G x <= h. G is dense or sparse."""
 
     def __init__(self, G: Any, h: Any = 0.0) -> None:
+        if self.defers(Linear, G=G, h=h):
+            return
         matrix = as_matrix(G, "Linear: G")
         super().__init__(MatrixRows(LINEAR, matrix, -as_vector(h, matrix.shape[0], "Linear: h")))
 
     @classmethod
     def between(cls, G: Any, lower: Any, upper: Any) -> "Linear":
         """lower <= G x <= upper, as rows max(G x - upper, lower - G x). Sides may be infinite."""
+        if (family := cls.__new__(cls)).defers(Linear.between, G=G, lower=lower, upper=upper):
+            return family
         family = cls(G)
         low = as_vector(lower, family.size, "Linear: lower", finite=False)
         high = as_vector(upper, family.size, "Linear: upper", finite=False)
@@ -30,6 +34,8 @@ class Linear(MatrixFamily):
     @classmethod
     def equal(cls, G: Any, h: Any) -> "Linear":
         """G x = h, as the rows |G x - h|."""
+        if (family := cls.__new__(cls)).defers(Linear.equal, G=G, h=h):
+            return family
         family = cls(G, h)
         family.rows.lower = -family.rows.constant
         return family

@@ -19,6 +19,8 @@ class Norms(MatrixFamily):
     """
 
     def __init__(self, F: Any, d: Any = None, a: Any = None, b: Any = 0.0) -> None:
+        if self.defers(Norms, F=F, d=d, a=a, b=b):
+            return
         stack = as_stack(F, "Norms: F").for_rows(rows_named_by((d, 2), (a, 2), (b, 1)))
         linear = -as_linear_part(a, stack, "Norms: a")
         constant = -as_vector(b, linear.shape[0], "Norms: b")

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from raymd.families.samples import SumLayout
 from raymd.geometry.base import Geometry
 
 
@@ -12,7 +13,8 @@ class Outline(NamedTuple):
     domain: Geometry
     pieces: int
     constraints: int
-    has_callbacks: bool
+    has_callbacks: bool  # or other rows of which a method sees only tangents
+    sums: SumLayout | None = None
 
     @property
     def totals(self) -> tuple[int, int]:

@@ -20,6 +20,8 @@ class Quadratics(MatrixFamily):
     """
 
     def __init__(self, A: Any, b: Any = None, alpha: Any = 0.0) -> None:
+        if self.defers(Quadratics, A=A, b=b, alpha=alpha):
+            return
         stack = _symmetric_stack(as_matrices(A, "Quadratics: A"))
         require_convex(stack, "Quadratics: A", single_precision=_is_single_precision(A))
         super().__init__(_rows(QUADRATIC, stack, b, alpha))
@@ -28,7 +30,8 @@ class Quadratics(MatrixFamily):
     def from_factors(cls, F: Any, b: Any = None, alpha: Any = 0.0) -> "Quadratics":
         """A_i = F_i'F_i. F is (m, r, n), or a list of matrices of any heights, sparse too."""
         family = cls.__new__(cls)
-        MatrixFamily.__init__(family, _rows(SQUARE, as_stack(F, "Quadratics: F"), b, alpha))
+        if not family.defers(Quadratics.from_factors, F=F, b=b, alpha=alpha):
+            MatrixFamily.__init__(family, _rows(SQUARE, as_stack(F, "Quadratics: F"), b, alpha))
         return family
 
 

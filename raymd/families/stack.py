@@ -96,6 +96,40 @@ class Stack(NamedTuple):
             found = sp.csr_array((inner, np.arange(len(inner)), starts)) @ self.matrix
         return found[np.zeros(len(self.starts) - 1, np.int64)] if self.shared else found
 
+    @property
+    def heights(self) -> Ints:
+        return np.diff(self.starts)
+
+    def lines_at(self, x: Floats) -> Floats:
+        """F x + shift of every matrix, one after another."""
+        lines = self._for_each(times(self.matrix, x))
+        return lines + self.shift if len(self.shift) else lines
+
+    def touched_at(self, x: Floats) -> Floats:
+        """By line, where a quadratic's tangent at x touches it."""
+        return self._for_each(x[self.axis]) if len(self.axis) else self.lines_at(x)
+
+    def by_matrix(self, by_line: Floats) -> Floats:
+        return np.add.reduceat(by_line, self.starts[:-1])
+
+    def combined(self, slopes: Floats) -> Matrix:
+        """Of each matrix, the sum of its lines times these."""
+        places = np.arange(len(slopes)) % self.matrix.shape[0]
+        shape = len(self.starts) - 1, self.matrix.shape[0]
+        return sp.csr_array((slopes, places, self.starts), shape=shape) @ self.matrix
+
+    def weighted_sum(self, weights: Floats) -> Matrix:
+        """Of each F'F, or each symmetric matrix."""
+        height, width = self.matrix.shape
+        by_line = np.full(height, weights.sum()) if self.shared else weights.repeat(self.heights)
+        if len(self.axis):
+            adding = sp.csc_array((by_line, self.axis, np.arange(height + 1)), (width, height))
+            return adding @ self.matrix
+        return self.matrix.T @ (sp.diags_array(by_line) @ self.matrix)
+
+    def _for_each(self, by_line: Floats) -> Floats:
+        return np.tile(by_line, len(self.starts) - 1) if self.shared else by_line
+
     def traces(self, units: Floats) -> Floats:
         """Of each F'F, or each symmetric matrix, with the variables in these units."""
         if not len(self.axis):

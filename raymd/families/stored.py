@@ -53,6 +53,10 @@ class StoredFamily(Family):
             if found != len(blocks) or min(blocks, default=1) < 1:
                 raise _Mismatch(f"it has {found} blocks where problem.json lists {len(blocks)}")
 
+    @property
+    def is_in_memory(self) -> bool:
+        return False
+
     def parts(self) -> list[Part]:
         firsts = accumulate(self.blocks, initial=0)
         return [

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from raymd.core.arrays import Floats, Ints
 from raymd.core.state import Answer, State
 from raymd.families.outline import Outline
-from raymd.shards.shard import Shards
+from raymd.shards.shard import Completion, Shards
 
 
 class StepSums(NamedTuple):
@@ -80,6 +80,8 @@ class Model(ABC):
     tol: float
     slopes_per_row = 0  # how many slopes of each row `assess` wants summed
     usual_step_limit = 2_000_000  # of the working-set methods, where no limit is given
+    auto_name = "primal-dual"  # of the method that `auto` is
+    completion: Completion | None = None  # where the shards' replies alone do not answer a query
     has_gap = False  # whether `assess` gives both bounds
 
     @abstractmethod

@@ -46,7 +46,7 @@ class PrimalDual(Method):
     def __init__(self, model: Model, options: Options) -> None:
         super().__init__(model)
         self.options = options
-        self.name = "primal-dual" if options.method == "auto" else options.method
+        self.name = model.auto_name if options.method == "auto" else options.method
         self.may_polish = options.method == "auto" and options.polish
 
     def start(self, x0: Floats | None) -> State:

@@ -14,6 +14,7 @@ from raymd.core.state import Answer
 from raymd.exports.view import View
 from raymd.methods.base import Method, Model
 from raymd.problems.problem import Problem
+from raymd.shards.queries import Census
 from raymd.shards.seat import Seating
 from raymd.shards.shard import Query
 from raymd.store.folder import Folder
@@ -41,6 +42,7 @@ class Kind(ABC):
 
     model: Model
     rows: Problem  # what the shards hold
+    is_presolved = False  # whether that is a smaller problem, which stands for the user's
 
     @abstractmethod
     def __init__(self, problem: Any, options: Options) -> None: ...
@@ -82,6 +84,14 @@ class Kind(ABC):
     def point(self, answer: Answer) -> Floats:
         """x, from the answer's sheets if it has any."""
         return answer.x
+
+    def start_from(self, x0: Floats) -> Floats:
+        """The inverse of `point`."""
+        return x0
+
+    def census(self, ask: Ask, with_digests: bool) -> list[tuple[int, int, int, str]]:
+        """Of the user's problem."""
+        return ask(Census(with_digests))
 
     def variant(self) -> tuple[int, ...]:
         """What `miniature` needs, to use the same kernels as this problem."""

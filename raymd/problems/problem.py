@@ -10,6 +10,7 @@ from raymd.errors import InputError
 from raymd.families.base import Family
 from raymd.families.linear import Linear
 from raymd.families.outline import Outline
+from raymd.families.samples import layout_of
 from raymd.geometry.base import Geometry
 from raymd.geometry.euclidean import Euclidean
 from raymd.geometry.saved import domain_as_json, is_built_in
@@ -60,11 +61,18 @@ class Problem:
             pieces=sum(family.size for family in self.objective),
             constraints=sum(family.size for family in self.constraints),
             has_callbacks=any(family.is_callback for family in self.families),
+            sums=layout_of(self.objective, self.constraints),
         )
 
     def save(self, folder: str | os.PathLike[str], *, format: str = "arrow") -> None:
         """Write the problem to a new folder or URI, as Arrow or Parquet, for `load_problem`."""
         self.saved_form().save(folder, format)
+
+    def require_unchanged(self) -> None:
+        """The user's files must be as they were when their Columns were made."""
+        datasets = {id(own): own for family in self.families for own in family.datasets()}
+        for dataset in datasets.values():
+            dataset.require_as(dataset.stamps, "it was opened")
 
     def holds_code(self) -> bool:
         return self.outline().has_callbacks or not is_built_in(self.domain)
@@ -113,6 +121,6 @@ def _families(given: Family | Sequence[Family] | None, side: str) -> tuple[Famil
         if not isinstance(family, Family):
             raise InputError(
                 f"{side}[{index}] is of type {type(family).__name__}; "
-                "wrap it in raymd.Linear, Quadratics, Norms or Callback"
+                "wrap it in raymd.Linear, Quadratics, Norms, Sum or Callback"
             )
     return families

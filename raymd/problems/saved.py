@@ -3,15 +3,13 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from raymd.errors import InputError, suggestion
 from raymd.families.base import Family
-from raymd.families.explicit import MatrixRows
-from raymd.families.stored import KINDS, matrix_columns, write_blocks
+from raymd.families.saving import written
 from raymd.store.folder import FORMAT_VERSION, Folder, Location
 
 MANIFEST = "problem.json"
@@ -43,7 +41,7 @@ class SavedForm(NamedTuple):
             folder.write_table(name, table)
         files = {
             side: [
-                _write_family(family, folder, f"{side}-{index}.{format}")
+                written(family, folder, f"{side}-{index}", format)
                 for index, family in enumerate(families)
                 if family.size
             ]
@@ -63,19 +61,3 @@ class SavedForm(NamedTuple):
         own.update(json.dumps(self.description, sort_keys=True).encode())
         rows = "".join(f"{side}{digest}" for _, side, _, digest in census) if self.families else ""
         return hashlib.sha256((own.hexdigest() + rows).encode()).hexdigest()
-
-
-def _write_family(family: Family, folder: Folder, file: str) -> dict[str, Any]:
-    entry: dict[str, Any] = {"file": file, "blocks": []}
-
-    def noted(rows: Any) -> MatrixRows:
-        entry["kind"] = next(name for name, kind in KINDS.items() if kind == rows.kind)
-        if rows.stack.shared and "shared" not in entry:
-            entry["shared"] = f"{file.rpartition('.')[0]}-shared.arrow"
-            folder.write_table(entry["shared"], pa.table(matrix_columns(rows.stack)))
-        entry["blocks"].append(len(rows))
-        return rows
-
-    blocks = (noted(part.load()) for part in family.parts())
-    folder.write(file, partial(write_blocks, blocks=blocks, parquet=file.endswith(".parquet")))
-    return entry

@@ -4,24 +4,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from raymd.checker.audit import Audit
 from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import Answer
+from raymd.families.base import Family
 from raymd.families.callback import Callback
 from raymd.families.dense_kernels import load_kernel
 from raymd.families.linear import Linear
 from raymd.families.norms import Norms
-from raymd.families.stored import StoredFamily
+from raymd.families.saving import restored
+from raymd.families.sums import HINGE, Sum
 from raymd.formats.programs import read_program
 from raymd.geometry.saved import domain_from_json
 from raymd.methods.primal_dual import PrimalDual
 from raymd.problems.kind import Ask, Kind, Size, Tables
 from raymd.problems.problem import Problem
 from raymd.programs.model import DEFAULT_TOL, ProgramModel
+from raymd.programs.presolve.folding import Folding
 from raymd.programs.tables import program_tables, proof_in
 from raymd.shards.pool import LocalPool
-from raymd.shards.queries import Prepare
+from raymd.shards.queries import Census, Prepare
 from raymd.shards.shard import Query, placements
 from raymd.store.folder import Folder
 
@@ -34,7 +39,16 @@ class ProgramKind(Kind):
     exact_solver = "clarabel"
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.rows, self.model = problem, ProgramModel(problem.outline(), options)
+        self.problem = problem
+        with np.errstate(all="ignore"):
+            self.folding = (
+                Folding.of(problem) if options.presolve and options.method == "auto" else None
+            )
+        self.rows, self.is_presolved = (
+            self.folding.problem if self.folding else problem,
+            bool(self.folding),
+        )
+        self.model = ProgramModel(self.rows.outline(), options)
 
     @staticmethod
     def read_file(path: Path, suffix: str) -> Problem:
@@ -44,10 +58,7 @@ class ProgramKind(Kind):
     def read_saved(manifest: dict[str, Any], folder: Folder) -> Problem:
         dimension = int(manifest["dimension"])
         objective, constraints = (
-            [
-                StoredFamily(folder, f["file"], f["kind"], f["blocks"], dimension, f.get("shared"))
-                for f in files
-            ]
+            [restored(entry, folder, dimension) for entry in files]
             for files in (manifest["objective"], manifest["constraints"])
         )
         problem = Problem(
@@ -63,19 +74,25 @@ class ProgramKind(Kind):
 
     @staticmethod
     def miniature(*variant: int) -> Problem:
-        cost = (
-            Callback(lambda x: (x[0], [1.0, 0.0]), dimension=2) if variant else Linear([1.0, 0.0])
-        )
+        """Of callbacks, or of sums."""
+        has_callbacks, has_sums = variant or (0, 0)
+        cost: Family = Linear([1.0, 0.0])
+        if has_callbacks:
+            cost = Callback(lambda x: (x[0], [1.0, 0.0]), dimension=2)
+        if has_sums:
+            cost = Sum(Linear([[-1.0, 0.0], [1.0, 1.0]], 1.0), 2.0, HINGE, plus=cost)
         return Problem(cost, [Linear([-1.0, 1.0], 1.0), Norms([[0.0, 1.0]], [0.0], b=1.0)])
 
     def variant(self) -> tuple[int, ...]:
-        return (1,) if self.model.outline.has_callbacks else ()
+        return (outline := self.rows.outline()).has_callbacks, bool(outline.sums)
 
     @staticmethod
     def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
         residuals = summary.get("residuals", {})
+        folded = summary.get("folded_variables")
         listed = ", ".join(f"{n} {v:.1e}" for n, v in residuals.items() if v is not None)
         return {
+            "presolve": folded and f"{folded:,} variables folded into sums and squares",
             "max violation": summary.get("max_violation"),
             "residuals": listed or None,
             "guarantee": summary.get("guarantee"),
@@ -85,23 +102,42 @@ class ProgramKind(Kind):
         return Prepare(load_kernel)
 
     def size(self) -> Size:
-        return Size(None, sum(self.model.outline.totals), True)
+        outline = self.problem.outline()
+        return Size(None, sum(outline.totals) + (outline.sums.samples if outline.sums else 0), True)
+
+    def point(self, answer: Answer) -> Floats:
+        return self.folding.point(answer.x) if self.folding else answer.x
+
+    def start_from(self, x0: Floats) -> Floats:
+        return x0[self.folding.kept] if self.folding else x0
+
+    def census(self, ask: Ask, with_digests: bool) -> list[tuple[int, int, int, str]]:
+        return (_asking(self.problem) if self.folding else ask)(Census(with_digests))
 
     def summary_keys(self) -> dict[str, Any]:
-        outline = self.model.outline
-        return {"constraint_rows": outline.constraints, "piece_rows": outline.pieces}
+        outline, keys = self.problem.outline(), {}
+        if self.folding:
+            keys["folded_variables"] = outline.dimension - self.rows.dimension
+        return {"constraint_rows": outline.constraints, "piece_rows": outline.pieces} | keys
 
     def tables(self, answer: Answer) -> tuple[Answer, Tables]:
-        return answer, program_tables(self.rows, answer)
+        with np.errstate(all="ignore"):
+            answer = self.folding.answer(answer) if self.folding else answer
+        return answer, program_tables(self.problem, answer)
 
     def verify(self, audit: Audit, ask: Ask) -> None:
         from raymd.programs.verify import verify_program  # a solve has no need of it
 
-        verify_program(self.model.outline, audit, ask, self._solve_again)
+        outline = self.model.outline
+        if self.folding:  # the tables answer the user's problem, so the presolve is checked too
+            outline, ask = self.problem.outline(), _asking(self.problem)
+        verify_program(self.problem, outline, audit, ask, self._solve_again)
 
     def warm_start(self, earlier: Tables) -> dict[str, Any]:
         table = earlier.get("multipliers")
-        if table is None or self.model.outline.has_callbacks or "point" in table.column_names:
+        if table is None or self.model.outline.has_callbacks or self.folding:
+            return {}
+        if ("point" in table.column_names) != bool(self.model.outline.sums):
             return {}
         return proof_in(table)
 
@@ -116,3 +152,9 @@ class ProgramKind(Kind):
         while not state.answer.verdict and state.steps < _STEPS_TO_SOLVE_AGAIN:
             state = replace(pool.run(method.stage, state), stages=state.stages + 1)
         return state.answer
+
+
+def _asking(problem: Problem) -> Ask:
+    pool = LocalPool(placements(problem.objective, problem.constraints))
+    pool.start(lambda: None, None)
+    return pool.ask

@@ -13,6 +13,8 @@ from raymd.methods.base import Model, StepSums, WorkingSet
 from raymd.programs.proof import answers
 from raymd.programs.solving.cutting_planes import CuttingPlanes
 from raymd.programs.solving.working_set import RowWorkingSet
+from raymd.programs.sums.as_rows import SumsAsRows
+from raymd.programs.sums.newton import Newton
 from raymd.shards.queries import Top
 from raymd.shards.shard import Shards
 
@@ -21,10 +23,15 @@ DEFAULT_TOL = 1e-6
 
 class ProgramModel(Model):
     def __init__(self, outline: Outline, options: Options) -> None:
+        self.has_newton_steps = bool(outline.sums) and options.method in ("auto", "primal-dual")
+        self.solves_by_steps = options.method == "primal-dual"
+        if outline.sums:
+            self.completion, self.auto_name = SumsAsRows(outline.sums), "newton"
+            outline = outline._replace(has_callbacks=not self.has_newton_steps)
         self.outline = outline
         self.tol = options.tol or DEFAULT_TOL
         self.by_paper = options.method in PAPER_METHODS
-        if outline.has_callbacks:
+        if outline.has_callbacks or outline.sums:
             self.usual_step_limit = 5000 + 200 * outline.dimension
 
     def opening(self, x: Floats) -> Answer:
@@ -38,6 +45,8 @@ class ProgramModel(Model):
         return answers.is_current(answer) and answer.verdict != LIMIT
 
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
+        if self.has_newton_steps:
+            return Newton(self.outline, self.tol, memory, answer, shards, self.solves_by_steps)
         kind = CuttingPlanes if self.outline.has_callbacks else RowWorkingSet
         return kind(self.outline, self.tol, memory, answer, shards)
 

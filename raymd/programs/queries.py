@@ -4,12 +4,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints, largest, sorted_union
-from raymd.families.callback import CallbackRows
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import LINEAR, NORM, PackedRows
 from raymd.programs.proof.evidence import FALLING, ray_excess
@@ -64,20 +64,24 @@ class _Choice(Query[list[ScanResult]]):
         return merged
 
     def _side(self, blocks: list[Block], side: int) -> ScanResult:
-        matrices = [_matrices(block, self.x) for block in blocks]
-        ranked = list(map(self.rank, matrices, blocks))
+        """Rows that were read from disk are let go at once, all but their best."""
+        ranked, takers, count = [], [], self.counts[side]
+        for block in blocks:
+            ranked.append(own := self.rank(rows := block.rows.matrices(self.x), block))
+            takers.append(partial(_take, rows, block))
+            if block.rows.unread_bytes():
+                best = np.sort(own.rows[largest(own.rows, own.scores, count)] if count else NO_IDS)
+                takers[-1] = partial(_among, _take(rows, block, block.first + best))
         ids = np.concatenate(
             [NO_IDS, *(b.first + r.rows for b, r in zip(blocks, ranked, strict=True))]
         )
         scores = np.concatenate([np.zeros(0), *(r.scores for r in ranked)])
-        best = largest(ids, scores, self.counts[side]) if self.counts[side] else NO_IDS
+        best = largest(ids, scores, count) if count else NO_IDS
         best = best[np.argsort(ids[best])]
-        packs = [
-            _take(rows, block, ids[best]) for rows, block in zip(matrices, blocks, strict=True)
-        ]
         value = max((r.value for r in ranked), default=-math.inf)
         score = max((r.score for r in ranked), default=-math.inf)
-        return ScanResult(value, score, PackedRows.joined(packs), scores[best])
+        pack = PackedRows.joined([take(ids[best]) for take in takers])
+        return ScanResult(value, score, pack, scores[best])
 
 
 @dataclass
@@ -174,7 +178,7 @@ class Take(Query[list[PackedRows]]):
 
     def chosen(self, block: Block) -> PackedRows:
         ids = _within(block, self.ids[block.side])
-        return _take(_matrices(block, self.x), block, ids) if len(ids) else PackedRows.empty()
+        return _take(block.rows.matrices(self.x), block, ids) if len(ids) else PackedRows.empty()
 
     def answer(self, blocks: Sequence[Block]) -> list[PackedRows]:
         return [
@@ -192,28 +196,29 @@ class Sample(Take):
         self.totals, self.x = totals, x
 
     def chosen(self, block: Block) -> PackedRows:
-        rows = _matrices(block, self.x)
-        lines = self.totals[block.side] * rows.lines_a_row
-        stride = max(1, min(int(lines // (3 * len(self.x) + 100)), len(rows) // _LEAST_SAMPLE))
-        # The golden section, so that the sample falls in with no period of the data.
-        starts = np.arange(0, len(rows), stride)
-        chosen = np.minimum(
-            starts + (starts // stride * 0.618034 % 1 * stride).astype(int), len(rows) - 1
-        )
-        pack = rows.take(chosen)
-        missing = np.ones(len(self.x), bool)
-        missing[pack.linear.columns] = missing[pack.inner.columns] = False
-        if stride > 1 and missing.any():
-            chosen = sorted_union(chosen, rows.first_with(np.flatnonzero(missing)))
-            pack = rows.take(chosen)
-        return pack._replace(ids=block.first + chosen)
+        pack = spread_rows(block.rows.matrices(self.x), self.totals[block.side], len(self.x))
+        return pack._replace(ids=block.first + pack.ids)
 
 
-def _matrices(block: Block, x: Floats) -> MatrixRows:
-    if isinstance(block.rows, CallbackRows):
-        return block.rows.tangents(x)
-    assert isinstance(block.rows, MatrixRows)
-    return block.rows
+def spread_rows(rows: MatrixRows, total: float, size: int) -> PackedRows:
+    """Their share of a sample of `total` rows in so many variables."""
+    lines = total * rows.lines_a_row
+    stride = max(1, min(int(lines // (3 * size + 100)), len(rows) // _LEAST_SAMPLE))
+    # The golden section, so that the sample falls in with no period of the data.
+    starts = np.arange(0, len(rows), stride)
+    chosen = np.minimum(
+        starts + (starts // stride * 0.618034 % 1 * stride).astype(int), len(rows) - 1
+    )
+    pack = rows.take(chosen)
+    missing = np.ones(size, bool)
+    missing[pack.linear.columns] = missing[pack.inner.columns] = False
+    if stride > 1 and missing.any():
+        return rows.take(sorted_union(chosen, rows.first_with(np.flatnonzero(missing))))
+    return pack
+
+
+def _among(pack: PackedRows, ids: Ints) -> PackedRows:
+    return pack.select(np.flatnonzero(np.isin(pack.ids, ids)))
 
 
 def _batches(rows: Ints) -> list[Ints]:

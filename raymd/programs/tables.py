@@ -8,7 +8,7 @@ import pyarrow as pa
 from raymd.core.arrays import Array, starts_of
 from raymd.core.state import Answer
 from raymd.problems.problem import Problem
-from raymd.programs.proof.answers import SIDES
+from raymd.programs.proof.answers import SAMPLES, SIDES
 
 
 def program_tables(problem: Problem, answer: Answer) -> dict[str, pa.Table]:
@@ -19,14 +19,17 @@ def program_tables(problem: Problem, answer: Answer) -> dict[str, pa.Table]:
     tables = {"solution": pa.table(solution)}
     if "objective_ids" in answer.proof:
         tables["multipliers"] = pa.concat_tables([_multipliers(answer.proof, s) for s in SIDES])
+    if f"{SAMPLES}_ids" in answer.proof:
+        tables[SAMPLES] = _multipliers(answer.proof, SAMPLES).drop_columns("side")
     return tables
 
 
-def proof_in(multipliers: pa.Table) -> dict[str, Array]:
-    """The arrays that `program_tables` made this table from."""
+def proof_in(multipliers: pa.Table, samples: pa.Table | None = None) -> dict[str, Array]:
+    """The arrays that `program_tables` made these tables from."""
     proof: dict[str, Array] = {}
-    for side in SIDES:
-        own = multipliers.filter(np.array(multipliers["side"].to_pylist(), dtype=str) == side)
+    sides = np.array(multipliers["side"].to_pylist(), dtype=str)
+    tables = {side: multipliers.filter(sides == side) for side in SIDES}
+    for side, own in (tables | ({} if samples is None else {SAMPLES: samples})).items():
         slopes = own["slopes"].combine_chunks()
         proof |= {
             f"{side}_ids": own["row"].to_numpy(),
@@ -37,6 +40,8 @@ def proof_in(multipliers: pa.Table) -> dict[str, Array]:
         }
         if "point" in own.column_names:
             proof[f"{side}_points"] = own["point"].combine_chunks().flatten().to_numpy()
+        if "listed" in own.column_names:
+            proof[f"{side}_listed"] = own["listed"].to_numpy()
     return proof
 
 
@@ -54,8 +59,8 @@ def _multipliers(proof: dict[str, Array], side: str) -> pa.Table:
             ),
         }
     )
-    if (points := proof.get(f"{side}_points")) is None:
-        return table
-    return table.append_column(
-        "point", pa.FixedSizeListArray.from_arrays(points.ravel(), points.shape[1])
-    )
+    if (points := proof.get(f"{side}_points")) is not None:
+        by_row = pa.FixedSizeListArray.from_arrays(points.ravel(), points.shape[1])
+        table = table.append_column("point", by_row)
+    listed = proof.get(f"{side}_listed")
+    return table if listed is None else table.append_column("listed", pa.array(listed, pa.bool_()))

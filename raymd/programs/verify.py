@@ -4,58 +4,53 @@ The checker works in plain arithmetic, so far from the origin its rounding excus
 solver's own judge, in twice the precision, has to agree too.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
 from raymd.checker import program
 from raymd.checker.audit import ROUNDING, UNFINISHED, Audit
-from raymd.core.arrays import Floats, Ints
+from raymd.core.arrays import Floats
 from raymd.core.state import EPS_SOLUTION, INFEASIBLE, OPTIMAL, UNBOUNDED, Answer
 from raymd.families.outline import Outline
-from raymd.families.packed import PackedRows
 from raymd.geometry.base import ConicGeometry
 from raymd.problems.kind import Ask
+from raymd.problems.problem import Problem
+from raymd.programs.evidence import Evidence
 from raymd.programs.proof import answers
 from raymd.programs.proof.evidence import refutes
 from raymd.programs.proof.local import LocalRows
-from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.optimality import judge
 from raymd.programs.proof.scales import Scaling
-from raymd.programs.queries import NO_IDS, ExactScan, RayCheck, Sample, Take
-from raymd.programs.tables import proof_in
+from raymd.programs.queries import ExactScan, RayCheck
 
-_ENTRIES_A_BATCH = 2_000_000
 # Format version 1 measured its residuals in other units. Its true verdicts lie within this many
 # tolerances in today's; its false ones were off by whole percents.
 _VERSION_1_UNITS = 100
 
 
 def verify_program(
-    outline: Outline, audit: Audit, ask: Ask, solve_again: Callable[[Floats], Answer]
+    problem: Problem,
+    outline: Outline,
+    audit: Audit,
+    ask: Ask,
+    solve_again: Callable[[Floats], Answer],
 ) -> None:
     x, summary = audit.read("solution", "x"), audit.summary
     is_whole = x.shape == (outline.dimension,) and np.isfinite(x).all()
     if not audit.add("x", is_whole, f"it must have {outline.dimension} finite numbers"):
         return
 
-    def all_rows(side: int) -> Iterator[program.RowBatch]:
-        first, count, total = 0, 16, outline.totals[side]
-        while len(ids := np.arange(first, min(first + count, total))):
-            pack = _take(ask, side, ids, x)
-            yield _plain(pack, len(x))
-            entries = len(ids) + len(pack.linear.values) + len(pack.inner.values)
-            first, count = first + count, min(16 * count, count * _ENTRIES_A_BATCH // entries + 1)
-
-    by_paper = summary["method"] not in ("primal-dual", "cutting-planes")
+    evidence = Evidence(problem, outline, audit, ask, x)
+    by_paper = summary["method"] not in ("primal-dual", "cutting-planes", "newton")
     verdicts = (EPS_SOLUTION,) if by_paper else (OPTIMAL, UNBOUNDED)
     status = audit.status(*verdicts, INFEASIBLE, *UNFINISHED)
     if summary["objective"] is not None or status in verdicts:
         if isinstance(outline.domain, ConicGeometry):
             outside = np.abs(outline.domain.project(x) - x).max()
             audit.at_most("distance to the domain", outside, ROUNDING * float(np.abs(x).max()))
-        program.check_values(audit, all_rows, x)
+        program.check_values(audit, evidence.all_rows, x)
     if by_paper:
         audit.key("lower_bound", None)
         if status == EPS_SOLUTION and summary["guarantee"].startswith(("Theorem 1", "Theorem 2")):
@@ -67,58 +62,40 @@ def verify_program(
         return
     if status in UNFINISHED and summary["lower_bound"] is summary["upper_bound"] is None:
         return
-    start = audit.read("solution", "start") if outline.has_callbacks else np.zeros(len(x))
-    scaling = Scaling(outline, ask(Sample(outline.totals, start)))
     audit.assumed.append("the solver's lengths of the variables, and its functions of the domain")
     before = len(audit.checks)
-    _check_proof(scaling, audit, all_rows, x, ask)
+    _check_proof(evidence, audit, x)
     if summary["format_version"] == 1 and not all(c.passed for c in audit.checks[before:]):
         del audit.checks[before:]
-        _check_by_solving(scaling, audit, x, solve_again(x), ask)
+        _check_by_solving(evidence.scaling, audit, x, solve_again(x), ask)
 
 
-def _take(ask: Ask, side: int, ids: Ints, x: Floats) -> PackedRows:
-    return ask(Take((NO_IDS, ids) if side else (ids, NO_IDS), x))[side]
-
-
-def _plain(pack: PackedRows, width: int) -> program.RowBatch:
-    linear, inner, owners = pack.linear.matrix(width), pack.inner.matrix(width), pack.owners()
-    lines = inner, pack.shift, pack.axis, pack.kinds[owners], owners
-    return program.RowBatch(linear, pack.constant, pack.lower, *lines)
-
-
-def _check_proof(
-    scaling: Scaling, audit: Audit, all_rows: program.AllRows, x: Floats, ask: Ask
-) -> None:
-    summary, units, lengths = audit.summary, scaling.units.sizes, scaling.at(x).lengths
-    status, tol = summary["status"], summary["tol"]
+def _check_proof(evidence: Evidence, audit: Audit, x: Floats) -> None:
+    summary, scaling, all_rows = audit.summary, evidence.scaling, evidence.all_rows
+    status, tol, lengths = summary["status"], summary["tol"], scaling.at(x).lengths
     if status != INFEASIBLE:
-        pieces, constraints = ask(ExactScan(x, units, (0, 0), scaling.violation_lengths(x), tol))
-        feasibility = max(constraints.score, 0.0)
+        objective, feasibility = evidence.figures(tol)
     if status in (OPTIMAL, UNBOUNDED):
         program.check_feasibility(audit, all_rows, x, lengths, tol)
         audit.at_most("feasibility", feasibility, tol * (1 + 1e-3))
     if status == UNBOUNDED:
-        program.check_ray(audit, all_rows, scaling.domain, ray := audit.read("solution", "ray"))
-        is_free = (
-            not scaling.outline.has_callbacks
-            and max(side.score for side in ask(RayCheck(ray, units, (0, 0)))) <= 0
-        )
+        ray = audit.read("solution", "ray")
+        program.check_ray(audit, partial(all_rows, ray=ray), scaling.domain, ray)
+        found = evidence.ask(RayCheck(ray, scaling.units.sizes, (0, 0)))
+        is_free = not scaling.outline.has_callbacks and max(side.score for side in found) <= 0
         audit.add("ray, by the solver", is_free, "the pieces must fall by more than rounding")
         return
-    sides = _stored_rows(audit.tables["multipliers"], x, ask)
-    audit.covered |= {f"multipliers.{name}" for name in audit.tables["multipliers"].column_names}
-    weighted = [program.Weighted(_plain(pack, len(x)), *multipliers) for pack, multipliers in sides]
+    sides, weighted = evidence.sides, [evidence.weighted(side) for side in (0, 1)]
     program.check_multipliers(audit, weighted, scaling.domain, x, lengths)
     local = [LocalRows(side.pack, x) for side in sides]
     if status == INFEASIBLE:
         refuted = refutes(scaling, local[1], sides[1].multipliers, tol)
         audit.add("infeasibility", refuted, "the contradiction must exceed its rounding")
         return
-    optimality = judge(scaling, local, sides, pieces.value, feasibility, thorough=status == OPTIMAL)
+    optimality = judge(scaling, local, sides, objective, feasibility, thorough=status == OPTIMAL)
     for name in answers.RESIDUALS[1:] if status == OPTIMAL else ():
         audit.at_most(name, getattr(optimality, name), tol * (1 + 1e-3))
-    rounding = optimality.scale + 2e-4 * weighted[0].rows.terms(x).max(initial=0.0)
+    rounding = optimality.scale + 2e-4 * max(w.rows.terms(x).max(initial=0.0) for w in weighted[0])
     if (lower := summary["lower_bound"]) is not None:
         proved = -np.inf if optimality.lower_bound is None else optimality.lower_bound
         audit.at_most("lower bound over the solver's", lower - proved, ROUNDING * rounding)
@@ -155,15 +132,3 @@ def _check_by_solving(scaling: Scaling, audit: Audit, x: Floats, fresh: Answer, 
                 sign * (summary[name] - fresh.objective) / scale,
                 summary["tol"],
             )
-
-
-def _stored_rows(table: pa.Table, x: Floats, ask: Ask) -> list[WeightedRows]:
-    arrays = proof_in(table)
-    if "point" not in table.column_names:
-        return answers.from_arrays(arrays, ask(Take(answers.ids_in(arrays), x)))
-    sides = []
-    for side, name in enumerate(answers.SIDES):
-        ids, points = arrays[f"{name}_ids"], arrays[f"{name}_points"].reshape(-1, len(x))
-        packs = [_take(ask, side, row, at) for row, at in zip(ids[:, None], points, strict=True)]
-        sides.append(answers.stored_side(arrays, name, PackedRows.joined(packs)))
-    return sides

@@ -41,10 +41,11 @@ def begin(
     out: Location | None,
     address: str | None,
     callback: Callback | None,
+    times: Times = Times(),  # noqa: B008  (a tuple)
 ) -> Result:
     """A new run; with `out`, in a new folder."""
     with Signals() as signals, ExitStack() as cleanup:
-        driver = _Driver(workflow, state, Times(), signals, address, callback)
+        driver = _Driver(workflow, state, times, signals, address, callback)
         if out is not None:
             driver.create(cleanup.enter_context(closing(RunFolder(out))))
         try:

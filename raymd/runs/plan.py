@@ -9,7 +9,7 @@ from typing import Any
 from raymd.core.options import Options
 from raymd.core.state import State
 from raymd.errors import InputError
-from raymd.families.stored import StoredFamily
+from raymd.families.samples import Hold
 from raymd.geometry.base import ConicGeometry
 from raymd.methods.base import Method
 from raymd.methods.primal_dual import PrimalDual
@@ -31,6 +31,7 @@ class Stage:
     method: Method
 
     def __call__(self, state: State, shards: Shards) -> State:
+        shards.completion = self.method.model.completion
         after = self.method.stage(replace(state, record={}), shards)
         after.record["shard_seconds"] = shards.seconds
         return replace(after, stages=state.stages + 1, rounds=state.rounds + shards.rounds)
@@ -46,15 +47,17 @@ class Plan:
         self.problem, self.options = problem, _with_method(problem, options)
         self.kind = kind_named(problem.kind)(problem, self.options)
         self.model = self.kind.model
+        self.options = replace(self.options, presolve=self.kind.is_presolved)
         usual = _METHODS.get(self.options.method, PrimalDual)
         self.method: Method = self.kind.own_method(self.options) or usual(self.model, self.options)
 
-    def placements(self) -> list[Placement]:
-        return placements(self.kind.rows.objective, self.kind.rows.constraints)
+    def placements(self, hold: Hold = lambda part: part) -> list[Placement]:
+        return placements(self.kind.rows.objective, self.kind.rows.constraints, hold)
 
-    def data_bytes(self, in_memory: bool = False) -> int:
-        families = self.problem.families
-        return sum(f.nbytes for f in families if not (in_memory and isinstance(f, StoredFamily)))
+    def data_bytes(self, in_memory: bool = False, with_columns: bool = True) -> int:
+        families = [leaf for family in self.problem.families for leaf in family.leaves()]
+        families = [family for family in families if with_columns or not any(family.datasets())]
+        return sum(family.nbytes for family in families if family.is_in_memory or not in_memory)
 
     def scan_seconds(self) -> float:
         """Of one core on stored rows; nothing is known of computed ones."""
@@ -62,7 +65,7 @@ class Plan:
         return sum(sizes) / _BYTES_A_SECOND if all(sizes) else math.inf
 
     def start(self, pool: Pool) -> None:
-        method = {"cutting-planes": "auto"}.get(self.options.method, self.options.method)
+        method = self.options.method
         if isinstance(self.method, Switching | Restart):
             method = "adaptive"
         pool.start(
@@ -80,7 +83,7 @@ def warm_up(kind: str, method: str, *variant: int) -> None:
     state = plan.method.start(None)
     for _ in range(2):
         state = pool.run(Stage(plan.method), state)
-    if method == "auto":
+    if method in ("auto", "cutting-planes"):
         importlib.import_module(plan.kind.exact_solver)
 
 
@@ -88,18 +91,18 @@ def _with_method(problem: Problem, options: Options) -> Options:
     """For callbacks `auto` means cutting planes, or the paper's method if given its constants."""
     outline, method = problem.outline(), options.method
     is_conic = isinstance(outline.domain, ConicGeometry)
-    if method == "cutting-planes" and not outline.has_callbacks:
-        raise InputError("cutting-planes is for problems with a Callback; use auto")
+    has_only_tangents = outline.has_callbacks or bool(outline.sums and outline.sums.nested)
+    if method == "cutting-planes" and not (outline.has_callbacks or outline.sums):
+        raise InputError("cutting-planes is for problems with a Callback or a Sum; use auto")
     if method in ("primal-dual", "cutting-planes") and not is_conic:
         raise InputError(
             f"{method} cannot take the domain {type(outline.domain).__name__}; "
             "use auto, adaptive, partial or restart"
         )
-    if method == "primal-dual" and outline.has_callbacks:
-        raise InputError(
-            "primal-dual cannot take a Callback; use auto, adaptive, partial or restart"
-        )
-    if method != "auto" or (is_conic and not outline.has_callbacks):
+    if method == "primal-dual" and has_only_tangents:
+        what = "a Callback" if outline.has_callbacks else "a Sum of sums"
+        raise InputError(f"primal-dual cannot take {what}; use auto, adaptive, partial or restart")
+    if method != "auto" or (is_conic and not has_only_tangents):
         return options
     by_paper = options.eps or options.theta0_sq or not is_conic
     return replace(options, method="adaptive" if by_paper else "cutting-planes")

@@ -12,12 +12,12 @@ from raymd.core.state import INTERRUPTED, LIMIT, State
 from raymd.core.stopping import OutOfTime
 from raymd.errors import InputError
 from raymd.runs import report
+from raymd.runs.keeper import Keeper
 from raymd.runs.plan import Plan, Stage
 from raymd.runs.report import Progress, Record
 from raymd.runs.result import Result
 from raymd.runs.workflow import UNFINISHED, Ending, Times, Workflow
 from raymd.shards.pool import LocalPool, Pool
-from raymd.shards.queries import Census
 from raymd.store import state_file
 from raymd.store.run_folder import PROBLEM, STATE, SUMMARY, Files, files_of
 from raymd.store.shelf import Shelf
@@ -28,7 +28,14 @@ _COPY_STORED_PROBLEMS_UP_TO = 32 << 20  # bytes; of larger ones a run keeps loca
 class SolveWorkflow(Workflow[State]):
     """`source` has a stored problem's location and, once the shards have read it, its digest."""
 
-    def __init__(self, plan: Plan, record: Record, source: dict[str, Any] | None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        record: Record,
+        source: dict[str, Any] | None,
+        keeper: Keeper | None = None,
+    ) -> None:
+        self._keeper = keeper
         self.plan, self.options, self.record, self.source = plan, plan.options, record, source
         self.runs_user_code = plan.problem.holds_code()
         self._stage = Stage(plan.method)
@@ -36,10 +43,10 @@ class SolveWorkflow(Workflow[State]):
     def connect(self, state: State, resources: ExitStack, address: str | None) -> None:
         if self.is_done(state) and not state.stages:
             return
-        self._pool = pool = _pool(self.plan, resources, address, self.shelf)
+        self._pool = pool = _pool(self.plan, resources, address, self.shelf, self._keeper)
         self.record.workers = pool.workers
         self.plan.start(pool)
-        census = pool.ask(Census(with_digests=self.source is not None))
+        census = self.plan.kind.census(pool.ask, self.source is not None)
         self.record.rows = self.plan.kind.reported_rows(sum(count for _, _, count, _ in census))
         if self.source is not None:
             digest = self.plan.problem.saved_form().digest(census)
@@ -74,6 +81,7 @@ class SolveWorkflow(Workflow[State]):
             self.record.add_cpu([time.process_time() - began])
 
     def note_step(self, state: State, times: Times) -> Progress:
+        self.plan.problem.require_unchanged()
         self.record.nodes = sorted({node for node, _ in self._pool.places})
         self.record.add_cpu(self._pool.cpu_seconds())
         x = state.answer.x
@@ -95,7 +103,10 @@ class SolveWorkflow(Workflow[State]):
     def problem_files(self) -> Files:
         problem, form = self.plan.problem, self.plan.problem.saved_form()
         assert self.source is not None
-        if problem.origin and self.plan.data_bytes() > _COPY_STORED_PROBLEMS_UP_TO:
+        if (
+            problem.origin
+            and self.plan.data_bytes(with_columns=False) > _COPY_STORED_PROBLEMS_UP_TO
+        ):
             self.source["location"] = problem.origin
         elif form.obstacle is None:
             self.source["location"] = PROBLEM
@@ -125,17 +136,36 @@ def reopened(plan: Plan, state: State) -> State:
     return replace(state, finished=False, answer=replace(state.answer, verdict=None))
 
 
-def _pool(plan: Plan, resources: ExitStack, address: str | None, shelf: Shelf) -> Pool:
+def _pool(
+    plan: Plan, resources: ExitStack, address: str | None, shelf: Shelf, keeper: Keeper | None
+) -> Pool:
     workers = plan.options.workers if address else plan.options.workers or 0
-    if workers == 0:
-        return LocalPool(plan.placements(), plan.options.threads)
-    from raymd.shards import ray_session
+    if workers != 0 and not (keeper and keeper.has_ray):
+        from raymd.shards import ray_session
 
-    data_bytes = plan.data_bytes(in_memory=True)
-    resources.enter_context(ray_session.session(address, workers or 0, data_bytes))
+        # A session cannot know its later problems, and unused room costs nothing.
+        data_bytes = math.inf if keeper else plan.data_bytes(in_memory=True)
+        owner = keeper.resources if keeper else resources
+        owner.enter_context(ray_session.session(address, workers or 0, data_bytes))
+        if keeper:
+            keeper.has_ray = True
+    placements = plan.placements(keeper.hold) if keeper else plan.placements()
+    held = keeper.let_the_unused_go() if keeper else []
+    if workers == 0:
+        return LocalPool(placements, plan.options.threads)
     from raymd.shards.ray_pool import RayPool
 
     seated = (seating, shelf) if (seating := plan.kind.seating()) else None
-    pool = RayPool(plan.placements(), workers, plan.options.threads, plan.scan_seconds(), seated)
-    resources.callback(pool.close)
+    workers = len(keeper.actors) if keeper and keeper.actors else workers
+    pool = RayPool(placements, workers, plan.options.threads, plan.scan_seconds(), seated)
+    if keeper:
+        pool.take_over(keeper.actors, keeper.worker, held)
+        keeper.actors = []
+        resources.callback(_hand_back, pool, keeper)
+    else:
+        resources.callback(pool.close)
     return pool
+
+
+def _hand_back(pool: Any, keeper: Keeper) -> None:
+    keeper.actors, keeper.worker = pool.hand_over()

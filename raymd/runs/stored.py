@@ -38,6 +38,7 @@ def stored_plan(folder: RunFolder, problem: Problem | None, changes: dict[str, A
     stored = folder.options()
     with folder.folder.reading(OPTIONS):
         location, options = stored["problem"].get("location"), stored["options"] | changes
+        options.setdefault("presolve", False)  # an earlier release had none
     if problem is None:
         if location is None:
             raise InputError(

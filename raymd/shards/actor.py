@@ -13,6 +13,7 @@ from raymd.core import threads
 from raymd.core.arrays import Array
 from raymd.core.collector import collect_rarely
 from raymd.core.state import Sheet
+from raymd.shards import holding
 from raymd.shards.failures import ONCE
 from raymd.shards.mesh import Address, Mesh, PeerLost
 from raymd.shards.pool import reproducible
@@ -66,9 +67,17 @@ class ShardActor:
     def cpu_seconds(self) -> float:
         return time.process_time()
 
-    def load(self, placements: list[Placement], thread_count: int | None, neighbours: int) -> None:
+    def load(
+        self,
+        placements: list[Placement],
+        thread_count: int | None,
+        neighbours: int,
+        held: list[str],
+    ) -> None:
         """`neighbours` counts the run's actors on this node, which share its cores."""
-        self._shard = Shard(placements)
+        self._shard = Shard([])
+        holding.keep_only(held)
+        self._shard = Shard(placements, neighbours)
         self._threads = thread_count or max(1, threads.cores() // neighbours)
 
     def warm_up(self, warm: Callable[[], None]) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,6 +106,19 @@ class SideConstants(Query[Constants]):
             max((reply.smoothness for reply in replies), default=0.0),
             math.nan if unknown else least,
         )
+
+
+class Together(Query[list[Any]]):
+    """Several queries in one round."""
+
+    def __init__(self, *queries: Query[Any]) -> None:
+        self.queries = queries
+
+    def answer(self, blocks: Sequence[Block]) -> list[Any]:
+        return [query.answer(blocks) for query in self.queries]
+
+    def merge(self, replies: Sequence[list[Any]]) -> list[Any]:
+        return [query.merge([own[k] for own in replies]) for k, query in enumerate(self.queries)]
 
 
 @dataclass

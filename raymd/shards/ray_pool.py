@@ -26,7 +26,7 @@ from raymd.shards.failures import ONCE, Failures
 from raymd.shards.mesh import PeerLost
 from raymd.shards.pool import Pool, Task, Value, reproducible
 from raymd.shards.seat import Seating, SeatTask
-from raymd.shards.shard import Placement, Query, Reply, Shards, ShardTask
+from raymd.shards.shard import Placement, Query, Reply, Shards, ShardTask, dealt
 from raymd.store.shelf import Shelf
 
 logger = logging.getLogger(__name__)
@@ -201,17 +201,29 @@ class RayPool(Pool):
         self._placements, self._threads = placements, thread_count
         self._task: tuple[Any, str, Any] = (None, "", None)
         self._anchor: Anchor | None = None
+        self._held: list[str] = []
+        self._is_in_a_stage = False
         # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.
         self._stage: Any = ray.remote(num_cpus=0, **ONCE)(raymd_stage)
 
+    def take_over(self, actors: list[Any], anchor: Anchor | None, held: list[str]) -> None:
+        """From an earlier pool. Of their blocks, the actors keep those that are `held`."""
+        self.actors, self._anchor, self._held = actors, anchor, held
+
+    def hand_over(self) -> tuple[list[Any], Anchor | None]:
+        """A stage that was left behind ends only with its actors."""
+        if self._is_in_a_stage or not self.places:
+            self.close()
+        return self.actors, self._anchor
+
     def start(self, warm_coordinator: Callable[[], None], warm_shards: Query[Any] | None) -> None:
-        if (patience := capacity.patience()) is None:
+        if (patience := capacity.patience()) is None and not self.actors:
             capacity.require_cpus(self.workers)
-        self.actors = [_new_actor(cpus=1) for _ in range(self.workers)]
-        warming = ray.remote(num_cpus=0, **ONCE)(raymd_warm_up).remote(warm_coordinator)
+        self.actors = self.actors or [_new_actor(cpus=1) for _ in range(self.workers)]
+        warming = self._near_the_anchor(ray.remote(num_cpus=0, **ONCE)(raymd_warm_up))
+        warming = warming.remote(warm_coordinator)
         # One object an actor, so that what its blocks share is sent and held once.
-        shares = [list(self._placements[index :: self._in_use]) for index in range(self._in_use)]
-        shares += [[]] * (self.workers - self._in_use)
+        shares = dealt(self._placements, self._in_use) + [[]] * (self.workers - self._in_use)
         self._shares = [ray.put(share) for share in shares]
         self._load(patience or _ACTOR_START_SECONDS)
         if warm_shards is not None:
@@ -233,15 +245,17 @@ class RayPool(Pool):
         _, key, stored = self._task
 
         def submit() -> list[Any]:
-            stage = self._stage
-            if self._anchor:
-                there = NodeAffinitySchedulingStrategy(self._anchor.node, soft=True)
-                stage = stage.options(scheduling_strategy=there)
+            stage = self._near_the_anchor(self._stage)
             return [stage.remote(key, [stored], value, self.crew(), stopping.seconds_left())]
 
+        self._is_in_a_stage = True
         [(after, self._anchor, seconds)] = self._retried(submit)
-        self._stage_seconds += seconds
+        self._stage_seconds, self._is_in_a_stage = self._stage_seconds + seconds, False
         return after
+
+    def _near_the_anchor(self, task: Any) -> Any:
+        there = self._anchor and NodeAffinitySchedulingStrategy(self._anchor.node, soft=True)
+        return task.options(scheduling_strategy=there) if there else task
 
     def cpu_seconds(self) -> list[float]:
         """An actor that is busy or dead counts nothing now, and the rest when it next answers."""
@@ -269,11 +283,7 @@ class RayPool(Pool):
 
         It is not cancelled: cancelling a task that is just finishing crashes Ray's driver.
         """
-        try:
-            for actor in self.actors:
-                ray.kill(actor)
-        except RayError:
-            logger.debug("the cluster is gone, and the actors with it", exc_info=True)
+        end_actors(self.actors)
         self.actors, self._anchor = [], None
 
     def _retried(self, submit: Callable[[], list[Any]]) -> list[Any]:
@@ -304,7 +314,10 @@ class RayPool(Pool):
                 nodes = [node for node, _ in places]
                 loads = [
                     actor.load.remote(
-                        self._shares[index], self._threads, nodes.count(places[index][0])
+                        self._shares[index],
+                        self._threads,
+                        nodes.count(places[index][0]),
+                        self._held,
                     )
                     for index, actor in enumerate(self.actors)
                     if places[index] not in self.places
@@ -342,6 +355,14 @@ class RayPool(Pool):
             # It reserves no CPU, so it fits on the nodes that are left.
             self.actors[index] = _new_actor(cpus=0)
             return _gather([self.actors[index].locate.remote()], deadline)[0]
+
+
+def end_actors(actors: list[Any]) -> None:
+    try:
+        for actor in actors:
+            ray.kill(actor)
+    except RayError:
+        logger.debug("the cluster is gone, and the actors with it", exc_info=True)
 
 
 def _round_seconds() -> float:

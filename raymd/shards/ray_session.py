@@ -58,7 +58,7 @@ def is_running() -> bool:
 
 
 @contextmanager
-def session(address: str | None, workers: int, data_bytes: int = 0) -> Iterator[None]:
+def session(address: str | None, workers: int, data_bytes: float = 0) -> Iterator[None]:
     """A Ray that the caller has started is used, and left running."""
     if is_running():
         yield
@@ -77,7 +77,7 @@ def session(address: str | None, workers: int, data_bytes: int = 0) -> Iterator[
 
 
 @contextmanager
-def local_ray(workers: int, data_bytes: int = 0) -> Iterator[None]:
+def local_ray(workers: int, data_bytes: float = 0) -> Iterator[None]:
     _require_traced_version()
     store = _store_size(data_bytes)
     short = len(tempfile.gettempdir()) + len("/raymd-12345678") <= _LONGEST_TEMP_PATH
@@ -130,9 +130,13 @@ def _require_traced_version() -> None:
         )
 
 
-def _store_size(data_bytes: int) -> int:
-    """The size of the object store, which must fit into shared memory."""
+def _store_size(data_bytes: float) -> int:
+    """The size of the object store, which must fit into shared memory. Infinite data is unknown."""
     free = shutil.disk_usage(_SHARED_MEMORY).free if os.path.isdir(_SHARED_MEMORY) else math.inf
+    if math.isinf(data_bytes):
+        return int(
+            min(max(0.9 * free, _OBJECT_STORE_AT_LEAST // 8), psutil.virtual_memory().total / 3)
+        )
     needed = _OBJECT_STORE_AT_LEAST // 8 + data_bytes * 11 // 10
     if data_bytes > _OBJECT_STORE_AT_LEAST // 8 and needed > 0.95 * free:
         raise ClusterError(

@@ -7,17 +7,22 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from raymd.core import threads
+from raymd.core import memory, threads
 from raymd.core.threads import Job
 from raymd.families.base import Family, Part, Rows
+from raymd.families.samples import Hold, sample_parts
 from raymd.shards.seat import Seat, SeatTask
 
 Reply = TypeVar("Reply")
+Dealt = TypeVar("Dealt", "Placement", "Block")
+Completion = Callable[[Callable[[Any], Any], Any], Any]  # answers a query by asking others
 
 OBJECTIVE = 0
 CONSTRAINTS = 1
+SAMPLES = 2  # of sums
 
 _BYTES_FOR_A_THREAD = 16 << 20
+_KEPT_SHARE = 0.6  # of the free memory; data on disk that needs more is read again for each query
 
 
 class Placement(NamedTuple):
@@ -26,6 +31,7 @@ class Placement(NamedTuple):
     number: int
     side: int
     part: Part
+    along: float | None = None  # how far along its family, if neighbours should stay together
 
 
 class Block(NamedTuple):
@@ -33,6 +39,7 @@ class Block(NamedTuple):
     side: int
     first: int  # added to a row of the block, it gives the row's id on its side
     rows: Rows
+    along: float | None = None
 
 
 class Query(ABC, Generic[Reply]):
@@ -63,9 +70,15 @@ class ShardTask(ABC, Generic[Reply]):
 class Shard:
     """Owns blocks of rows. All it holds can be rebuilt from its placements."""
 
-    def __init__(self, placements: Sequence[Placement]) -> None:
-        self.blocks = [Block(p.number, p.side, p.part.first, p.part.load()) for p in placements]
-
+    def __init__(self, placements: Sequence[Placement], neighbours: int = 1) -> None:
+        """So many shards share this node's memory."""
+        self.blocks = [
+            Block(p.number, p.side, p.part.first, p.part.load(), p.along) for p in placements
+        ]
+        if unread := sum(block.rows.unread_bytes() for block in self.blocks):
+            fits = unread * neighbours <= _KEPT_SHARE * memory.available()
+            for block in self.blocks:
+                block.rows.allow_keeping(fits)
         self.cache: dict[str, Any] = {}
         # Callbacks are the user's code, which need not be safe on threads.
         sizes = [block.rows.shareable_bytes() for block in self.blocks]
@@ -75,9 +88,7 @@ class Shard:
         batches = min(self._batches, threads.count())
         if batches <= 1:
             return query.answer(self.blocks)
-        return query.merge(
-            threads.each(query.answer, [self.blocks[i::batches] for i in range(batches)])
-        )
+        return query.merge(threads.each(query.answer, dealt(self.blocks, batches)))
 
     def run(self, shard_task: ShardTask[Reply]) -> Reply:
         return shard_task.run(self.blocks, self.cache)
@@ -89,11 +100,12 @@ class Shards(ABC):
     def __init__(self) -> None:
         self.rounds = 0
         self.seconds = 0.0  # spent waiting for replies
+        self.completion: Completion | None = None
 
     def ask(self, query: Query[Reply]) -> Reply:
         self.rounds += 1
         began = time.perf_counter()
-        reply = self._asked(query)
+        reply = self.completion(self._asked, query) if self.completion else self._asked(query)
         self.seconds += time.perf_counter() - began
         return reply
 
@@ -163,12 +175,28 @@ class LocalShards(Shards):
         return self._shard.run(shard_task)
 
 
-def placements(objective: Sequence[Family], constraints: Sequence[Family]) -> list[Placement]:
+def placements(
+    objective: Sequence[Family], constraints: Sequence[Family], hold: Hold = lambda part: part
+) -> list[Placement]:
     found: list[Placement] = []
     for side, families in enumerate((objective, constraints)):
         first = 0
         for family in families:
-            for part in family.parts():
-                found.append(Placement(len(found), side, part._replace(first=first + part.first)))
+            parts = [hold(part._replace(first=first + part.first)) for part in family.parts()]
+            for number, part in enumerate(parts):
+                along = number / len(parts) if any(family.datasets()) else None
+                found.append(Placement(len(found), side, part, along))
             first += family.size
+    for part, along in sample_parts((objective, constraints), hold):
+        found.append(Placement(len(found), SAMPLES, part, along))
     return found
+
+
+def dealt(blocks: Sequence[Dealt], count: int) -> list[list[Dealt]]:
+    """In turn; but a file is read fastest straight on, so those `along` one go in stretches."""
+    shares: list[list[Dealt]] = [[] for _ in range(count)]
+    for turn, block in enumerate(blocks):
+        shares[turn % count if block.along is None else int(block.along * count + 1e-9)].append(
+            block
+        )
+    return shares

@@ -28,6 +28,7 @@ _FIRST_TABLES = (*LOG_TABLES, "study", "pictures")
 ANSWER_TABLES = (
     "solution",
     "multipliers",
+    "samples",
     "nodes",
     "bars",
     "front",

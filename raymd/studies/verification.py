@@ -12,7 +12,6 @@ from raymd.errors import InputError
 from raymd.problems.problem import Problem
 from raymd.runs.stored import load_run, stored_plan
 from raymd.shards.pool import LocalPool, reproducible
-from raymd.shards.queries import Census
 from raymd.store.folder import Location
 from raymd.store.run_folder import OPTIMUM, OPTIONS, PROBLEM, RunFolder, answer_digest
 from raymd.studies.study import Study
@@ -69,7 +68,7 @@ def _check_run(folder: RunFolder, problem: Problem | None, audit: Audit) -> None
     pool = LocalPool(plan.placements())
     pool.start(lambda: None, None)
     if digest := stored["problem"].get("digest"):
-        same = digest == plan.problem.saved_form().digest(pool.ask(Census(with_digests=True)))
+        same = digest == plan.problem.saved_form().digest(plan.kind.census(pool.ask, True))
         audit.add("problem", same, "its data is as solved" if same else "its data has changed")
     given = {"kind": plan.kind.name, "tol": plan.model.tol} | plan.kind.summary_keys()
     if "command" in summary:

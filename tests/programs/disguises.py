@@ -45,7 +45,7 @@ def flat(a, c, kind=LINEAR):
 
 
 class Known:
-    def __init__(self, seed):
+    def __init__(self, seed, is_plain=False):
         self.rng = rng = np.random.default_rng(seed)
         self.status = ["optimal", "optimal", "infeasible", "unbounded"][seed % 4]
         self.size = size = int(rng.integers(2, 13))
@@ -59,9 +59,11 @@ class Known:
         self.density = rng.choice([0.4, 1.0])
         self.x, self.optimum = self.whole(size), float(rng.integers(-9, 10))
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
-        self.pieces, self.rows = [], []
+        self.pieces, self.rows, self.ray = [], [], None
         getattr(self, f"make_{self.status}")()
         self.unrelated = 0.0
+        if is_plain:
+            return
         if rng.random() < 0.3 and self.status == "optimal" and len(self.pieces) == 1:
             self.add_penalties()
         if rng.random() < 0.3:
@@ -124,7 +126,7 @@ class Known:
         self.slack_rows()
 
     def make_unbounded(self):
-        ray = np.append(1, self.whole(self.size - 1))
+        self.ray = ray = np.append(1, self.whole(self.size - 1))
 
         def along(slope):
             gradient = self.whole(self.size)
@@ -167,8 +169,8 @@ class Known:
 class Disguised:
     """The solver's variables are y = (x + shift) * columns."""
 
-    def __init__(self, seed):
-        self.known = known = Known(seed)
+    def __init__(self, seed, is_plain=False):
+        self.known = known = Known(seed, is_plain)
         self.rng = rng = known.rng
         self.exact = SQUARE in known.kinds
         self.shift = np.round(rng.choice([0, 1e3, 1e6]) * rng.uniform(-1, 1, known.size))

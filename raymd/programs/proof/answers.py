@@ -14,17 +14,19 @@ from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.proof.optimality import Optimality
 
 SIDES = ("objective", "constraints")
+SAMPLES = "samples"  # those of sums that have multipliers of their own
 RESIDUALS = Optimality._fields[:3]
 
 _JUDGED = "scale_free"  # in the proof of each answer since format version 2
 
 
 def as_arrays(sides: list[WeightedRows]) -> dict[str, Array]:
-    arrays: dict[str, Array] = {}
-    for name, active in zip(SIDES, sides, strict=True):
-        arrays[f"{name}_ids"], arrays[f"{name}_starts"] = active.pack.ids, active.pack.starts
-        arrays |= {f"{name}_{field}": part for field, part in active.multipliers._asdict().items()}
-    return arrays
+    return side_as_arrays(SIDES[0], sides[0]) | side_as_arrays(SIDES[1], sides[1])
+
+
+def side_as_arrays(name: str, rows: WeightedRows) -> dict[str, Array]:
+    arrays = {"ids": rows.pack.ids, "starts": rows.pack.starts} | rows.multipliers._asdict()
+    return {f"{name}_{field}": part for field, part in arrays.items()}
 
 
 def ids_in(arrays: Mapping[str, Any]) -> tuple[Ints, Ints]:

@@ -33,6 +33,8 @@ class ConicForm:
     the level t that bounds all pieces. `allowance` is added to the room of each constraint.
     """
 
+    slacks = slice(0)  # variables that a dense solver can eliminate: see `LinesWithSlacks`
+
     def __init__(
         self,
         local: list[LocalRows],

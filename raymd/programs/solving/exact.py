@@ -1,5 +1,6 @@
 """Which solver takes a working set, and what that costs. Costs are counts, scaled to seconds."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +9,7 @@ from raymd.geometry.cones import SEMIDEFINITE, ZERO
 from raymd.methods import polish
 from raymd.methods.highs import ACCURATE, Highs
 from raymd.methods.polish import ExactSolution
+from raymd.programs.solving import halpern
 from raymd.programs.solving.conic_form import ConicForm
 from raymd.programs.solving.interior import solve_dense
 from raymd.shards.shard import Shards
@@ -23,6 +25,8 @@ _MOST_DENSE_ENTRIES = 6e7
 _SMALL_FOR_SIMPLEX = 4000  # entries
 _SIMPLEX_WORK = 2e9  # iterations times entries, before HiGHS's interior point takes over
 _FLOPS_A_SOLVE_SECOND = 2e9  # of one factorisation; a solve takes some twenty
+_ROUNDS_OF_STEPS, _STEPS_A_ROUND = 30, 150
+_CLEARLY = 1e4  # evidence must exceed its errors by this factor
 _NEVER_COSTLY = 1500  # lines and variables together
 
 
@@ -37,15 +41,15 @@ def solvers_for(form: ConicForm) -> list[Solver]:
 
 
 def is_dense(form: ConicForm) -> bool:
-    cells = len(form.offset) * form.width
+    width = form.width - len(range(form.width)[form.slacks])
+    cells = len(form.offset) * width + width**2
     entries = len(form.lines.values) + (0 if form.quadratic is None else form.quadratic.nnz)
-    if (form.kinds == SEMIDEFINITE).any() or cells + form.width**2 > _MOST_DENSE_ENTRIES:
+    if (form.kinds == SEMIDEFINITE).any() or cells > _MOST_DENSE_ENTRIES:
         return False
-    cells += form.width**2
     return (
-        cells * form.width <= _ALWAYS_DENSE
+        cells * width <= _ALWAYS_DENSE
         or entries >= _DENSE_SHARE * cells
-        or form.width <= ALWAYS_DENSE_WIDTH + 1
+        or width <= ALWAYS_DENSE_WIDTH + 1
     )
 
 
@@ -72,6 +76,23 @@ def cost_of(form: ConicForm) -> float:
 
 def by_clarabel(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:
     return polish.solve_conic(form.curvature, form.cost, form.cones)
+
+
+def by_steps(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:
+    """Rounds of primal-dual steps, for a method that calls no other solver."""
+    metric = halpern.DENSE if form.width <= ALWAYS_DENSE_WIDTH else halpern.SPARSE
+    z, y, sigma, motion = np.zeros(form.width), np.zeros(len(form.offset)), 1.0, math.inf
+    for _ in range(_ROUNDS_OF_STEPS):
+        stepped = halpern.take_steps(form, z, y, sigma, motion, metric, _STEPS_A_ROUND)
+        ray, drift = stepped.z - z, stepped.drift
+        z, y, sigma, motion = stepped.z, stepped.y, stepped.sigma, stepped.motion
+        if motion <= accuracy and np.abs(ray).max() <= accuracy:
+            break
+        if form.offset @ drift < -_CLEARLY * np.abs(drift @ form.cones.matrix).max():
+            return ExactSolution(polish.INFEASIBLE, z, drift)
+        if np.abs(z).max() > _CLEARLY**2 and form.cost @ ray < 0:
+            return ExactSolution(polish.UNBOUNDED, ray, y)
+    return ExactSolution(polish.SOLVED, z, y)
 
 
 def by_highs(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:

@@ -62,10 +62,19 @@ class Coordinates(NamedTuple):
         """The Hessian of a single smooth row."""
         if piece.kinds[0] != QUADRATIC:
             return hessian(piece._replace(inner=self.in_units(piece.inner, units)), len(units))
-        change = sp.diags_array(units)
-        if self.collinear:
-            change = change @ self._stretch(len(units))
-        return sp.csr_array(change.T @ hessian(piece, len(units)) @ change)
+        return sp.csr_array(
+            self._replace(lengths=units).hessian_in_units(hessian(piece, len(units)))
+        )
+
+    def hessian_in_units(self, square: Matrix) -> Matrix:
+        """Of the first variables, dense or sparse."""
+        size = square.shape[0]
+        if self.collinear is None and not sp.issparse(square):
+            return square * self.lengths[:size] * self.lengths[:size, None]
+        change = sp.diags_array(self.lengths[:size])
+        change = change @ self._stretch(size) if self.collinear else change
+        square = change.T @ square @ change
+        return (square + square.T) / 2
 
     def _stretch(self, width: int) -> Matrix:
         assert self.collinear

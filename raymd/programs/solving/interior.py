@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg.lapack import dpotrf, dpotrs
 
 from raymd.core import threads
-from raymd.core.arrays import Floats, Ints, starts_of
+from raymd.core.arrays import Floats, Ints, Matrix, starts_of
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO
 from raymd.methods.polish import FAILED, INFEASIBLE, SOLVED, UNBOUNDED, ExactSolution
 from raymd.programs.solving import interior_kernels as cones
 from raymd.programs.solving.conic_form import ConicForm
-from raymd.programs.solving.gram import Gram
+from raymd.programs.solving.lines import Lines, LinesWithSlacks
 from raymd.shards.shard import Shards
 
 _ITERATIONS = 120
@@ -27,32 +26,51 @@ _TO_THE_BOUNDARY = 0.99
 
 
 class _Program(NamedTuple):
-    """Minimise z'Pz / 2 + cost'z with matrix z + offset in the cones of `interior_kernels`."""
+    """Minimise z'Pz / 2 + cost'z with matrix z + offset in the cones of `interior_kernels`.
+
+    `slacks` are further columns, which P does not reach. Their costs and values come last.
+    """
 
     quadratic: Floats | None
     cost: Floats
     matrix: Floats
     offset: Floats
     starts: Ints
+    slacks: Matrix | None
 
 
 def solve_dense(form: ConicForm, accuracy: float, shards: Shards) -> ExactSolution:
-    quadratic = None if form.quadratic is None else form.quadratic.toarray()
+    columns = np.delete(np.arange(form.width), form.slacks)
+    has_slacks = len(columns) < form.width
+
+    def dense(rows: Ints) -> Floats:
+        lines = form.lines.select(rows)
+        if not has_slacks:
+            return lines.dense(form.width)
+        places = np.full(form.width, len(columns))
+        places[columns] = np.arange(len(columns))
+        return lines._replace(columns=places[lines.columns]).dense(len(columns) + 1)[:, :-1].copy()
+
+    quadratic = form.quadratic
+    if quadratic is not None:
+        quadratic = (quadratic[columns][:, columns] if has_slacks else quadratic).toarray()
     equal, flat, curved = (
         np.flatnonzero(form.row_kinds == k) for k in (ZERO, NONNEGATIVE, SECOND_ORDER)
     )
     order = np.concatenate([flat, curved])
     starts = len(flat) + starts_of(form.heights[form.kinds == SECOND_ORDER])
-    matrix = form.lines.select(order).dense(form.width)
-    program = _Program(quadratic, form.cost, matrix, form.offset[order], starts)
-    dual = np.zeros(len(form.offset))
+    slacks = form.lines.select(order).matrix(form.width)[:, form.slacks] if has_slacks else None
+    every = np.append(columns, np.arange(form.width)[form.slacks])
+    program = _Program(
+        quadratic, form.cost[every], dense(order), form.offset[order], starts, slacks
+    )
+    primal, dual = np.empty(form.width), np.zeros(len(form.offset))
     if len(equal):
-        lines = form.lines.select(equal).dense(form.width)
-        outcome, primal, dual[order], dual[equal] = _with_equalities(
-            program, lines, form.offset[equal], accuracy, shards
+        outcome, primal[every], dual[order], dual[equal] = _with_equalities(
+            program, dense(equal), form.offset[equal], accuracy, shards
         )
     else:
-        outcome, primal, dual[order] = _solve(program, accuracy, shards)
+        outcome, primal[every], dual[order] = _solve(program, accuracy, shards)
     return ExactSolution(outcome, primal, dual)
 
 
@@ -64,7 +82,8 @@ def _with_equalities(
     shards: Shards,
 ) -> tuple[str, Floats, Floats, Floats]:
     """Solve within their null space."""
-    quadratic, cost, matrix, room, starts = program
+    quadratic, cost, matrix, room, starts, slacks = program
+    cost, slack_costs = np.split(cost, [matrix.shape[1]])
     tall = len(lines) > lines.shape[1]
     left, values, right = scipy.linalg.svd(lines, full_matrices=not tall, lapack_driver="gesvd")
     rank = np.count_nonzero(values > 1e-12)
@@ -72,19 +91,21 @@ def _with_equalities(
     base = -inverse @ offset
     missed = offset - left[:, :rank] @ (left[:, :rank].T @ offset)
     if np.abs(missed).max() > 1e-9 * max(1.0, np.abs(offset).max()):
-        return INFEASIBLE, base, np.zeros(len(room)), -missed
+        return INFEASIBLE, np.append(base, 0 * slack_costs), np.zeros(len(room)), -missed
     reduced = _Program(
         None if quadratic is None else basis.T @ quadratic @ basis,
-        basis.T @ (cost if quadratic is None else cost + quadratic @ base),
+        np.append(basis.T @ (cost if quadratic is None else cost + quadratic @ base), slack_costs),
         matrix @ basis,
         room + matrix @ base,
         starts,
+        slacks,
     )
-    outcome, within, dual = _solve(reduced, accuracy, shards)
+    outcome, found, dual = _solve(reduced, accuracy, shards)
+    within, slack_values = np.split(found, [basis.shape[1]])
     primal, gradient = basis @ within + base * (outcome == SOLVED), -matrix.T @ dual
     if outcome == SOLVED:
         gradient += cost if quadratic is None else cost + quadratic @ primal
-    return outcome, primal, dual, inverse.T @ gradient
+    return outcome, np.append(primal, slack_values), dual, inverse.T @ gradient
 
 
 def _solve(program: _Program, accuracy: float, shards: Shards) -> ExactSolution:
@@ -119,8 +140,12 @@ class _Iterate:
     """A solution is (z, y) / tau, with slack s / tau. Where tau goes to zero, z or y is a ray."""
 
     def __init__(self, program: _Program, shards: Shards) -> None:
-        self.program, self.gram = program, Gram(program.matrix, program.starts, shards)
-        height, width = program.matrix.shape
+        self.program, height, width = program, len(program.offset), len(program.cost)
+        self.lines = (
+            Lines(program.matrix, program.starts, shards)
+            if program.slacks is None
+            else LinesWithSlacks(program.matrix, program.slacks, program.starts)
+        )
         unit = np.zeros(height)
         unit[: program.starts[0]] = unit[program.starts[:-1]] = 1.0
         price = max(1.0, _most(program.cost))  # as if the costs were scaled to 1
@@ -128,21 +153,18 @@ class _Iterate:
         self.z, self.s, self.y = np.zeros(width), unit.copy(), unit * price
         self.tau, self.kappa = 1.0, price
         self.scaling = cones.Scaling(program.starts, *np.ones((3, height)))
-        self.scaled = np.empty((height, width))
-        self.factor: Floats = np.zeros((0, 0))
         self.cost_floor = np.abs(program.cost) + 1
 
     def measure(self) -> tuple[str, float]:
         """Update the residuals. Returns the nearest outcome, and the iterate's error as that."""
-        quadratic, cost, matrix, offset, _ = self.program
-        z, y, tau = self.z, self.y, self.tau
-        self.bent = 0 * z if quadratic is None else quadratic @ z
-        pulled, moved = y @ matrix, matrix @ z - self.s
+        cost, offset, z, y, tau = self.program.cost, self.program.offset, self.z, self.y, self.tau
+        self.bent = self._bent(z)
+        pulled, moved = self.lines.combined(y), self.lines.times(z) - self.s
         self.dual_rest, self.primal_rest = self.bent + cost * tau - pulled, moved + offset * tau
         gain, bound, energy = float(cost @ z), float(offset @ y), float(z @ self.bent) / tau
         self.gap_rest = self.kappa + gain + bound + energy
         self.products = float(self.s @ y)
-        terms = 1e-3 * np.abs(y) @ np.abs(matrix) if _most(y) > 1e3 * tau else 0.0
+        terms = 1e-3 * self.lines.magnitudes(y) if _most(y) > 1e3 * tau else 0.0
         error = max(
             _most(self.dual_rest / (self.cost_floor * tau + terms)),
             _most(self.primal_rest) / max(tau, 1e-3 * _most(z)),
@@ -158,20 +180,17 @@ class _Iterate:
 
     def advance(self, careful: bool) -> bool:
         """One step of Mehrotra's predictor and corrector. False if rounding has ended progress."""
-        _, cost, matrix, offset, _ = self.program
+        cost, offset = self.program.cost, self.program.offset
         scaling, tau, kappa = self.scaling, self.tau, self.kappa
         cones.rescale(scaling, self.s, self.y)
-        cones.scale_lines(scaling, matrix, self.scaled)
-        if not self._factorise():
+        if not self.lines.factorise(scaling, self.program.quadratic):
             return False
         room, rest, target = np.empty((3, len(offset)))
         cones.scale(scaling, True, offset, room)
         cones.scale(scaling, True, self.primal_rest, rest)
         z_per_tau, y_per_tau = self._newton(cost, room, careful)
         slope, apart = cost + 2 * self.bent / tau, z_per_tau - self.z / tau
-        divisor = kappa / tau + y_per_tau @ y_per_tau
-        if self.program.quadratic is not None:
-            divisor += apart @ self.program.quadratic @ apart
+        divisor = kappa / tau + y_per_tau @ y_per_tau + apart @ self._bent(apart)
 
         def direction(
             share: float, centre: Floats, kappa_rest: float
@@ -204,26 +223,17 @@ class _Iterate:
         self.tau, self.kappa = tau + length * dtau, kappa + length * dkappa
         return True
 
-    def _factorise(self) -> bool:
-        normal = self.gram.of(self.scaling, self.scaled)
-        if self.program.quadratic is not None:
-            normal += self.program.quadratic
-        diagonal = np.einsum("ii->i", normal)
-        diagonal += 1e-14 * diagonal + 1e-13 * min(1.0, diagonal.max(initial=0.0) or 1.0)
-        for _ in range(4):
-            self.factor, failed = dpotrf(normal.T, clean=False) if len(normal) else (normal, 0)
-            if not failed:
-                return True
-            diagonal *= 1 + 1e-11
-        return False
+    def _bent(self, z: Floats) -> Floats:
+        bent, quadratic = np.zeros(len(z)), self.program.quadratic
+        if quadratic is not None:
+            bent[: len(quadratic)] = quadratic @ z[: len(quadratic)]
+        return bent
 
     def _newton(self, gradient: Floats, room: Floats, careful: bool) -> tuple[Floats, Floats]:
         """With A the scaled matrix: P dz - A'dy = -gradient, and A dz + dy = -room."""
-        quadratic, dz, dy = self.program.quadratic, np.zeros(len(gradient)), -room
+        dz, dy = np.zeros(len(gradient)), -room
         for attempt in range((3 if careful else 1) if len(dz) else 0):
-            rest = dy @ self.scaled - gradient
-            if attempt and quadratic is not None:
-                rest -= quadratic @ dz
-            change = dpotrs(self.factor, rest)[0]
-            dz, dy = dz + change, dy - self.scaled @ change
+            rest = self.lines.scaled_combined(dy) - gradient
+            change = self.lines.solve(rest - self._bent(dz) if attempt else rest)
+            dz, dy = dz + change, dy - self.lines.scaled_times(change)
         return dz, dy

@@ -1,0 +1,137 @@
+"""Sums over samples: their values, and the affine functions that the stored evidence picks."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.checker.audit import Array
+from raymd.checker.program import NORM, QUADRATIC, RowBatch, Weighted
+
+_TIE = 2.0**-46  # of a sample's terms: so near a kink, it counts as on it
+
+Chunk = tuple[RowBatch, Array, Array | None]  # samples, their weights, and their sums unless in all
+
+
+class Term(NamedTuple):
+    first: int  # the number of its first sample
+    loss: str | None
+    chunks: Callable[[Array], Iterable[Chunk]]  # at a point, for samples that only have tangents
+    inner: "Sums | None"  # if the samples are sums; the one chunk then has no rows
+
+
+class Sums(NamedTuple):
+    size: int
+    terms: list[Term]
+
+
+class Listed(NamedTuple):
+    """Samples, by number, with multipliers of their own."""
+
+    numbers: Array
+    weights: Array
+    lower_weights: Array
+    starts: Array
+    slopes: Array
+
+
+NONE_LISTED = Listed(*(np.zeros(count, np.int64) for count in (0, 0, 0, 1, 0)))
+
+
+class Touching(NamedTuple):
+    """By sum, at a point."""
+
+    values: Array
+    below: Array  # the value of an affine function that lies below it everywhere
+    gradients: Array
+    sizes: Array  # the magnitudes that make up the gradient
+    terms: Array  # and those that make up the value
+
+    def as_rows(self, x: Array, values: Array) -> RowBatch:
+        rows = RowBatch.flat(self.gradients, values - self.gradients @ x)
+        return rows._replace(sizes=self.sizes, further_terms=self.terms)
+
+
+def touching(sums: Sums, x: Array, listed: Listed = NONE_LISTED, far: bool = False) -> Touching:
+    """With `far`, x is a direction, and the figures are the slopes far along it; NaN if none."""
+    found = Touching(
+        *np.zeros((2, sums.size)), *np.zeros((2, sums.size, len(x))), np.zeros(sums.size)
+    )
+    for term in sums.terms:
+        first = term.first
+        for rows, weights, groups in _chunks(term, x, far):
+            own = np.zeros(len(weights), np.int64) if groups is None else groups
+            adding = sp.csr_array((weights, (own, np.arange(len(own)))))
+            adding.resize(1 if groups is None else sums.size, len(own))
+            loss = "hinge" if far and term.loss else term.loss
+            for whole, part in zip(
+                found, _of_chunk(rows, loss, adding, x, listed, first), strict=True
+            ):
+                whole += part
+            first += len(weights)
+    return found
+
+
+def _chunks(term: Term, x: Array, far: bool) -> Iterator[Chunk]:
+    for rows, weights, groups in term.chunks(x):
+        if term.inner:
+            inner = touching(term.inner, x, far=far)
+            rows = inner.as_rows(x, inner.below)
+        elif far:
+            lines, is_norm = rows.inner @ x, rows.curves == NORM
+            is_bent = (np.abs(lines) > 4 * _TIE * (abs(rows.inner) @ np.abs(x))) & ~is_norm
+            constant, lower = (
+                np.where(np.isfinite(s), 0.0, s) for s in (rows.constant, rows.lower)
+            )
+            constant[(rows.by_row(is_bent) > 0) & (weights > 0)] = np.nan
+            straight = sp.diags_array(is_norm * 1.0) @ rows.inner
+            rows = rows._replace(
+                constant=constant, lower=lower, inner=straight, shift=0 * rows.shift
+            )
+        yield rows, weights, groups
+
+
+def _of_chunk(
+    rows: RowBatch, loss: str | None, adding: sp.csr_array, x: Array, listed: Listed, first: int
+) -> Touching:
+    lines, is_norm = rows.inner @ x + rows.shift, rows.curves == NORM
+    norms, shifts = (
+        np.sqrt(rows.by_row(own**2 * is_norm))[rows.owners] for own in (lines, rows.shift)
+    )
+    slopes = np.where(rows.curves == QUADRATIC, x[rows.axis], lines)
+    slopes = np.where(is_norm, lines / np.where(norms > _TIE * shifts, norms, np.inf), slopes)
+    ones, constants = np.ones(len(rows.constant)), np.abs([rows.constant, rows.lower])
+    upper_side, gradients = Weighted(rows, ones, 0 * ones, slopes).by_row(x)
+    terms = abs(gradients) @ np.abs(x) + np.where(constants < np.inf, constants, 0.0).max(axis=0)
+    sides = np.where(rows.constant == -np.inf, -np.inf, upper_side), rows.lower - rows.linear @ x
+    is_tie = ~(np.abs(sides[0] - sides[1]) / 2 > _TIE * terms)
+    share = np.where(is_tie, 0.5, sides[0] > sides[1])
+    side, values = np.where(is_tie, sum(sides) / 2, np.maximum(*sides)), rows.values(x)
+    steepness, lift, counts = ones, 0.0, ones
+    if loss == "hinge":
+        steepness, counts = 1.0 * (side > _TIE * terms), 1.0 * (side > -_TIE * terms)
+        values = np.maximum(values, 0.0)
+    elif loss == "logistic":
+        counts = steepness = np.exp(-np.logaddexp(0.0, -side))
+        values = np.logaddexp(0.0, values)
+        lift = np.logaddexp(0.0, side) - steepness * np.where(steepness > 0, side, 0.0)
+    upper, lower = steepness * share, steepness * (1 - share)
+    if loss != "logistic":
+        _overwrite(rows, (upper, lower, slopes), listed, first, loss == "hinge")
+    below, gradients = Weighted(rows, upper, lower, slopes).by_row(x)
+    figures = values, below + lift + 0 * values, gradients, abs(gradients), terms * counts
+    return Touching(*(own.toarray() if sp.issparse(own := adding @ f) else own for f in figures))
+
+
+def _overwrite(
+    rows: RowBatch, multipliers: tuple[Array, ...], listed: Listed, first: int, is_hinge: bool
+) -> None:
+    """A sample's two weights must add up to 1, or under a hinge to no more; they are made to."""
+    (upper, lower, slopes), count = multipliers, len(rows.constant)
+    low, high = np.searchsorted(listed.numbers, [first, first + count])
+    own = listed.numbers[low:high] - first
+    given = np.array([listed.weights[low:high], listed.lower_weights[low:high]]).clip(min=0)
+    given = given * np.isfinite([rows.constant[own], rows.lower[own]])
+    upper[own], lower[own] = given / given.sum(axis=0).clip(min=1.0 * is_hinge)
+    slopes[np.isin(rows.owners, own)] = listed.slopes[listed.starts[low] : listed.starts[high]]

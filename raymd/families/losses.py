@@ -1,0 +1,163 @@
+"""Samples and their loss at a point, each with the affine function that touches it there.
+
+At a kink, or within rounding of one, that function is the same on every machine: zero for a hinge,
+the mean of both sides for an absolute value, and without a slope at the tip of a norm.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.core.arrays import Floats, Ints, Matrix, frozen
+from raymd.core.compiled import kernel
+from raymd.errors import InputError
+from raymd.families.explicit import MatrixRows
+from raymd.families.packed import LINEAR, NORM
+from raymd.families.sums import HINGE, LOGISTIC
+
+_TIE = 2.0**-46  # of a sample's terms
+_DENSE_GRAM_UP_TO = 1000  # variables
+
+
+class Touched(NamedTuple):
+    """By sample. The touching function is `upper` times one side plus `lower` times the other."""
+
+    values: Floats
+    below: Floats  # the touching function's value
+    upper: Floats
+    lower: Floats | float
+    gradients: Matrix  # of the upper side
+    slopes: Floats  # by line of a curve
+    lengths: Floats  # of a norm's lines
+    gaps: Floats | None  # how far the row's value is from a kink, if it has any
+    bends: Floats | None  # the loss's second derivative, if it has one
+
+
+def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
+    gradients, slopes, lengths, gaps = rows.linear, np.zeros(0), np.zeros(0), None
+    flat, terms = _products(gradients, x)
+    side = flat + rows.constant
+    if rows.kind == NORM:
+        lines = rows.stack.lines_at(x)
+        gaps = lengths = np.sqrt(rows.stack.by_matrix(lines**2))
+        has_slope = lengths > _TIE * np.sqrt(rows.stack.by_matrix(rows.stack.shift**2))
+        slopes = lines * (has_slope / np.where(has_slope, lengths, 1.0)).repeat(rows.stack.heights)
+        gradients, side = rows.stack.combined(slopes) + gradients, side + lengths * has_slope
+    elif rows.kind != LINEAR:
+        slopes = rows.stack.touched_at(x)
+        gradients, side = rows.stack.gradients(x) + gradients, side + rows.stack.squares(x) / 2
+    if rows.kind != LINEAR:
+        terms = _products(gradients, x)[1]
+    value, share = side, np.broadcast_to(1.0, len(side))  # the share is the upper side's
+    if rows.lower is None:
+        tie = _TIE * (terms + np.abs(rows.constant))
+    else:
+        other, sizes = rows.lower - flat, np.abs([rows.constant, rows.lower])
+        tie = _TIE * (terms + np.where(sizes < np.inf, sizes, 0.0).max(axis=0))
+        value, gaps = np.maximum(side, other), np.abs(side - other) / 2
+        if loss is None and (value == -np.inf).any():
+            raise InputError("Sum: one of its rows has no finite side, so the sum has no value")
+        is_tie = ~(gaps > tie)
+        share = np.where(is_tie, 0.5, side > other)
+        side = np.where(is_tie, (side + other) / 2, value)
+    steepness, below, bends = 1.0, side, None
+    if loss == HINGE:
+        gaps = (
+            np.abs(value)
+            if gaps is None
+            else np.fmin(np.where(value > 0, gaps, np.inf), abs(value))
+        )
+        steepness = side > tie
+        value, below = np.maximum(value, 0.0), np.where(steepness, side, 0.0)
+    elif loss == LOGISTIC:
+        small, gaps = np.exp(-np.abs(side)), None
+        steepness, bends = np.where(side > 0, 1.0, small) / (1 + small), small / (1 + small) ** 2
+        value = below = np.maximum(side, 0.0) + np.log1p(small)
+    lower = 0.0 if rows.lower is None else steepness * (1 - share)
+    return Touched(value, below, steepness * share, lower, gradients, slopes, lengths, gaps, bends)
+
+
+def far_out(rows: MatrixRows) -> MatrixRows:
+    """How the rows grow along a ray; quadratics, if they do not bend along it."""
+    constant, lower = (
+        None if side is None else np.where(np.isfinite(side), 0.0, side)
+        for side in (rows.constant, rows.lower)
+    )
+    assert constant is not None
+    if rows.kind != NORM:
+        return MatrixRows(LINEAR, rows.linear, constant, lower)
+    stack = rows.stack._replace(shift=np.zeros_like(rows.stack.shift))
+    return MatrixRows(NORM, rows.linear, constant, stack=stack)
+
+
+def curvature(rows: MatrixRows, at: Touched, weights: Floats) -> Matrix | None:
+    """The Hessian of the weighted samples, away from their kinks."""
+    total = None if at.bends is None else gram(at.gradients, weights * at.bends)
+    if rows.kind == LINEAR:
+        return total
+    weights = weights * at.upper
+    if rows.kind == NORM:
+        weights = weights / np.where(at.lengths > 0, at.lengths, np.inf)
+    own = _sized(rows.stack.weighted_sum(weights))
+    if rows.kind == NORM:  # a norm is straight along its own direction
+        own = own - (1 - 1e-9) * gram(rows.stack.combined(at.slopes), weights)
+    return own if total is None else total + own
+
+
+def gram(lines: Matrix, weights: Floats) -> Matrix:
+    """The sum of the lines' outer products, with these weights."""
+    used = np.flatnonzero(weights > 0)
+    if len(used) < len(weights):
+        lines, weights = lines[used], weights[used]
+    roots = np.sqrt(weights)
+    scaled = sp.diags_array(roots) @ lines if sp.issparse(lines) else lines * roots[:, None]
+    return _sized(scaled.T @ scaled)
+
+
+def add_by_group(lines: Matrix, factors: Floats, groups: Ints, sums: Floats, sizes: Floats) -> None:
+    """Adds the lines times their factors to `sums`, and the magnitudes of that to `sizes`."""
+    if not sp.issparse(lines):
+        _add_by_group(frozen(lines), frozen(factors), frozen(groups), sums, sizes)
+        return
+    adding = sp.csc_array((factors, groups, np.arange(len(groups) + 1)), (len(sums), len(groups)))
+    sums += (adding @ lines).toarray()
+    sizes += (abs(adding) @ abs(lines)).toarray()
+
+
+def _sized(square: Matrix) -> Matrix:
+    return (
+        square.toarray() if sp.issparse(square) and square.shape[0] <= _DENSE_GRAM_UP_TO else square
+    )
+
+
+def _products(lines: Matrix, x: Floats) -> tuple[Floats, Floats]:
+    """With x, and the same of the magnitudes."""
+    if sp.issparse(lines):
+        return lines @ x, abs(lines) @ np.abs(x)
+    _multiply(frozen(lines), frozen(x), *(out := np.empty((2, len(lines)))))
+    return out[0], out[1]
+
+
+@kernel
+def _multiply(lines: Floats, x: Floats, products: Floats, terms: Floats) -> None:
+    for row in range(len(lines)):
+        line, total, size = lines[row], 0.0, 0.0
+        for column in range(len(x)):
+            term = line[column] * x[column]
+            total, size = total + term, size + abs(term)
+        products[row], terms[row] = total, size
+
+
+@kernel
+def _add_by_group(
+    lines: Floats, factors: Floats, groups: Ints, sums: Floats, sizes: Floats
+) -> None:
+    for row in range(len(lines)):
+        factor, group = factors[row], groups[row]
+        if factor != 0:
+            line, total, size = lines[row], sums[group], sizes[group]
+            for column in range(len(line)):
+                term = factor * line[column]
+                total[column] += term
+                size[column] += abs(term)

@@ -1,0 +1,1 @@
+"""Finds the sums and squares that a model has written with slacks, and folds them."""

@@ -1,0 +1,96 @@
+"""A problem with its linear rows in one matrix, and the multipliers of all its rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from raymd.core.arrays import Floats, Ints, Matrix
+from raymd.families.base import Family
+from raymd.families.explicit import MatrixFamily, MatrixRows
+from raymd.families.packed import LINEAR, NORM, QUADRATIC, PackedRows
+from raymd.families.sparse_rows import SparseRows
+from raymd.families.stack import Stack
+from raymd.geometry.euclidean import Box, Euclidean
+from raymd.problems.problem import Problem
+from raymd.programs.proof.multipliers import WeightedRows
+
+_DENSE_FROM = 0.25  # of the entries
+
+
+class Flat(NamedTuple):
+    """Each side's rows, whose ids are their places, and the bounds."""
+
+    pieces: PackedRows
+    rows: PackedRows
+    lower: Floats
+    upper: Floats
+
+    @staticmethod
+    def of(problem: Problem) -> "Flat":
+        assert isinstance(problem.domain, Euclidean)
+        pieces, rows = (
+            _packed(side, problem.dimension) for side in (problem.objective, problem.constraints)
+        )
+        is_box, size = isinstance(problem.domain, Box), problem.dimension
+        lower, upper = (
+            problem.domain.bounds(size)[:2] if is_box else np.outer([-1, 1], np.full(size, np.inf))
+        )
+        return Flat(pieces, rows, lower, upper)
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    def counts(self, rows: SparseRows) -> Ints:
+        """By variable, of its entries."""
+        return np.bincount(rows.columns[rows.values != 0], minlength=self.size)
+
+    def in_curves(self) -> Ints:
+        """By variable, of its entries in the lines of curves."""
+        return self.counts(self.pieces.inner) + self.counts(self.rows.inner)
+
+
+class Solution(NamedTuple):
+    """x, and maybe a ray; and each side's rows that have a multiplier."""
+
+    x: Floats
+    ray: Floats | None
+    sides: list[WeightedRows] | None
+
+
+def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family], Ints]:
+    """The rows in these variables alone, a family for each kind; and the order that this gives."""
+    order, families = np.argsort(pack.kinds, kind="stable"), list[Family]()
+    places = np.full(size, -1)
+    places[columns] = np.arange(len(columns))
+    for kind in np.unique(pack.kinds).tolist():
+        own = pack.select(np.flatnonzero(pack.kinds == kind))
+        rows = MatrixRows(kind, compact(own.linear.matrix(size)[:, columns]), own.constant)
+        if kind == LINEAR:
+            rows.lower = (
+                own.lower if np.isfinite(own.lower).any() or np.isinf(own.constant).any() else None
+            )
+        else:
+            shift = own.shift if own.shift.any() or kind == NORM else np.zeros(0)
+            axis = places[own.axis].clip(min=0)[: None if kind == QUADRATIC else 0]
+            rows.stack = Stack(compact(own.inner.matrix(size)[:, columns]), own.starts, shift, axis)
+        families.append(MatrixFamily(rows))
+    return families, order
+
+
+def compact(matrix: Matrix) -> Matrix:
+    """Dense where that is quicker."""
+    if matrix.nnz >= _DENSE_FROM * matrix.shape[0] * matrix.shape[1]:
+        return matrix.toarray()
+    matrix = sp.csr_array(matrix)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _packed(families: tuple[Family, ...], size: int) -> PackedRows:
+    blocks = [
+        part.load().matrices(np.zeros(size)) for family in families for part in family.parts()
+    ]
+    pack = PackedRows.joined([rows.take(np.arange(len(rows))) for rows in blocks])
+    return pack._replace(ids=np.arange(len(pack.ids)))

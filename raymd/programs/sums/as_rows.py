@@ -1,0 +1,111 @@
+"""The usual queries for a problem with sums. One pass gives their tangents, which answer as rows."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from raymd.core.arrays import Floats, Ints
+from raymd.families.base import Constants
+from raymd.families.callback import TangentRows
+from raymd.families.samples import SampleRows, SumLayout, TermPlace
+from raymd.families.sums import LOGISTIC
+from raymd.geometry.base import Geometry
+from raymd.programs.proof.evidence import FALLING
+from raymd.programs.queries import ExactScan, RayCheck, Scan, Take
+from raymd.programs.sums.totals import Pass
+from raymd.shards.queries import SideConstants, Together, Top
+from raymd.shards.shard import OBJECTIVE, SAMPLES, Block, Query
+
+Ask = Callable[[Any], Any]
+
+
+@dataclass
+class SumsAsRows:
+    layout: SumLayout
+
+    def __call__(self, ask: Ask, query: Query[Any]) -> Any:
+        if isinstance(query, SideConstants):
+            plain, parts = ask(Together(query, _Growth(query)))
+            return query.merge([plain, self._constants(query.side, parts)])
+        if not isinstance(query, Top | Scan | ExactScan | RayCheck | Take):
+            return ask(query)
+        if type(query) is Take and not any(
+            np.isin(self.layout.rows[self.layout.slots_of(side)], ids).any()
+            for side, ids in enumerate(query.ids)
+        ):
+            return ask(query)
+        passing = Pass(query.x, is_ray=isinstance(query, RayCheck))
+        plain, passed = ask(Together(query, passing))
+        values, below, gradients, sizes, *_ = passing.totals(self.layout, passed)
+        if passing.is_ray:
+            # A piece must fall by more than the rounding of its samples; a bent sum rises.
+            is_piece, signs = self.layout.sides == OBJECTIVE, np.sign(query.x)
+            gradients = gradients + FALLING * sizes * signs * is_piece[:, None]
+            gradients[np.isnan(values)], below = signs, 0 * below
+        return query.merge([plain, query.answer(self._blocks(below, gradients))])
+
+    def _blocks(self, values: Floats, gradients: Floats) -> list[Block]:
+        sides, rows, common = self.layout[:3]
+        families = (np.flatnonzero(common == own)[:-1] for own in np.unique(common[sides >= 0]))
+        return [
+            Block(-1, int(sides[own[0]]), int(rows[own[0]]), _Known(values[own], gradients[own]))
+            for own in families
+        ]
+
+    def _constants(self, side: int, parts: dict[int, tuple[Ints, Floats]]) -> Constants:
+        layout, totals = self.layout, np.zeros((len(self.layout.sides), 3))
+        for slots, own in (parts[number] for number in sorted(parts)):
+            totals[slots] += own
+        for place, inner, weights, slots in layout.nested:
+            own = _with_loss(place, totals[inner] + totals[layout.common[inner]])
+            np.add.at(totals, slots, own * weights[:, None])
+        totals = (totals + totals[layout.common])[layout.slots_of(side)]
+        lipschitz, smoothness = totals[:, :2].max(axis=0, initial=0.0).tolist()
+        return Constants(lipschitz, smoothness, float(totals[:, 2].min(initial=math.inf)))
+
+
+@dataclass
+class _Known(TangentRows):
+    values: Floats
+    gradients: Floats
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.values, self.gradients
+
+    def constants(self, geometry: Geometry, center: Floats, radius: float) -> Constants:
+        raise NotImplementedError("they come from the samples")
+
+
+@dataclass
+class _Growth(Query[dict[int, tuple[Ints, Floats]]]):
+    """By block and slot, the paper's constants: a chunk's largest, times its weights."""
+
+    wanted: SideConstants
+
+    def answer(self, blocks: Sequence[Block]) -> dict[int, tuple[Ints, Floats]]:
+        return {b.number: self._of(b.rows) for b in blocks if b.side == SAMPLES}
+
+    def merge(self, replies: Sequence[dict[int, Any]]) -> dict[int, tuple[Ints, Floats]]:
+        return {number: part for reply in replies for number, part in reply.items()}
+
+    def _of(self, block: Any) -> tuple[Ints, Floats]:
+        assert isinstance(block, SampleRows)
+        slots, wanted = block.place.slots, self.wanted
+        totals = np.zeros((len(slots), 3))
+        for _, rows, weights, own in block.chunks:
+            found = np.array([rows.constants(wanted.geometry, wanted.center, wanted.radius)])
+            shares = np.bincount(own - slots.start, weights, len(slots))[:, None]
+            totals += np.where(shares > 0, shares * _with_loss(block.place, found), 0.0)
+        return np.array(slots), totals
+
+
+def _with_loss(place: TermPlace, constants: Floats) -> Floats:
+    lipschitz, smoothness, convexity = constants.T
+    smoothness = smoothness + lipschitz**2 / 4 if place.loss == LOGISTIC else smoothness
+    return np.column_stack([lipschitz, smoothness, 0 * lipschitz if place.loss else convexity])

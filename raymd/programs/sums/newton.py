@@ -1,0 +1,374 @@
+"""Damped Newton steps for problems with sums. Each takes one pass over the samples.
+
+The step solves a `Master`. One that does not gain enough is not taken, and leaves its tangents in
+the master, as in a proximal bundle method. Every point and its multipliers go to the certifier.
+"""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from raymd.core.arrays import Floats, Ints, largest, row_norms
+from raymd.core.state import Answer
+from raymd.families.outline import Outline
+from raymd.families.packed import PackedRows
+from raymd.geometry.base import ConicGeometry
+from raymd.methods import polish
+from raymd.methods.base import WorkingSet
+from raymd.programs.proof import answers
+from raymd.programs.proof.local import ROUNDING, LocalRows
+from raymd.programs.proof.multipliers import WeightedRows
+from raymd.programs.proof.optimality import FEASIBLE
+from raymd.programs.proof.units import Units
+from raymd.programs.queries import RayCheck
+from raymd.programs.solving import exact, repair
+from raymd.programs.solving.attempts import ATTEMPTS
+from raymd.programs.solving.certifier import RowCertifier
+from raymd.programs.solving.conic_form import ConicForm, Purpose
+from raymd.programs.solving.frames import Coordinates, without_penalties
+from raymd.programs.solving.tangents import Tangents
+from raymd.programs.sums.damping import Damping
+from raymd.programs.sums.master import Duals, Master
+from raymd.programs.sums.minorants import Minorants, tangents
+from raymd.programs.sums.sample import SumSample, sum_sample
+from raymd.programs.sums.totals import Focus
+from raymd.programs.sums.visits import Visit, reaches, slopes, visited
+from raymd.shards.shard import CONSTRAINTS, OBJECTIVE, Shards
+from raymd.store.state_file import typed
+
+_ENTRIES_A_STAGE, _LONGEST_STAGE = 1e8, 40
+_ENOUGH = 0.02  # of the gain that the master foretold
+_IDLE = 1e-7  # of the largest influence: a multiplier below it is a solver's noise
+_PATIENCE = 2  # steps without a gain, before the set-up changes
+_RAY_FROM = 1e3  # lengths of the variables at the origin; a longer step may be along a ray
+
+
+@dataclass
+class Memory:
+    sample: SumSample
+    units: Units
+    lengths: Floats  # at the start; the shards measure their rows in them
+    is_collinear: bool
+    damping: Damping
+    centre: Visit
+    held: list[Tangents]  # by side: other rows, and tangents of the sums
+    prices: Floats  # by slot
+    ray: Floats  # once one is known, only a feasible point is sought
+    idle: int = 0
+    least_error: float = math.inf
+
+
+class Newton(WorkingSet):
+    rounds_per_stage = 1
+
+    def __init__(
+        self,
+        outline: Outline,
+        tol: float,
+        memory: dict[str, Any],
+        answer: Answer,
+        shards: Shards,
+        by_steps: bool,
+    ) -> None:
+        assert isinstance(outline.domain, ConicGeometry) and outline.sums
+        self.outline, self.domain, self.layout = outline, outline.domain, outline.sums
+        self.tol, self.shards, self.by_steps = tol, shards, by_steps
+        self.domain_set = self.domain.conic_set(size := outline.dimension)
+        self.counts = size // 2 + 8, 2 * size + 16  # of other rows that come in at a time
+        if memory:
+            self.kept = kept = copy.deepcopy(typed(memory, Memory))
+            self.scaling = kept.sample.scaling(outline, kept.units)
+            self.certifier = RowCertifier(self.scaling, kept.lengths, tol, answer, shards)
+        else:
+            self._begin(answer)
+
+    @property
+    def answer(self) -> Answer:  # type: ignore[override]
+        return self.certifier.answer
+
+    def memory(self) -> dict[str, Any]:
+        return vars(self.kept)
+
+    def round_length(self, steps_so_far: int) -> int:
+        entries = self.layout.samples * self.outline.dimension
+        return int(
+            min(max(_ENTRIES_A_STAGE / entries, 1), max(steps_so_far, 1) * 12, _LONGEST_STAGE)
+        )
+
+    def step(self, count: int) -> None:
+        for _ in range(count):
+            if self.answer.verdict:
+                return
+            self._step()
+            self.steps_taken += 1
+
+    def exchange(self) -> int:
+        """Each step has done that."""
+        return 0
+
+    def certify(self, is_last: bool = False) -> None:
+        """Each step has done that."""
+
+    def _begin(self, answer: Answer) -> None:
+        x, sample = self.domain.project(answer.x), sum_sample(self.outline, self.shards.ask)
+        self.scaling = scaling = sample.scaling(self.outline)
+        lengths, is_piece = scaling.at(x).moves, self.layout.sides == OBJECTIVE
+        self.certifier = RowCertifier(scaling, lengths, self.tol, Answer(x), self.shards)
+        damping, prices = Damping.of(sample, lengths, x), self._warm_prices(answer)
+        prices = prices if prices.any() else is_piece / max(is_piece.sum(), 1)
+        centre = self._visit(x, lengths, damping, prices, np.zeros(0, np.int64))
+        slope = row_norms(LocalRows(centre.worst[OBJECTIVE], x).rows.linear.dense(len(x)) * lengths)
+        damping.begin(np.append(slope, slopes(centre.totals, lengths)[is_piece]).max())
+        held = [
+            Tangents.at(pack, x).extended(Tangents.at(worst, x))
+            for pack, worst in zip(sample.plain, centre.worst, strict=True)
+        ]
+        is_collinear = scaling.collinear(x, 1e-6) is not None
+        figures = sample, scaling.units, lengths, is_collinear, damping, centre, held, prices
+        self.kept = Memory(*figures, np.zeros(0))
+        none = [WeightedRows.of(PackedRows.empty())] * 2
+        local = [LocalRows(side.pack, x) for side in none]
+        values = centre.objective, centre.largest
+        self.certifier.record(none, local, values, centre.feasibility, False)
+
+    def _warm_prices(self, answer: Answer) -> Floats:
+        prices = np.zeros(len(self.layout.sides))
+        for side, name in enumerate(answers.SIDES if "objective_ids" in answer.proof else ()):
+            slots, ids = self.layout.slots_of(side), answer.proof[f"{name}_ids"]
+            prices[slots] = (self.layout.rows[slots, None] == ids) @ answer.proof[f"{name}_weights"]
+        return prices
+
+    def _visit(
+        self, x: Floats, units: Floats, damping: Damping, prices: Floats, kept: Ints
+    ) -> Visit:
+        prices = prices + np.bincount(self.layout.common, prices, len(prices))
+        focus = Focus(units, prices, damping.width, damping.count * damping.is_exact, kept)
+        return visited(self.scaling, self.shards.ask, x, focus, self.counts, self.tol)
+
+    def _look(self, x: Floats, kept: Ints) -> Visit:
+        own = self.kept
+        return self._visit(x, own.lengths, own.damping, own.prices, kept)
+
+    def _step(self) -> None:
+        kept, centre = self.kept, self.kept.centre
+        sums = Minorants(self.layout, self._slots(), centre.x, centre.totals, centre.totals.near)
+        master = Master([side.pack for side in kept.held], sums, kept.lengths)
+        curvature = kept.damping.curvature(centre)
+        form, found = self._solved(master, curvature)
+        has_gained = False
+        if found.outcome == polish.SOLVED:
+            has_gained = self._move(master, form, found, curvature)
+        elif found.outcome == polish.INFEASIBLE:
+            self._refute(master, form.constraints_under(found.dual))
+        elif found.outcome == polish.UNBOUNDED:
+            has_gained = self._follow(master, form.step_of(found.primal), insists=True)
+        error = answers.error(self.answer)
+        kept.idle = 0 if has_gained or error < kept.least_error / 2 else kept.idle + 1
+        kept.least_error = min(error, kept.least_error)
+        if self.answer.verdict or kept.idle < _PATIENCE:
+            return
+        if kept.idle >= _PATIENCE + 2 * len(ATTEMPTS):
+            obstacle = self.certifier.obstacle or "the steps gain nothing more"
+            self.certifier.answer, kept.idle = answers.unsettled(self.answer, obstacle, self.tol), 0
+        elif kept.sample.is_kinked.any():
+            kept.damping.widen(self.outline.dimension)
+            kept.centre = self._look(kept.centre.x, kept.centre.totals.near.rows.pack.ids)
+
+    def _slots(self) -> Ints:
+        """The sums that the master holds: those with a price, and the largest of the others."""
+        kept, totals, chosen = self.kept, self.kept.centre.totals, []
+        for side, scores in enumerate((totals.values, reaches(totals, kept.lengths))):
+            if len(slots := self.layout.slots_of(side)):
+                is_priced = kept.prices[slots] > 0
+                count = int(is_priced.sum()) + 3 * self.outline.dimension + 30
+                chosen.append(
+                    slots[largest(slots, np.where(is_priced, np.inf, scores[slots]), count)]
+                )
+        return np.sort(np.concatenate(chosen))
+
+    def _solved(self, master: Master, curvature: Any) -> tuple[ConicForm, polish.ExactSolution]:
+        kept, x = self.kept, self.kept.centre.x
+        attempt = ATTEMPTS[max(kept.idle - _PATIENCE + 1, 0) // 2 % len(ATTEMPTS)]
+        lengths = master.lengths_of(self.scaling.at(x).moves * attempt.zoom)
+        if attempt.penalties:
+            lengths = without_penalties(master.local[0], lengths)
+        collinear = None
+        if kept.is_collinear and attempt.straighten != "none":
+            collinear = self.scaling.collinear(x, 1e-6 if attempt.straighten == "all" else 1.0)
+        frame = Coordinates.of(master.local[0], lengths, collinear, attempt.quantile)
+        if curvature is not None:  # near a smooth optimum, the gradient is no measure
+            bends = frame.hessian_in_units(curvature).diagonal()
+            frame = frame._replace(price=max(frame.price, 1e-6 * float(np.median(bends))))
+        goal = Purpose(lone=True, ignored=len(kept.ray) > 0)
+        form = master.form(self.domain_set, frame, curvature, goal)
+        solvers = [exact.by_steps] if self.by_steps else exact.solvers_for(form)
+        for turn in range(len(solvers)):
+            solver = solvers[(attempt.solver + turn) % len(solvers)]
+            if (found := solver(form, exact.FULL_ACCURACY, self.shards)).outcome != polish.FAILED:
+                break
+        return form, found
+
+    def _move(
+        self, master: Master, form: ConicForm, found: polish.ExactSolution, curvature: Any
+    ) -> bool:
+        """Whether that gained anything."""
+        kept, centre, size = self.kept, self.kept.centre, self.outline.dimension
+        step = form.step_of(found.primal)
+        sides = form.multipliers(found.dual, step)[0]
+        duals = master.duals([side.multipliers for side in sides])
+        level, step = master.level_at(step), step[: len(master.point)]
+        expected = 0.0 if curvature is None else float(step[:size] @ (curvature @ step[:size])) / 2
+        penalty = 2 * repair.influences(master.local[1], sides[1].multipliers, master.lengths)
+        penalty = penalty[: len(penalty) - len(master.owners)].sum() + 1e-9 * form.frame.price
+        before = self._merit(centre, penalty)
+        foretold = before - (0.0 if len(kept.ray) else level) - expected
+        listed, is_close = master.listed(duals), foretold <= self.tol * abs(before) or kept.idle
+        if is_close:
+            self._judge(centre, master, duals, listed, form.frame)
+        if self.answer.verdict:
+            return True
+
+        x = self.domain.project(centre.x + step[:size])
+        self._price(master, duals)
+        kept.damping.aim(kept.sample, kept.lengths, centre, x)
+        listed = master.undecided(listed)
+        trial = self._look(x, listed.pack.ids)
+        self._judge(trial, master, duals, listed, form.frame)
+        gain = before - self._merit(trial, penalty)
+        noise = ROUNDING * (abs(before) + kept.prices @ centre.totals.sizes @ np.abs(x))
+        is_taken = gain >= _ENOUGH * foretold - noise
+        is_rule = self.layout.sides[master.sums.slots] == CONSTRAINTS
+        seen = duals.sums[is_rule] @ trial.totals.values[master.sums.slots[is_rule]]
+        seen += 0.0 if len(kept.ray) else trial.objective - level
+        kept.damping.learn(step[:size], expected, seen, is_taken)
+        has_new_rows = self._hold(master, duals, trial, is_taken)
+        kept.centre = trial if is_taken else centre
+        if is_taken and np.abs(step[:size] / self.scaling.lengths_at_origin).max() > _RAY_FROM:
+            self._follow(master, step, insists=False)
+        return has_new_rows or (is_taken and gain > max(self.tol * abs(before), noise))
+
+    def _merit(self, visit: Visit, penalty: float) -> float:
+        return (0.0 if len(self.kept.ray) else visit.objective) + penalty * visit.distance
+
+    def _price(self, master: Master, duals: Duals) -> None:
+        """A sum that has just lost its price keeps a little, and so its near samples."""
+        kept, slots = self.kept, master.sums.slots
+        prices = 1e-3 * kept.prices
+        prices[slots] += duals.sums
+        for side, (held, own) in enumerate(zip(kept.held, duals.held, strict=True)):
+            owners = self._slots_of(side, held.pack.ids)
+            np.add.at(prices, owners[owners >= 0], own.weights[owners >= 0])
+        influences = prices * slopes(kept.centre.totals, kept.lengths)
+        kept.prices = np.where(influences >= _IDLE * influences.max(), prices, 0.0)
+
+    def _slots_of(self, side: int, ids: Ints) -> Ints:
+        """-1 for a row that is no sum."""
+        slots = np.append(self.layout.slots_of(side), -1)
+        places = np.searchsorted(self.layout.rows[slots[:-1]], ids)
+        return np.where(self.layout.rows[slots[places]] == ids, slots[places], -1)
+
+    def _hold(self, master: Master, duals: Duals, trial: Visit, is_taken: bool) -> bool:
+        """Idle rows go, and those that the trial has shown come in. Whether other rows did."""
+        kept, has_new_rows = self.kept, False
+        left = kept.centre if is_taken else trial
+        for side, (held, own) in enumerate(zip(kept.held, duals.held, strict=True)):
+            local, is_sum = LocalRows(held.pack, trial.x), self._slots_of(side, held.pack.ids) >= 0
+            influences = repair.influences(local, own, kept.lengths)
+            is_busy = influences > _IDLE * max(influences.max(initial=0.0), master.influence(duals))
+            is_needed = not is_taken or (side == CONSTRAINTS and trial.feasibility > self.tol)
+            scores = np.where(
+                is_busy, np.inf, local.distances(kept.lengths) if side else local.values
+            )
+            stays = np.flatnonzero(is_busy | ~is_sum | is_needed)
+            room = int(is_busy.sum()) + 8 * min(len(trial.x), 200) + 200
+            held = held.select(np.sort(stays[largest(stays, scores[stays], room)]))
+            grown = held.extended(Tangents.at(trial.worst[side], trial.x))
+            has_new_rows |= len(grown.points) > len(held.points)
+            if is_needed:
+                slots = self.layout.slots_of(side)
+                values = left.totals.below[slots]
+                above = np.flatnonzero(values > (0.0 if side else -np.inf))
+                slots = slots[above[largest(above, values[above], self.counts[0])]]
+                figures = left.totals.below[slots], left.totals.gradients[slots]
+                cuts = tangents(self.layout.rows[slots], left.x, *figures)
+                grown = grown.extended(Tangents.at(cuts, left.x))
+            kept.held[side] = grown
+        return has_new_rows
+
+    def _sides(
+        self, visit: Visit, master: Master, duals: Duals, listed: WeightedRows
+    ) -> list[WeightedRows]:
+        """The master's multipliers, on rows in x alone."""
+        rows, sides = visit.minorants(self.layout, master.sums.slots, listed), []
+        for side, (held, multipliers) in enumerate(zip(master.held, duals.held, strict=True)):
+            own = np.flatnonzero(master.sides == side)
+            sides.append(WeightedRows(held, multipliers).extended(rows.select(own)))
+            if len(own):
+                sides[-1].multipliers.weights[len(held.ids) :] = duals.sums[own]
+        return sides
+
+    def _judge(
+        self, visit: Visit, master: Master, duals: Duals, listed: WeightedRows, frame: Coordinates
+    ) -> None:
+        certifier, before = self.certifier, self.answer
+        frame = frame._replace(lengths=frame.lengths[: len(visit.x)])
+        if len(self.kept.ray):
+            if visit.feasibility <= min(self.tol, FEASIBLE):
+                certifier.offer_ray(visit.x, self.kept.ray, 0.0, frame, False, (0, 0))
+            return
+        sides = self._sides(visit, master, duals, listed)
+        local = [LocalRows(side.pack, visit.x) for side in sides]
+        sides = certifier.pruned(sides, local, frame)[1]
+        certifier.record(sides, local, (visit.objective, visit.largest), visit.feasibility, False)
+        if self.answer is not before:
+            self._name_points([side.mass for side in sides], listed)
+
+    def _refute(self, master: Master, rough: WeightedRows) -> None:
+        widened, centre = (
+            master.widened(self.domain, self.scaling.at(self.kept.centre.x).moves),
+            self.kept.centre,
+        )
+        found = repair.contradiction(
+            widened, master.local[1], rough.multipliers, widened.lengths, self.tol
+        )
+        duals = master.duals(
+            [WeightedRows.of(master.packs[0]).multipliers, found or rough.multipliers]
+        )
+        sides = self._sides(centre, master, duals, listed := master.listed(duals))
+        if (mass := self.certifier.offer_contradiction(centre.x, sides[1], False)) is not None:
+            self._name_points([0 * sides[0].mass, mass], listed)
+
+    def _name_points(self, masses: list[Floats], listed: WeightedRows) -> None:
+        """Where each row of the proof is touched, and which have the listed samples' multipliers."""
+        proof = answers.side_as_arrays(answers.SAMPLES, listed)
+        for name, held, mass in zip(answers.SIDES, self.kept.held, masses, strict=True):
+            sums = np.tile(self.answer.x, (len(mass) - len(held.points), 1))
+            proof[f"{name}_points"] = np.vstack([held.points, sums])[mass > 0]
+            proof[f"{name}_listed"] = (np.arange(len(mass)) >= len(held.points))[mass > 0]
+        self.certifier.answer = replace(self.answer, proof=self.answer.proof | proof)
+
+    def _follow(self, master: Master, step: Floats, insists: bool) -> bool:
+        """Checks a direction on all rows. Whether it is a ray, or brings other rows in."""
+        kept, size = self.kept, self.outline.dimension
+        widened = master.widened(self.domain, self.scaling.at(kept.centre.x).moves)
+        smooth = kept.sample.samples.select(np.flatnonzero(kept.sample.is_modelled))
+        bends = smooth._replace(constant=smooth.constant - np.inf, lower=smooth.lower - np.inf)
+        packs = [master.packs[0], PackedRows.joined([master.packs[1], bends])]
+        ray = repair.passing_ray(packs, step[: len(master.point)], widened.lengths, widened)
+        if len(kept.ray) or (ray is None and not insists):
+            return False
+        ray = -self.domain.unbounded_part(-(step if ray is None else ray)[:size])
+        found = self.shards.ask(RayCheck(ray, kept.lengths, self.counts))
+        if ray.any() and max(side.score for side in found) <= 0:
+            kept.ray, kept.prices = ray, 0 * kept.prices
+            kept.damping.weight = kept.damping.first_weight
+            kept.centre = self._look(self.domain.project(np.zeros(size)), np.zeros(0, np.int64))
+            return True
+        count = sum(len(held.points) for held in kept.held)
+        for side, (_, _, pack, _) in enumerate(found):
+            others = pack.select(np.flatnonzero(self._slots_of(side, pack.ids) < 0))
+            kept.held[side] = kept.held[side].extended(Tangents.at(others, kept.centre.x))
+        return sum(len(held.points) for held in kept.held) > count

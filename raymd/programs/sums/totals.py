@@ -1,0 +1,251 @@
+"""One pass over the samples: each sum's value, tangent and curvature, and the samples near a kink.
+
+A reply has a part for each block, and these are added in the order of the blocks.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from raymd.core import threads
+from raymd.core.arrays import Array, Floats, Ints, Matrix, gather_ranges, largest
+from raymd.families import losses
+from raymd.families.explicit import MatrixRows
+from raymd.families.losses import Touched
+from raymd.families.packed import LINEAR, NORM, PackedRows
+from raymd.families.samples import Chunk, SampleRows, SumLayout, TermPlace
+from raymd.families.sums import HINGE
+from raymd.programs.proof.evidence import ray_excess
+from raymd.programs.proof.local import ROUNDING
+from raymd.programs.proof.multipliers import Multipliers, WeightedRows
+from raymd.shards.shard import SAMPLES, Block, Query
+
+_ALWAYS = -1.0  # the distance of a sample that is near wherever it lies
+
+
+class Near(NamedTuple):
+    """Samples, by id, with the multipliers that they have in the tangents."""
+
+    rows: WeightedRows
+    weights: Floats
+    slots: Ints
+    is_hinge: Array
+    distances: Floats  # to a kink
+
+    @staticmethod
+    def joined(parts: Sequence["Near"]) -> "Near":
+        if not parts:
+            none = WeightedRows.of(PackedRows.empty())
+            return Near(none, np.zeros(0), np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0))
+        rows, *columns = zip(*parts, strict=True)
+        multipliers = map(np.concatenate, zip(*(own.multipliers for own in rows), strict=True))
+        pack = PackedRows.joined([own.pack for own in rows])
+        return Near(WeightedRows(pack, Multipliers(*multipliers)), *map(np.concatenate, columns))
+
+    def select(self, chosen: Ints) -> "Near":
+        return Near(self.rows.select(chosen), *(column[chosen] for column in self[1:]))
+
+    def nearest(self, count: int) -> "Near":
+        """Beside those that always are."""
+        ids, count = self.rows.pack.ids, count + int(np.count_nonzero(self.distances < 0))
+        chosen = largest(ids, -self.distances, count) if count else ids[:0]
+        return self.select(chosen[np.argsort(ids[chosen])])
+
+
+class Focus(NamedTuple):
+    """What a Newton step needs beside the tangents. A distance is a value over its row's size."""
+
+    units: Floats
+    prices: Floats  # by slot, what its curvature counts; without one, its kinks do not either
+    width: float  # of the band round the kinks, whose samples give the density of kinks
+    count: int  # of samples that are wanted as rows
+    kept: Ints  # and these too, by id
+
+
+class _Part(NamedTuple):
+    """Of one block, by the slots that it has."""
+
+    slots: Ints
+    figures: Floats  # the values, those of the tangents, and the number of samples in the band
+    gradients: Floats
+    sizes: Floats  # the sums of the gradients' magnitudes
+    bends: list[Matrix]
+    kinks: list[Matrix]
+
+
+class Totals(NamedTuple):
+    """By slot, at one point."""
+
+    values: Floats
+    below: Floats  # the tangents' values
+    gradients: Floats
+    sizes: Floats
+    in_band: float
+    near: Near
+
+
+Passed = tuple[dict[int, _Part], Near]
+
+
+@dataclass
+class Pass(Query[Passed]):
+    """With `is_ray`, x is a direction, and the totals say how the sums grow far along it."""
+
+    x: Floats
+    focus: Focus | None = None
+    is_ray: bool = False
+
+    def answer(self, blocks: Sequence[Block]) -> Passed:
+        parts, near = {}, _Nearest(self.focus.count if self.focus else 0)
+        for block in (block for block in blocks if block.side == SAMPLES):
+            assert isinstance(block.rows, SampleRows)
+            parts[block.number] = self._part(block.rows.place, block.rows.chunks, block.first, near)
+        return parts, near.found()
+
+    def merge(self, replies: Sequence[Passed]) -> Passed:
+        parts = {number: part for reply in replies for number, part in reply[0].items()}
+        near = Near.joined([reply[1] for reply in replies])
+        return parts, near.nearest(self.focus.count if self.focus else 0)
+
+    def totals(self, layout: SumLayout, reply: Passed) -> Totals:
+        figures = np.zeros((len(layout.sides), 3))
+        gradients, sizes = np.zeros((2, len(figures), len(self.x)))
+        for part in self._with_the_nested(layout, reply, figures, gradients):
+            for whole, own in zip((figures, gradients, sizes), part[1:4], strict=True):
+                whole[part.slots] += own
+        in_band = figures[:, 2].sum()
+        figures, gradients, sizes = (
+            own + own[layout.common] for own in (figures, gradients, sizes)
+        )
+        gradients[np.abs(gradients) <= ROUNDING / 4 * sizes] = 0.0
+        return Totals(figures[:, 0], figures[:, 1], gradients, sizes, in_band, reply[1])
+
+    def _with_the_nested(
+        self, layout: SumLayout, reply: Passed, figures: Floats, gradients: Floats
+    ) -> Iterator[_Part]:
+        """Each of those is made from what has been added before it."""
+        yield from (reply[0][number] for number in sorted(reply[0]))
+        for place, inner, weights, slots in layout.nested:
+            common = layout.common[inner]
+            lines, values = gradients[inner] + gradients[common], figures[inner] + figures[common]
+            rows = MatrixRows(LINEAR, lines, values[:, 1] - lines @ self.x)
+            part = self._part(place, [Chunk(0, rows, weights, slots)], 0, _Nearest(0))
+            part.figures[:, 0] += 0 * values[:, 0].sum()  # NaN, where a ray bends a sample
+            yield part
+
+    def _part(self, place: TermPlace, chunks: list[Chunk], first: int, near: "_Nearest") -> _Part:
+        count, loss = len(place.slots), HINGE if self.is_ray and place.loss else place.loss
+        figures, (gradients, sizes) = np.zeros((count, 3)), np.zeros((2, count, len(self.x)))
+        bends, kinks = [], []
+        for chunk in chunks:
+            threads.check_time()
+            rows, groups = chunk.rows.matrices(self.x), chunk.slots - place.slots.start
+            at = losses.touched(losses.far_out(rows) if self.is_ray else rows, loss, self.x)
+            values = at.values
+            if self.is_ray and rows.kind not in (LINEAR, NORM):
+                values = np.where(_is_bent(rows, self.x) & (chunk.weights > 0), np.nan, values)
+            for column, own in enumerate((values, at.below)):
+                figures[:, column] += _by_group(groups, own * chunk.weights, count)
+            factors = (at.upper - at.lower) * chunk.weights
+            losses.add_by_group(at.gradients, factors, groups, gradients, sizes)
+            if self.focus:
+                bend, kink, in_band = self._focused(place, chunk, rows, at, first, near)
+                bends, kinks = _added(bends, bend), _added(kinks, kink)
+                figures[0, 2] += in_band
+        used = np.flatnonzero(figures.any(axis=1) | sizes.any(axis=1))
+        by_slot = figures[used], gradients[used], sizes[used]
+        return _Part(place.slots.start + used, *by_slot, bends, kinks)
+
+    def _focused(
+        self,
+        place: TermPlace,
+        chunk: Chunk,
+        rows: MatrixRows,
+        at: Touched,
+        first: int,
+        near: "_Nearest",
+    ) -> tuple[Matrix | None, Matrix | None, int]:
+        """The Hessian, what stands for it at kinks, and how many samples are in the band."""
+        assert self.focus
+        units, prices, width, _, kept = self.focus
+        weights = chunk.weights * prices[chunk.slots]
+        if at.gaps is None:
+            return losses.curvature(rows, at, weights), None, 0
+        slopes, curvatures = rows.sizes(units)
+        sizes, first = slopes + curvatures, first + chunk.first
+        distances = np.where(weights > 0, at.gaps / sizes, np.inf)
+        if is_listed(place, len(self.x)):
+            distances[(chunk.weights > 0) & np.isfinite(at.values - at.below)] = _ALWAYS
+        band = np.flatnonzero((distances >= 0) & (distances < width))
+        jumps = 1.0 if place.loss else 2.0
+        kink = losses.gram(at.gradients[band], jumps * weights[band] / (2 * width * sizes[band]))
+        distances[kept[slice(*np.searchsorted(kept, [first, first + len(rows)]))] - first] = _ALWAYS
+        if len(chosen := near.candidates(distances)):
+            lines = gather_ranges(rows.stack.starts, chosen)[1] if len(at.slopes) else chosen[:0]
+            lower = np.broadcast_to(at.lower, len(rows))[chosen]
+            multipliers = Multipliers(at.upper[chosen] * 1.0, lower, at.slopes[lines])
+            own = WeightedRows(rows.take(chosen)._replace(ids=first + chosen), multipliers)
+            is_hinge = np.full(len(chosen), place.loss == HINGE)
+            figures = chunk.weights[chosen], chunk.slots[chosen], is_hinge, distances[chosen]
+            near.add(Near(own, *figures))
+        # The rows that are sent have their own curvature.
+        is_sent = distances < (width if self.focus.count else 0.0)
+        return losses.curvature(rows, at, weights * ~is_sent), kink, len(band)
+
+
+def is_listed(place: TermPlace, dimension: int) -> bool:
+    """A term of so few samples is always sent whole, if it has kinks."""
+    return place.size <= 4 * dimension + 300
+
+
+def curvatures(reply: Passed) -> tuple[Matrix | None, Matrix | None]:
+    """The Hessian of the priced sums, and that of their kinks if these are spread over the band."""
+    parts = [reply[0][number] for number in sorted(reply[0])]
+    bends, kinks = ([m for part in parts for m in part[field]] for field in (4, 5))
+    return reduce(add, bends) if bends else None, reduce(add, kinks) if kinks else None
+
+
+class _Nearest:
+    """The nearest samples so far. Chunks come in the order of their ids, which breaks ties."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._parts = count, list[Near]()
+        self._distances, self._limit = np.zeros(0), np.inf if count else 0.0
+
+    def candidates(self, distances: Floats) -> Ints:
+        chosen = np.flatnonzero(distances < self._limit)
+        is_free = distances[chosen] >= 0
+        self._distances = np.append(self._distances, distances[chosen[is_free]])
+        if len(self._distances) <= self._count:
+            return chosen
+        self._distances = np.partition(self._distances, self._count - 1)[: self._count]
+        self._limit = self._distances[-1]
+        own = chosen[is_free & (distances[chosen] <= self._limit)]
+        return np.sort(np.append(chosen[~is_free], own[largest(own, -distances[own], self._count)]))
+
+    def add(self, near: Near) -> None:
+        self._parts.append(near)
+
+    def found(self) -> Near:
+        return Near.joined(self._parts).nearest(self._count)
+
+
+def _added(total: list[Matrix], matrix: Matrix | None) -> list[Matrix]:
+    return total if matrix is None else [total[0] + matrix if total else matrix]
+
+
+def _by_group(groups: Ints, values: Floats, count: int) -> Floats:
+    """One group is summed in pairs, which loses fewer digits."""
+    if groups[0] == count - 1:
+        return np.append(np.zeros(count - 1), values.sum())
+    return np.bincount(groups, values, count)
+
+
+def _is_bent(rows: MatrixRows, ray: Floats) -> Array:
+    pack = rows.take(np.arange(len(rows)))
+    straight = pack._replace(constant=np.full(len(rows), -np.inf))
+    return ray_excess(straight, ray, False) > 0

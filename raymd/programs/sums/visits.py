@@ -1,0 +1,90 @@
+"""All that one round tells of a point: f, g, the worst other rows, and the sums' totals."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raymd.core.arrays import Floats, Ints, Matrix, row_norms
+from raymd.families.packed import PackedRows
+from raymd.families.samples import SumLayout
+from raymd.families.sparse_rows import SparseRows
+from raymd.programs.proof.local import LocalRows
+from raymd.programs.proof.multipliers import WeightedRows
+from raymd.programs.proof.scales import Scaling
+from raymd.programs.queries import ExactScan
+from raymd.programs.sums.minorants import Minorants, with_terms
+from raymd.programs.sums.totals import Focus, Pass, Totals, curvatures
+from raymd.shards.queries import Together
+from raymd.shards.shard import CONSTRAINTS, OBJECTIVE
+
+
+class Visit(NamedTuple):
+    x: Floats
+    width: float  # of the band
+    totals: Totals
+    bends: SparseRows  # the two matrices of `curvatures`; without rows if there is none
+    kinks: SparseRows
+    worst: list[PackedRows]  # of the other rows, by side
+    objective: float
+    largest: float  # of the constraints
+    feasibility: float  # their largest relative violation
+    distance: float  # to the one that is furthest away
+
+    def minorants(self, layout: SumLayout, slots: Ints, listed: WeightedRows) -> PackedRows:
+        """With the multipliers of `listed` for its samples, which must be among the near ones."""
+        near = self.totals.near
+        places = np.searchsorted(near.rows.pack.ids, listed.pack.ids)
+        if not np.array_equal(near.rows.pack.ids.take(places, mode="clip"), listed.pack.ids):
+            raise ValueError("the proof lists samples that have no kink")
+        sums = Minorants(layout, slots, self.x, self.totals, near.select(places))
+        return sums.rows(listed.multipliers)
+
+
+def visited(
+    scaling: Scaling,
+    ask: Callable[[Any], Any],
+    x: Floats,
+    focus: Focus,
+    counts: tuple[int, int],
+    tol: float,
+) -> Visit:
+    """`counts` are those of the other rows that are wanted."""
+    layout, lengths = scaling.outline.sums, scaling.violation_lengths(x)
+    assert layout
+    passing = Pass(x, focus)
+    plain, passed = ask(Together(ExactScan(x, focus.units, counts, lengths, tol), passing))
+    totals = passing.totals(layout, passed)
+    objective, largest = (
+        _top(plain[side].value, totals.values[layout.slots_of(side)]) for side in (0, 1)
+    )
+    violated = np.flatnonzero((layout.sides == CONSTRAINTS) & (totals.below > 0))
+    rows = with_terms(violated, x, *(column[violated] for column in totals[1:4]))
+    feasibility = _top(max(plain[1].score, 0.0), LocalRows(rows, x).violations(lengths))
+    distances = LocalRows(plain[1].pack, x).distances(focus.units)
+    distance = _top(distances.max(initial=0.0), reaches(totals, focus.units)[violated])
+    bends, kinks = (SparseRows.blank(0) if m is None else _as_rows(m) for m in curvatures(passed))
+    worst = [plain[OBJECTIVE].pack, plain[CONSTRAINTS].pack]
+    return Visit(
+        x, focus.width, totals, bends, kinks, worst, objective, largest, feasibility, distance
+    )
+
+
+def slopes(totals: Totals, units: Floats) -> Floats:
+    """By slot, about what the sum changes over these units."""
+    return row_norms(totals.sizes * units)
+
+
+def reaches(totals: Totals, units: Floats) -> Floats:
+    """By slot, about how many units x lies beyond the sum's zero."""
+    return totals.below / (slopes(totals, units) + 1e-300)
+
+
+def _top(first: float, others: Floats) -> float:
+    top = float(others.max(initial=first))
+    return math.inf if math.isnan(top) else top
+
+
+def _as_rows(matrix: Matrix) -> SparseRows:
+    return SparseRows.of(matrix if isinstance(matrix, np.ndarray) else matrix.tocsr())
