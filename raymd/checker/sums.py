@@ -10,6 +10,7 @@ from raymd.checker.audit import Array
 from raymd.checker.program import NORM, QUADRATIC, RowBatch, Weighted
 
 _TIE = 2.0**-46  # of a sample's terms: so near a kink, it counts as on it
+_BLUR, _MOST_BLUR = 1 / 64, 1e6  # what a value's terms add to those of a slope taken from it
 
 Chunk = tuple[RowBatch, Array, Array | None]  # samples, their weights, and their sums unless in all
 
@@ -120,7 +121,16 @@ def _of_chunk(
     if loss != "logistic":
         _overwrite(rows, (upper, lower, slopes), listed, first, loss == "hinge")
     below, gradients = Weighted(rows, upper, lower, slopes).by_row(x)
-    figures = values, below + lift + 0 * values, gradients, abs(gradients), terms * counts
+    # Rounding also reaches a gradient through the slopes of curves and of the loss.
+    terms, sizes = rows.terms(x), abs(rows.linear)
+    if len(slopes):
+        blur = terms[rows.owners] / np.where(np.abs(lines) > 0, norms, np.inf) * _BLUR
+        doubts = np.where(is_norm, 1 + blur.clip(max=_MOST_BLUR), np.abs(slopes))
+        by_line = doubts, (rows.owners, np.arange(len(slopes)))
+        sizes = sizes + sp.csr_array(by_line, (len(terms), len(slopes))) @ abs(rows.inner)
+    blur = (1 - steepness) * terms * _BLUR if loss == "logistic" else 0.0
+    sizes = sp.diags_array((upper + lower) * (1 + np.clip(blur, 0, _MOST_BLUR))) @ sizes
+    figures = values, below + lift + 0 * values, gradients, sizes, terms * counts
     return Touching(*(own.toarray() if sp.issparse(own := adding @ f) else own for f in figures))
 
 

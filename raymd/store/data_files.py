@@ -85,8 +85,8 @@ def _parquet(file: Any) -> Any:
 
 
 def _arrow(file: Any, fields: list[int] | None) -> Any:
-    file.seek(0)
     opener = pa.ipc.open_file if file.read_at(6, 0) == b"ARROW1" else pa.ipc.open_stream
+    file.seek(0)
     return opener(file, options=pa.ipc.IpcReadOptions(included_fields=fields, use_threads=False))
 
 
@@ -149,9 +149,9 @@ def _parsed(
     def read(kind: pa.DataType, point: str = ".") -> pa.Table:
         return reader.read_csv(
             pa.py_buffer(text if len(layout.kinds) > 1 else text.rstrip(b"\r\n") + b"\n"),
-            reader.ReadOptions(False, max(len(text), 1) + 1, column_names=list(layout.kinds)),
+            reader.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=list(layout.kinds)),
             reader.ParseOptions(
-                layout.delimiter,
+                delimiter=layout.delimiter,
                 newlines_in_values=True,
                 ignore_empty_lines=len(layout.kinds) > 1,
                 invalid_row_handler=lambda row: ragged.append(row) or "skip",  # type: ignore[func-returns-value]

@@ -13,13 +13,15 @@ from collections import Counter
 import numpy as np
 
 import raymd
-from tests.programs.disguises import EQUAL, LINEAR, Disguised, flat
+from tests.programs.disguises import EQUAL, LINEAR, SQUARE, Disguised, flat
 
 
 class KnownSum:
     def __init__(self, known, row):
         rng, self.row = known.rng, row
         self.loss = [None, "hinge", "hinge", "logistic"][rng.integers(4)]
+        if self.loss == "logistic" and row.kind == SQUARE:  # moving it would round its constant
+            self.loss = "hinge"
         kind = rng.choice([LINEAR, EQUAL, *known.kinds])
         count, ties = (
             int(rng.choice([3, 40, 500] if kind in (LINEAR, EQUAL) else [3, 20])),
@@ -85,7 +87,7 @@ class DisguisedSums(Disguised):
 def outcome(seed, method="auto"):
     case = DisguisedSums(seed)
     with tempfile.TemporaryDirectory() as folder:
-        found = case.outcome(method, max_steps=300, out=folder)
+        found = case.outcome(method, max_steps=150, out=folder)
         failed = [check for check in raymd.verify(folder).checks if not check.passed]
     return f"false: verify says {failed}" if failed else found
 

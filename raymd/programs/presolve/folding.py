@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Ints, gather_ranges
 from raymd.core.state import Answer
-from raymd.families import losses
+from raymd.programs.sums import losses
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
 from raymd.families.packed import LINEAR, PackedRows
@@ -64,17 +64,17 @@ class Folding:
         slacks = Slacks.of(flat)
         left = flat.size - len(squares.slacks) - len(slacks.columns)
         if not _are_many(len(slacks.columns), left) or left > _MOST_VARIABLES:
-            slacks = Slacks.of(flat._replace(upper=0 * flat.lower))  # none
+            slacks = Slacks.of(flat, may_be=False)
             if not _are_many(len(squares.slacks), flat.size - len(squares.slacks)):
                 return None
         return Folding(problem, squares, flat, slacks)
 
     def __post_init__(self) -> None:
-        flat, (columns, first, second, uses) = self.flat, self.slacks
+        flat, (columns, first, second, uses, idle) = self.flat, self.slacks
         self.kept = np.setdiff1d(np.arange(flat.size), np.append(columns, self.squares.slacks))
         self.users = np.flatnonzero(np.diff(uses.indptr)[1:])
         is_other = np.isfinite(flat.rows.constant) | np.isfinite(flat.rows.lower)
-        rows = np.concatenate([first.rows, second.rows, self.users])
+        rows = np.concatenate([first.rows, second.rows, idle, self.users])
         is_other[rows[rows != BOUND]] = False
         self.samples: list[list[_Samples]] = [[], []]
         self._count = 0
@@ -111,7 +111,7 @@ class Folding:
 
     def _summed(self, side: int, uses: Any, rest: Family, signs: Floats) -> Sum:
         """Hinges, absolute values, what these leave as linear, and the rest of the rows."""
-        (_, first, second, _), uses = self.slacks, sp.coo_array(sp.diags_array(signs) @ uses)
+        (_, first, second, *_), uses = self.slacks, sp.coo_array(sp.diags_array(signs) @ uses)
         is_hinge, terms, count = np.diff(second.lines.indptr) == 0, [], len(signs)
         groups = None if count == 1 else np.arange(count)
         for loss, share in ((HINGE, 1.0), (None, 0.5)):
@@ -149,7 +149,7 @@ class Folding:
         )
 
     def _unfolded(self, x: Floats, ray: Floats | None, proof: dict[str, Any] | None) -> Solution:
-        (columns, first, second, _), whole = self.slacks, np.zeros(self.flat.size)
+        (columns, first, second, *_), whole = self.slacks, np.zeros(self.flat.size)
         whole[self.kept] = x
         whole[columns] = np.maximum(first.at(whole), second.at(whole))
         if ray is not None:

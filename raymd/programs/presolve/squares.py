@@ -32,6 +32,8 @@ class Squares:
 
     @staticmethod
     def of(flat: Flat) -> "Squares":
+        if not (flat.rows.kinds == NORM).any():
+            return Squares(flat, *np.zeros((9, 0), np.int64))
         rows, both = flat.rows, PackedRows.joined([flat.pieces, flat.rows])
         lines, owners = _without_zeros(rows.inner), rows.owners()
         linear = _without_zeros(rows.linear)

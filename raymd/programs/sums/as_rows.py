@@ -39,7 +39,8 @@ class SumsAsRows:
             return ask(query)
         passing = Pass(query.x, is_ray=isinstance(query, RayCheck))
         plain, passed = ask(Together(query, passing))
-        values, below, gradients, sizes, *_ = passing.totals(self.layout, passed)
+        values, tangents, *_ = passing.totals(self.layout, passed)
+        below, (_, gradients, sizes) = tangents.lowered(query.x), tangents
         if passing.is_ray:
             # A piece must fall by more than the rounding of its samples; a bent sum rises.
             is_piece, signs = self.layout.sides == OBJECTIVE, np.sign(query.x)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Matrix
-from raymd.families import losses
+from raymd.programs.sums import losses
 from raymd.families.sparse_rows import SQUARES, SparseRows
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.sums.sample import SumSample
@@ -21,6 +21,7 @@ _NEAR_A_VARIABLE, _FEWEST_NEAR = 8, 100
 _MOST_NEAR_ENTRIES = 2e7  # ties can need many; these take about 1 GB
 _PASSED = 4  # times the near samples: a step that passes no more kinks is followed by an exact one
 _FIRST_REACH = 10  # widths of the band, for a step that sees no curvature
+_TIED = 1e-6  # of a large distance: a sample so near lies on its kink
 _RANGE = 1e-40, 1e8  # of the damping, in its first value
 
 
@@ -47,7 +48,7 @@ class Damping:
 
     def begin(self, slope: float) -> None:
         """With that of the objective over the units."""
-        self.weight = self.first_weight = (slope or 1.0) / (_FIRST_REACH * self.width)
+        self.weight = self.first_weight = slope / (_FIRST_REACH * self.width)
 
     def curvature(self, centre: Visit) -> Matrix | None:
         parts = (1.0, centre.bends), (self.share, centre.kinks), (self.weight, self.metric)
@@ -74,10 +75,18 @@ class Damping:
         self.weight = float(np.clip(self.weight, *np.multiply(_RANGE, self.first_weight)))
         self.share = min(self.share * min(max(ratio, 0.01), 100), 1.0) if self.is_exact else 1.0
 
-    def widen(self, size: int) -> None:
-        """Many samples may share a kink."""
-        self.count = max(int(min(4 * self.count, _MOST_NEAR_ENTRIES / size)), self.count)
-        self.is_exact = True
+    def widens(self, centre: Visit) -> bool:
+        """Many samples may share a kink. False if no more of them can help."""
+        sent = np.count_nonzero(centre.totals.near.distances >= 0)
+        most = int(_MOST_NEAR_ENTRIES / len(centre.x))
+        if sent and (centre.totals.in_band <= sent or self.count >= most or sent < self.count):
+            return False
+        self.count = max(min(4 * self.count, most), self.count) if sent else self.count
+        self.is_exact, self.share = True, self.share / 100
+        return True
+
+    def relax(self) -> None:
+        self.weight, self.share = self.weight / 1e3, self.share / 1e3
 
 
 def _usual_distance(sample: SumSample, units: Floats, x: Floats) -> float:
@@ -85,7 +94,8 @@ def _usual_distance(sample: SumSample, units: Floats, x: Floats) -> float:
     chosen = sample.is_kinked if sample.is_kinked.any() else sample.is_modelled
     rows = sample.samples.select(np.flatnonzero(chosen))
     distances = np.abs(LocalRows(rows, x).distances(units))
-    distances = distances[(distances > 0) & (distances < 1e100)]
+    distances = distances[distances < 1e100]
+    distances = distances[distances > _TIED * np.quantile(np.append(distances, 0.0), 0.95)]
     return float(np.median(distances)) if len(distances) else 0.0
 
 

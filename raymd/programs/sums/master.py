@@ -130,12 +130,15 @@ class Master:
     def listed(self, duals: Duals) -> WeightedRows:
         return WeightedRows(self.sums.near.rows.pack, duals.near)
 
-    @staticmethod
-    def undecided(listed: WeightedRows) -> WeightedRows:
+    def undecided(
+        self,
+        listed: WeightedRows,
+    ) -> WeightedRows:
         """The samples that lie on their kinks after the step, or are curved."""
         upper, lower, _ = listed.multipliers
         is_mixed = np.max([upper, lower, 1 - upper - lower], axis=0) < 1 - _NOISE
-        return listed.select(np.flatnonzero(is_mixed | (listed.pack.kinds != LINEAR)))
+        is_wanted = is_mixed | (listed.pack.kinds != LINEAR)
+        return listed.select(np.flatnonzero(is_wanted))
 
     def widened(self, domain: ConicGeometry, lengths: Floats) -> Any:
         """The domain and the lengths with the slacks, for repairing evidence."""

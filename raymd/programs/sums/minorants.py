@@ -11,11 +11,14 @@ from raymd.families.samples import SumLayout
 from raymd.families.sparse_rows import SparseRows
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Multipliers, minorant
-from raymd.programs.sums.totals import Near, Totals
+from raymd.programs.sums.totals import Affine, Near, Totals
 
 
 class Minorants:
-    """Of the sums in `slots`, about x. `far` is what the samples that are not near add."""
+    """Of the sums in `slots`, about x. `far` is what the samples that are not near add.
+
+    `near` must have all that always are.
+    """
 
     def __init__(self, layout: SumLayout, slots: Ints, x: Floats, totals: Totals, near: Near):
         self.layout, self.slots, self.x, self.near = layout, slots, x, near
@@ -24,9 +27,9 @@ class Minorants:
             (near.weights, near.slots, np.arange(count + 1)), (len(layout.sides), count)
         ).tocsr()
         self.weights = by_slot[slots] + by_slot[layout.common[slots]]  # by sum and near sample
-        values, gradients, sizes = self._of_the_near(near.rows.multipliers)
-        whole = totals.below[slots], totals.gradients[slots], totals.sizes[slots]
-        self.far = whole[0] - values, whole[1] - gradients, np.maximum(whole[2] - sizes, 0.0)
+        whole, is_in = totals.rest.at(slots), near.distances >= 0
+        taken = self._of_the_near(near.rows.multipliers.times(is_in))
+        self.far = Affine(*(own - part for own, part in zip(whole, taken, strict=True)))
         for own, size in zip(self.far, (np.abs(whole[0]), whole[2], whole[2]), strict=True):
             own[np.abs(own) <= ROUNDING / 4 * size] = 0.0
 
@@ -41,7 +44,7 @@ class Minorants:
         return rows.linear.matrix(size), rows.inner.matrix(size)
 
     def _of_the_near(self, multipliers: Multipliers) -> tuple[Floats, Floats, Floats]:
-        if not len(multipliers.weights):
+        if not multipliers.mass.any():
             return np.zeros(len(self.slots)), *np.zeros((2, len(self.slots), len(self.x)))
         local, (linear, inner), (upper, lower, slopes) = self.local, self._lines, multipliers
         signed = self.weights * (upper - lower)

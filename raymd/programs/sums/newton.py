@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Ints, largest, row_norms
-from raymd.core.state import Answer
+from raymd.core.state import Answer, relative_gap
 from raymd.families.outline import Outline
-from raymd.families.packed import PackedRows
+from raymd.families.packed import NORM, PackedRows
+from raymd.families.sparse_rows import MAGNITUDES
 from raymd.geometry.base import ConicGeometry
 from raymd.methods import polish
 from raymd.methods.base import WorkingSet
@@ -42,7 +44,8 @@ from raymd.store.state_file import typed
 _ENTRIES_A_STAGE, _LONGEST_STAGE = 1e8, 40
 _ENOUGH = 0.02  # of the gain that the master foretold
 _IDLE = 1e-7  # of the largest influence: a multiplier below it is a solver's noise
-_PATIENCE = 2  # steps without a gain, before the set-up changes
+_PATIENCE = 6  # steps that are not taken, or a third as many that gain nothing
+_LEVEL = 1e-6  # of a sample's terms along a ray
 _RAY_FROM = 1e3  # lengths of the variables at the origin; a longer step may be along a ray
 
 
@@ -56,8 +59,12 @@ class Memory:
     centre: Visit
     held: list[Tangents]  # by side: other rows, and tangents of the sums
     prices: Floats  # by slot
+    slope: float  # of the objective at the start, over the lengths
     ray: Floats  # once one is known, only a feasible point is sought
     idle: int = 0
+    stalls: int = 0  # each changes the set-up
+    attempt: int = 0
+    refusals: int = 0  # steps that were not taken
     least_error: float = math.inf
 
 
@@ -121,14 +128,15 @@ class Newton(WorkingSet):
         prices = prices if prices.any() else is_piece / max(is_piece.sum(), 1)
         centre = self._visit(x, lengths, damping, prices, np.zeros(0, np.int64))
         slope = row_norms(LocalRows(centre.worst[OBJECTIVE], x).rows.linear.dense(len(x)) * lengths)
-        damping.begin(np.append(slope, slopes(centre.totals, lengths)[is_piece]).max())
+        slope = float(np.append(slope, slopes(centre.totals, lengths)[is_piece]).max()) or 1.0
+        damping.begin(slope)
         held = [
             Tangents.at(pack, x).extended(Tangents.at(worst, x))
             for pack, worst in zip(sample.plain, centre.worst, strict=True)
         ]
         is_collinear = scaling.collinear(x, 1e-6) is not None
         figures = sample, scaling.units, lengths, is_collinear, damping, centre, held, prices
-        self.kept = Memory(*figures, np.zeros(0))
+        self.kept = Memory(*figures, slope, np.zeros(0))
         none = [WeightedRows.of(PackedRows.empty())] * 2
         local = [LocalRows(side.pack, x) for side in none]
         values = centre.objective, centre.largest
@@ -148,34 +156,46 @@ class Newton(WorkingSet):
         focus = Focus(units, prices, damping.width, damping.count * damping.is_exact, kept)
         return visited(self.scaling, self.shards.ask, x, focus, self.counts, self.tol)
 
-    def _look(self, x: Floats, kept: Ints) -> Visit:
-        own = self.kept
-        return self._visit(x, own.lengths, own.damping, own.prices, kept)
+    def _look(self, x: Floats, ids: Ints) -> Visit:
+        """After a stall, sums without a price have near samples too."""
+        kept, prices = self.kept, self.kept.prices.copy()
+        if kept.stalls:
+            prices[self._slots()] += 1e-200
+        return self._visit(x, kept.lengths, kept.damping, prices, ids)
 
     def _step(self) -> None:
         kept, centre = self.kept, self.kept.centre
         sums = Minorants(self.layout, self._slots(), centre.x, centre.totals, centre.totals.near)
         master = Master([side.pack for side in kept.held], sums, kept.lengths)
         curvature = kept.damping.curvature(centre)
+        if len(kept.ray):  # far out, any point looks feasible
+            nearest = sp.diags_array(kept.slope / kept.lengths**2, format="csr")
+            curvature = nearest if curvature is None else curvature + nearest
         form, found = self._solved(master, curvature)
-        has_gained = False
+        idleness = _PATIENCE
         if found.outcome == polish.SOLVED:
-            has_gained = self._move(master, form, found, curvature)
+            idleness = self._move(master, form, found, curvature)
         elif found.outcome == polish.INFEASIBLE:
             self._refute(master, form.constraints_under(found.dual))
         elif found.outcome == polish.UNBOUNDED:
-            has_gained = self._follow(master, form.step_of(found.primal), insists=True)
+            idleness *= not self._follow(master, form.step_of(found.primal), insists=True)
         error = answers.error(self.answer)
-        kept.idle = 0 if has_gained or error < kept.least_error / 2 else kept.idle + 1
+        kept.idle = 0 if not idleness or error < kept.least_error / 2 else kept.idle + idleness
         kept.least_error = min(error, kept.least_error)
-        if self.answer.verdict or kept.idle < _PATIENCE:
-            return
-        if kept.idle >= _PATIENCE + 2 * len(ATTEMPTS):
+        if kept.idle >= _PATIENCE and not self.answer.verdict:
+            self._change_the_set_up(found.outcome == polish.SOLVED)
+
+    def _change_the_set_up(self, may_widen: bool) -> None:
+        kept = self.kept
+        kept.idle, kept.stalls = 0, kept.stalls + 1
+        if kept.stalls % (3 * len(ATTEMPTS)) == 0:
             obstacle = self.certifier.obstacle or "the steps gain nothing more"
-            self.certifier.answer, kept.idle = answers.unsettled(self.answer, obstacle, self.tol), 0
-        elif kept.sample.is_kinked.any():
-            kept.damping.widen(self.outline.dimension)
-            kept.centre = self._look(kept.centre.x, kept.centre.totals.near.rows.pack.ids)
+            self.certifier.answer = answers.unsettled(self.answer, obstacle, self.tol)
+        elif may_widen and kept.sample.is_kinked.any() and kept.damping.widens(kept.centre):
+            kept.centre = self._look(kept.centre.x, kept.centre.totals.near.rows.pack.ids[:0])
+        else:
+            kept.attempt += 1
+            kept.damping.relax()
 
     def _slots(self) -> Ints:
         """The sums that the master holds: those with a price, and the largest of the others."""
@@ -191,7 +211,7 @@ class Newton(WorkingSet):
 
     def _solved(self, master: Master, curvature: Any) -> tuple[ConicForm, polish.ExactSolution]:
         kept, x = self.kept, self.kept.centre.x
-        attempt = ATTEMPTS[max(kept.idle - _PATIENCE + 1, 0) // 2 % len(ATTEMPTS)]
+        attempt = ATTEMPTS[kept.attempt % len(ATTEMPTS)]
         lengths = master.lengths_of(self.scaling.at(x).moves * attempt.zoom)
         if attempt.penalties:
             lengths = without_penalties(master.local[0], lengths)
@@ -213,45 +233,51 @@ class Newton(WorkingSet):
 
     def _move(
         self, master: Master, form: ConicForm, found: polish.ExactSolution, curvature: Any
-    ) -> bool:
-        """Whether that gained anything."""
+    ) -> int:
+        """Returns how idle that was."""
         kept, centre, size = self.kept, self.kept.centre, self.outline.dimension
         step = form.step_of(found.primal)
         sides = form.multipliers(found.dual, step)[0]
         duals = master.duals([side.multipliers for side in sides])
-        level, step = master.level_at(step), step[: len(master.point)]
+        level, step = master.level_at(step) * (not len(kept.ray)), step[: len(master.point)]
         expected = 0.0 if curvature is None else float(step[:size] @ (curvature @ step[:size])) / 2
-        penalty = 2 * repair.influences(master.local[1], sides[1].multipliers, master.lengths)
-        penalty = penalty[: len(penalty) - len(master.owners)].sum() + 1e-9 * form.frame.price
-        before = self._merit(centre, penalty)
-        foretold = before - (0.0 if len(kept.ray) else level) - expected
-        listed, is_close = master.listed(duals), foretold <= self.tol * abs(before) or kept.idle
-        if is_close:
+        influences = repair.influences(master.local[1], sides[1].multipliers, master.lengths)
+        penalty = 2 * influences[: len(influences) - len(master.owners)].sum() + kept.slope
+        before = self._value(centre) + penalty * centre.distances.max()
+        listed = master.listed(duals)
+        if abs(self._value(centre) - level) <= self.tol * abs(before) or kept.idle:
             self._judge(centre, master, duals, listed, form.frame)
         if self.answer.verdict:
-            return True
+            return 0
 
         x = self.domain.project(centre.x + step[:size])
         self._price(master, duals)
         kept.damping.aim(kept.sample, kept.lengths, centre, x)
         listed = master.undecided(listed)
+        if not kept.damping.is_exact:  # the step has left them far behind
+            listed = listed.select(np.zeros(0, np.int64))
         trial = self._look(x, listed.pack.ids)
         self._judge(trial, master, duals, listed, form.frame)
-        gain = before - self._merit(trial, penalty)
-        noise = ROUNDING * (abs(before) + kept.prices @ centre.totals.sizes @ np.abs(x))
-        is_taken = gain >= _ENOUGH * foretold - noise
-        is_rule = self.layout.sides[master.sums.slots] == CONSTRAINTS
-        seen = duals.sums[is_rule] @ trial.totals.values[master.sums.slots[is_rule]]
-        seen += 0.0 if len(kept.ray) else trial.objective - level
+        gain = before - self._value(trial) - penalty * trial.distances.max()
+        terms = kept.prices @ centre.totals.tangents.sizes @ np.abs(x)
+        noise = 4 * ROUNDING * (abs(before) + terms + form.frame.price)
+        slots, is_rule = master.sums.slots, master.sides == CONSTRAINTS
+        seen = (
+            duals.sums[is_rule] @ trial.totals.values[slots[is_rule]] + self._value(trial) - level
+        )
+        seen += penalty * max(trial.distances[1] - centre.distances.max(), 0.0) - noise
+        is_taken = seen <= 2 * expected or gain >= _ENOUGH * abs(before - level - expected)
         kept.damping.learn(step[:size], expected, seen, is_taken)
         has_new_rows = self._hold(master, duals, trial, is_taken)
         kept.centre = trial if is_taken else centre
         if is_taken and np.abs(step[:size] / self.scaling.lengths_at_origin).max() > _RAY_FROM:
             self._follow(master, step, insists=False)
-        return has_new_rows or (is_taken and gain > max(self.tol * abs(before), noise))
+        if has_new_rows or (is_taken and abs(gain) > max(self.tol * abs(before), noise)):
+            return 0
+        return _PATIENCE // 2 if is_taken else 1
 
-    def _merit(self, visit: Visit, penalty: float) -> float:
-        return (0.0 if len(self.kept.ray) else visit.objective) + penalty * visit.distance
+    def _value(self, visit: Visit) -> float:
+        return 0.0 if len(self.kept.ray) else visit.objective
 
     def _price(self, master: Master, duals: Duals) -> None:
         """A sum that has just lost its price keeps a little, and so its near samples."""
@@ -273,12 +299,13 @@ class Newton(WorkingSet):
     def _hold(self, master: Master, duals: Duals, trial: Visit, is_taken: bool) -> bool:
         """Idle rows go, and those that the trial has shown come in. Whether other rows did."""
         kept, has_new_rows = self.kept, False
-        left = kept.centre if is_taken else trial
+        left, kept.refusals = kept.centre if is_taken else trial, kept.refusals + (not is_taken)
+        keeps_all = not is_taken or kept.refusals > _PATIENCE  # then the curvature is a poor guide
         for side, (held, own) in enumerate(zip(kept.held, duals.held, strict=True)):
             local, is_sum = LocalRows(held.pack, trial.x), self._slots_of(side, held.pack.ids) >= 0
             influences = repair.influences(local, own, kept.lengths)
             is_busy = influences > _IDLE * max(influences.max(initial=0.0), master.influence(duals))
-            is_needed = not is_taken or (side == CONSTRAINTS and trial.feasibility > self.tol)
+            is_needed = keeps_all or (side == CONSTRAINTS and trial.feasibility > self.tol)
             scores = np.where(
                 is_busy, np.inf, local.distances(kept.lengths) if side else local.values
             )
@@ -289,11 +316,13 @@ class Newton(WorkingSet):
             has_new_rows |= len(grown.points) > len(held.points)
             if is_needed:
                 slots = self.layout.slots_of(side)
-                values = left.totals.below[slots]
+                values = left.totals.tangents.values[slots]
                 above = np.flatnonzero(values > (0.0 if side else -np.inf))
                 slots = slots[above[largest(above, values[above], self.counts[0])]]
-                figures = left.totals.below[slots], left.totals.gradients[slots]
-                cuts = tangents(self.layout.rows[slots], left.x, *figures)
+                affine = left.totals.tangents.at(slots)
+                cuts = tangents(
+                    self.layout.rows[slots], left.x, affine.lowered(left.x), affine.gradients
+                )
                 grown = grown.extended(Tangents.at(cuts, left.x))
             kept.held[side] = grown
         return has_new_rows
@@ -325,6 +354,19 @@ class Newton(WorkingSet):
         certifier.record(sides, local, (visit.objective, visit.largest), visit.feasibility, False)
         if self.answer is not before:
             self._name_points([side.mass for side in sides], listed)
+            self._allow_for_rounding(visit)
+
+    def _allow_for_rounding(self, visit: Visit) -> None:
+        """A sum's gradient is known only to its rounding, which a lower bound must pay for."""
+        if (bound := self.answer.lower_bound) is not None:
+            doubts = ROUNDING * (self.kept.prices @ visit.totals.tangents.sizes)
+            bound -= float(doubts[doubts > 0] @ np.maximum(*self.domain.room(visit.x))[doubts > 0])
+            upper, gap = self.answer.upper_bound, relative_gap(bound, self.answer.upper_bound)
+            is_wide = self.answer.verdict and not (gap or 0.0) <= self.tol
+            bounds = (bound, None if is_wide else upper) if math.isfinite(bound) else (None, upper)
+            self.certifier.answer = replace(
+                self.answer, lower_bound=bounds[0], upper_bound=bounds[1]
+            )
 
     def _refute(self, master: Master, rough: WeightedRows) -> None:
         widened, centre = (
@@ -337,7 +379,8 @@ class Newton(WorkingSet):
         duals = master.duals(
             [WeightedRows.of(master.packs[0]).multipliers, found or rough.multipliers]
         )
-        sides = self._sides(centre, master, duals, listed := master.listed(duals))
+        listed = master.listed(duals)
+        sides = self._sides(self._look(centre.x, listed.pack.ids), master, duals, listed)
         if (mass := self.certifier.offer_contradiction(centre.x, sides[1], False)) is not None:
             self._name_points([0 * sides[0].mass, mass], listed)
 
@@ -354,8 +397,12 @@ class Newton(WorkingSet):
         """Checks a direction on all rows. Whether it is a ray, or brings other rows in."""
         kept, size = self.kept, self.outline.dimension
         widened = master.widened(self.domain, self.scaling.at(kept.centre.x).moves)
-        smooth = kept.sample.samples.select(np.flatnonzero(kept.sample.is_modelled))
-        bends = smooth._replace(constant=smooth.constant - np.inf, lower=smooth.lower - np.inf)
+        # Samples must not bend, and those that hardly change are meant not to.
+        others = kept.sample.samples.select(np.flatnonzero(kept.sample.is_modelled))
+        terms = others.linear.times(np.abs(step[:size]), MAGNITUDES)
+        is_level = np.abs(others.linear.times(step[:size])) <= _LEVEL * terms
+        sides = np.where(is_level & (others.kinds != NORM), 0.0, -np.inf)
+        bends = others._replace(constant=sides, lower=sides)
         packs = [master.packs[0], PackedRows.joined([master.packs[1], bends])]
         ray = repair.passing_ray(packs, step[: len(master.point)], widened.lengths, widened)
         if len(kept.ray) or (ray is None and not insists):

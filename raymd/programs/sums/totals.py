@@ -13,9 +13,9 @@ import numpy as np
 
 from raymd.core import threads
 from raymd.core.arrays import Array, Floats, Ints, Matrix, gather_ranges, largest
-from raymd.families import losses
+from raymd.programs.sums import losses
 from raymd.families.explicit import MatrixRows
-from raymd.families.losses import Touched
+from raymd.programs.sums.losses import Touched
 from raymd.families.packed import LINEAR, NORM, PackedRows
 from raymd.families.samples import Chunk, SampleRows, SumLayout, TermPlace
 from raymd.families.sums import HINGE
@@ -67,23 +67,35 @@ class Focus(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """Of one block, by the slots that it has."""
+    """Of one block, by twice the slots that it has, plus 1 for the samples that are always near."""
 
     slots: Ints
     figures: Floats  # the values, those of the tangents, and the number of samples in the band
     gradients: Floats
-    sizes: Floats  # the sums of the gradients' magnitudes
+    sizes: Floats
     bends: list[Matrix]
     kinks: list[Matrix]
 
 
-class Totals(NamedTuple):
-    """By slot, at one point."""
+class Affine(NamedTuple):
+    """By slot, about a point."""
 
     values: Floats
-    below: Floats  # the tangents' values
     gradients: Floats
-    sizes: Floats
+    sizes: Floats  # the sums of the gradients' magnitudes
+
+    def at(self, slots: Ints) -> "Affine":
+        return Affine(*(column[slots] for column in self))
+
+    def lowered(self, x: Floats) -> Floats:
+        """The values at x, less what rounding may have added; such tangents hold far from x too."""
+        return self.values - ROUNDING / 2 * (self.sizes @ np.abs(x) + np.abs(self.values))
+
+
+class Totals(NamedTuple):
+    values: Floats  # by slot
+    tangents: Affine
+    rest: Affine  # without the samples that are always near, so that a proof subtracts nothing
     in_band: float
     near: Near
 
@@ -112,17 +124,17 @@ class Pass(Query[Passed]):
         return parts, near.nearest(self.focus.count if self.focus else 0)
 
     def totals(self, layout: SumLayout, reply: Passed) -> Totals:
-        figures = np.zeros((len(layout.sides), 3))
-        gradients, sizes = np.zeros((2, len(figures), len(self.x)))
-        for part in self._with_the_nested(layout, reply, figures, gradients):
-            for whole, own in zip((figures, gradients, sizes), part[1:4], strict=True):
-                whole[part.slots] += own
-        in_band = figures[:, 2].sum()
-        figures, gradients, sizes = (
-            own + own[layout.common] for own in (figures, gradients, sizes)
-        )
-        gradients[np.abs(gradients) <= ROUNDING / 4 * sizes] = 0.0
-        return Totals(figures[:, 0], figures[:, 1], gradients, sizes, in_band, reply[1])
+        count = len(layout.sides)
+        sums = np.zeros((2 * count, 3)), *np.zeros((2, 2 * count, len(self.x)))
+        for part in self._with_the_nested(layout, reply, *sums[:2]):
+            for whole, own in zip(sums, part[1:4], strict=True):
+                whole[part.slots // 2 + count * (part.slots % 2)] += own
+        in_band, both = sums[0][:, 2].sum(), []
+        for own in ([s[:count] + s[count:] for s in sums], [s[:count] for s in sums]):
+            figures, gradients, sizes = (column + column[layout.common] for column in own)
+            gradients[np.abs(gradients) <= ROUNDING / 4 * sizes] = 0.0
+            both.append((figures[:, 0], Affine(figures[:, 1], gradients, sizes)))
+        return Totals(*both[0], both[1][1], in_band, reply[1])
 
     def _with_the_nested(
         self, layout: SumLayout, reply: Passed, figures: Floats, gradients: Floats
@@ -138,27 +150,29 @@ class Pass(Query[Passed]):
             yield part
 
     def _part(self, place: TermPlace, chunks: list[Chunk], first: int, near: "_Nearest") -> _Part:
-        count, loss = len(place.slots), HINGE if self.is_ray and place.loss else place.loss
+        count, loss = 2 * len(place.slots), HINGE if self.is_ray and place.loss else place.loss
         figures, (gradients, sizes) = np.zeros((count, 3)), np.zeros((2, count, len(self.x)))
-        bends, kinks = [], []
+        bends: list[Matrix] = []
+        kinks: list[Matrix] = []
         for chunk in chunks:
             threads.check_time()
-            rows, groups = chunk.rows.matrices(self.x), chunk.slots - place.slots.start
+            rows, groups = chunk.rows.matrices(self.x), 2 * (chunk.slots - place.slots.start)
             at = losses.touched(losses.far_out(rows) if self.is_ray else rows, loss, self.x)
             values = at.values
             if self.is_ray and rows.kind not in (LINEAR, NORM):
                 values = np.where(_is_bent(rows, self.x) & (chunk.weights > 0), np.nan, values)
-            for column, own in enumerate((values, at.below)):
-                figures[:, column] += _by_group(groups, own * chunk.weights, count)
-            factors = (at.upper - at.lower) * chunk.weights
-            losses.add_by_group(at.gradients, factors, groups, gradients, sizes)
+            figures[:, 0] += _by_group(groups, values * chunk.weights, count)
             if self.focus:
-                bend, kink, in_band = self._focused(place, chunk, rows, at, first, near)
+                bend, kink, in_band, always = self._focused(place, chunk, rows, at, first, near)
                 bends, kinks = _added(bends, bend), _added(kinks, kink)
                 figures[0, 2] += in_band
+                groups[always] += 1
+            figures[:, 1] += _by_group(groups, at.below * chunk.weights, count)
+            factors = (at.upper - at.lower) * chunk.weights
+            losses.add_by_group(at.gradients, factors, groups, gradients, sizes)
         used = np.flatnonzero(figures.any(axis=1) | sizes.any(axis=1))
         by_slot = figures[used], gradients[used], sizes[used]
-        return _Part(place.slots.start + used, *by_slot, bends, kinks)
+        return _Part(2 * place.slots.start + used, *by_slot, bends, kinks)
 
     def _focused(
         self,
@@ -168,13 +182,13 @@ class Pass(Query[Passed]):
         at: Touched,
         first: int,
         near: "_Nearest",
-    ) -> tuple[Matrix | None, Matrix | None, int]:
-        """The Hessian, what stands for it at kinks, and how many samples are in the band."""
+    ) -> tuple[Matrix | None, Matrix | None, int, Ints]:
+        """The Hessian, that of the kinks, the count in the band, and who is always near."""
         assert self.focus
         units, prices, width, _, kept = self.focus
         weights = chunk.weights * prices[chunk.slots]
         if at.gaps is None:
-            return losses.curvature(rows, at, weights), None, 0
+            return losses.curvature(rows, at, weights), None, 0, kept[:0]
         slopes, curvatures = rows.sizes(units)
         sizes, first = slopes + curvatures, first + chunk.first
         distances = np.where(weights > 0, at.gaps / sizes, np.inf)
@@ -194,7 +208,12 @@ class Pass(Query[Passed]):
             near.add(Near(own, *figures))
         # The rows that are sent have their own curvature.
         is_sent = distances < (width if self.focus.count else 0.0)
-        return losses.curvature(rows, at, weights * ~is_sent), kink, len(band)
+        return (
+            losses.curvature(rows, at, weights * ~is_sent),
+            kink,
+            len(band),
+            chosen[distances[chosen] < 0],
+        )
 
 
 def is_listed(place: TermPlace, dimension: int) -> bool:
@@ -240,8 +259,8 @@ def _added(total: list[Matrix], matrix: Matrix | None) -> list[Matrix]:
 
 def _by_group(groups: Ints, values: Floats, count: int) -> Floats:
     """One group is summed in pairs, which loses fewer digits."""
-    if groups[0] == count - 1:
-        return np.append(np.zeros(count - 1), values.sum())
+    if (groups == groups[0]).all():
+        return np.bincount(groups[:1], values.sum(keepdims=True), count)
     return np.bincount(groups, values, count)
 
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, Matrix, row_norms
+from raymd.core.arrays import Floats, Ints, Matrix, gather_ranges, row_norms
 from raymd.families.packed import PackedRows
 from raymd.families.samples import SumLayout
 from raymd.families.sparse_rows import SparseRows
 from raymd.programs.proof.local import LocalRows
-from raymd.programs.proof.multipliers import WeightedRows
+from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan
 from raymd.programs.sums.minorants import Minorants, with_terms
@@ -30,16 +30,21 @@ class Visit(NamedTuple):
     objective: float
     largest: float  # of the constraints
     feasibility: float  # their largest relative violation
-    distance: float  # to the one that is furthest away
+    distances: Floats  # to the furthest of the other constraints, and of the sums
 
     def minorants(self, layout: SumLayout, slots: Ints, listed: WeightedRows) -> PackedRows:
         """With the multipliers of `listed` for its samples, which must be among the near ones."""
-        near = self.totals.near
-        places = np.searchsorted(near.rows.pack.ids, listed.pack.ids)
-        if not np.array_equal(near.rows.pack.ids.take(places, mode="clip"), listed.pack.ids):
+        near, ids = self.totals.near, listed.pack.ids
+        near = near.select(np.flatnonzero((near.distances < 0) | np.isin(near.rows.pack.ids, ids)))
+        places, pack = np.flatnonzero(np.isin(near.rows.pack.ids, ids)), near.rows.pack
+        if not np.array_equal(pack.ids[places], ids):
             raise ValueError("the proof lists samples that have no kink")
-        sums = Minorants(layout, slots, self.x, self.totals, near.select(places))
-        return sums.rows(listed.multipliers)
+        upper, lower, slopes = (own.copy() for own in near.rows.multipliers)
+        upper[places], lower[places], slopes[gather_ranges(pack.starts, places)[1]] = (
+            listed.multipliers
+        )
+        sums = Minorants(layout, slots, self.x, self.totals, near)
+        return sums.rows(Multipliers(upper, lower, slopes))
 
 
 def visited(
@@ -59,26 +64,28 @@ def visited(
     objective, largest = (
         _top(plain[side].value, totals.values[layout.slots_of(side)]) for side in (0, 1)
     )
-    violated = np.flatnonzero((layout.sides == CONSTRAINTS) & (totals.below > 0))
-    rows = with_terms(violated, x, *(column[violated] for column in totals[1:4]))
+    violated = np.flatnonzero((layout.sides == CONSTRAINTS) & (totals.tangents.values > 0))
+    rows = with_terms(violated, x, *totals.tangents.at(violated))
     feasibility = _top(max(plain[1].score, 0.0), LocalRows(rows, x).violations(lengths))
     distances = LocalRows(plain[1].pack, x).distances(focus.units)
-    distance = _top(distances.max(initial=0.0), reaches(totals, focus.units)[violated])
+    distances = np.array(
+        [_top(0.0, own) for own in (distances, reaches(totals, focus.units)[violated])]
+    )
     bends, kinks = (SparseRows.blank(0) if m is None else _as_rows(m) for m in curvatures(passed))
     worst = [plain[OBJECTIVE].pack, plain[CONSTRAINTS].pack]
     return Visit(
-        x, focus.width, totals, bends, kinks, worst, objective, largest, feasibility, distance
+        x, focus.width, totals, bends, kinks, worst, objective, largest, feasibility, distances
     )
 
 
 def slopes(totals: Totals, units: Floats) -> Floats:
     """By slot, about what the sum changes over these units."""
-    return row_norms(totals.sizes * units)
+    return row_norms(totals.tangents.sizes * units)
 
 
 def reaches(totals: Totals, units: Floats) -> Floats:
     """By slot, about how many units x lies beyond the sum's zero."""
-    return totals.below / (slopes(totals, units) + 1e-300)
+    return totals.tangents.values / (slopes(totals, units) + 1e-300)
 
 
 def _top(first: float, others: Floats) -> float:

@@ -15,8 +15,10 @@ from raymd.errors import InputError
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import LINEAR, NORM
 from raymd.families.sums import HINGE, LOGISTIC
+from raymd.programs.proof.local import ROUNDING, LocalRows
 
-_TIE = 2.0**-46  # of a sample's terms
+_TIE = ROUNDING  # of a sample's terms
+_CANCELLING = 16  # a square so many times its gradient's terms needs twice the precision
 _DENSE_GRAM_UP_TO = 1000  # variables
 
 
@@ -37,7 +39,7 @@ class Touched(NamedTuple):
 def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
     gradients, slopes, lengths, gaps = rows.linear, np.zeros(0), np.zeros(0), None
     flat, terms = _products(gradients, x)
-    side = flat + rows.constant
+    side, constant = flat + rows.constant, rows.constant
     if rows.kind == NORM:
         lines = rows.stack.lines_at(x)
         gaps = lengths = np.sqrt(rows.stack.by_matrix(lines**2))
@@ -46,12 +48,17 @@ def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
         gradients, side = rows.stack.combined(slopes) + gradients, side + lengths * has_slope
     elif rows.kind != LINEAR:
         slopes = rows.stack.touched_at(x)
-        gradients, side = rows.stack.gradients(x) + gradients, side + rows.stack.squares(x) / 2
+        gradients, squares = rows.stack.gradients(x) + gradients, rows.stack.squares(x)
+        side, constant = side + squares / 2, 0 * side
     if rows.kind != LINEAR:
         terms = _products(gradients, x)[1]
+    if rows.kind not in (LINEAR, NORM) and (squares > _CANCELLING * terms).any():
+        exact = LocalRows(rows.take(np.arange(len(rows))), x)
+        side, gradients = exact.values, exact.rows.linear.matrix(len(x))
+        gradients.sum_duplicates()
     value, share = side, np.broadcast_to(1.0, len(side))  # the share is the upper side's
     if rows.lower is None:
-        tie = _TIE * (terms + np.abs(rows.constant))
+        tie = _TIE * (terms + np.abs(constant))
     else:
         other, sizes = rows.lower - flat, np.abs([rows.constant, rows.lower])
         tie = _TIE * (terms + np.where(sizes < np.inf, sizes, 0.0).max(axis=0))

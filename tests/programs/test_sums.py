@@ -1,0 +1,210 @@
+"""Sums against the same problems with a slack for each sample, solved by Clarabel."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import raymd
+from raymd import Linear, Norms, Problem, Quadratics, Sum
+from tests.programs.disguised_sums import outcome
+from tests.runs.test_verify import change_column
+
+RNG = np.random.default_rng(0)
+COUNT, SIZE = 1200, 4
+G = (RNG.normal(size=(COUNT, SIZE)) + 1) * [1, 30, 0.05, 1]
+H = G @ [1, 0.1, -20, 0] + RNG.standard_t(3, COUNT)
+WEIGHTS, GROUPS = RNG.uniform(0, 2, COUNT), RNG.choice(["b", "c", "a"], COUNT)
+F, D = RNG.normal(size=(400, 2, SIZE)), RNG.normal(size=(400, 2))
+UNIT = np.eye(SIZE)
+
+
+def norms(x):
+    return cp.norm(cp.vstack([F[:, 0] @ x + D[:, 0], F[:, 1] @ x + D[:, 1]]), axis=0)
+
+
+def by_group(values):
+    return cp.hstack([cp.sum(values[label == GROUPS]) for label in "abc"])
+
+
+def fit():
+    return Problem(Sum(Linear.equal(G, H)))
+
+
+# Each with its objective and its constraints, as CVXPY states them.
+CASES = {
+    "L1 fit": (fit, lambda x: [cp.norm1(G @ x - H)]),
+    "sparse, weighted, on a simplex": (
+        lambda: Problem(Sum(Linear.equal(sp.csr_array(G), H), WEIGHTS), domain=raymd.Simplex()),
+        lambda x: [WEIGHTS @ cp.abs(G @ x - H), x >= 0, cp.sum(x) == 1],
+    ),
+    "hinge plus a quadratic": (
+        lambda: Problem(Sum(Linear(-G, -H), 0.1, "hinge", plus=Quadratics(UNIT))),
+        lambda x: [0.1 * cp.sum(cp.pos(H - G @ x)) + cp.sum_squares(x) / 2],
+    ),
+    "dead band plus an L1 norm": (
+        lambda: Problem(
+            Sum(Linear.between(G, H - 1, H + 1), 1, "hinge", plus=Sum(Linear.equal(UNIT, 0), 9))
+        ),
+        lambda x: [cp.sum(cp.pos(cp.abs(G @ x - H) - 1)) + 9 * cp.norm1(x)],
+    ),
+    "worst group plus a norm": (
+        lambda: Problem(Sum(Linear.equal(G, H), groups=GROUPS, plus=Norms(UNIT))),
+        lambda x: [cp.max(by_group(cp.abs(G @ x - H))) + cp.norm(x)],
+    ),
+    "groups as constraints": (
+        lambda: Problem(
+            Linear([1, 1, 0, -1]),
+            [Linear(-UNIT, 30), Sum(Linear.equal(G, H), groups=GROUPS, plus=Linear([0] * 4, 600))],
+        ),
+        lambda x: [x @ [1, 1, 0, -1], x >= -30, by_group(cp.abs(G @ x - H)) <= 600],
+    ),
+    "logistic in a ball": (
+        lambda: Problem(Sum(Linear(-G * np.sign(H)[:, None]), loss="logistic"), None, raymd.Ball()),
+        lambda x: [cp.sum(cp.logistic(-cp.multiply(np.sign(H), G @ x))), cp.norm(x) <= 1],
+    ),
+    "norms": (lambda: Problem(Sum(Norms(F, D))), lambda x: [cp.sum(norms(x))]),
+    "distances": (
+        lambda: Problem(Sum(Norms(UNIT, -G), WEIGHTS)),
+        lambda x: [WEIGHTS @ cp.norm(cp.reshape(x, (1, SIZE), order="C") - G, axis=1)],
+    ),
+    "hinge of norms": (
+        lambda: Problem(Sum(Norms(F, D, b=1.0), loss="hinge", plus=Linear([50, 0, 0, 0]))),
+        lambda x: [cp.sum(cp.pos(norms(x) - 1)) + 50 * x[0]],
+    ),
+    "hinge of quadratics": (
+        lambda: Problem(Sum(Quadratics.from_factors(F, G[:400] / 9, -1), loss="hinge", plus=Linear([90] * 4))),
+        lambda x: [
+            cp.sum(cp.pos(((F[:, 0] @ x) ** 2 + (F[:, 1] @ x) ** 2) / 2 - G[:400] @ x / 9 - 1))
+            + 90 * cp.sum(x)
+        ],
+    ),
+    "sum of sums": (
+        lambda: Problem(
+            Sum(Sum(Linear.equal(G, H), groups=GROUPS, plus=Linear([0] * 4, 300)), [1, 2, 3], "hinge")
+        ),
+        lambda x: [np.array([1, 2, 3]) @ cp.pos(by_group(cp.abs(G @ x - H)) - 300)],
+    ),
+}  # fmt: skip
+
+
+def reference(name):
+    objective, *rules = CASES[name][1](cp.Variable(SIZE))
+    return cp.Problem(cp.Minimize(objective), rules).solve(solver=cp.CLARABEL)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_against_clarabel(name, tmp_path):
+    result = raymd.solve(CASES[name][0](), out=tmp_path / "run")
+    assert result.status == "optimal" and result.fun == pytest.approx(reference(name), rel=3e-6)
+    assert result.method == ("cutting-planes" if name == "sum of sums" else "newton")
+    assert (verification := raymd.verify(tmp_path / "run")), verification
+    CASES[name][0]().save(tmp_path / "saved", format="parquet")
+    assert raymd.solve(raymd.load_problem(tmp_path / "saved")).digest == result.digest
+
+
+@pytest.mark.parametrize("method", ["primal-dual", "cutting-planes"])
+@pytest.mark.parametrize("name", ["L1 fit", "groups as constraints", "logistic in a ball"])
+def test_the_other_working_set_methods(name, method, tmp_path):
+    result = raymd.solve(CASES[name][0](), method, out=tmp_path)
+    assert (result.status, result.method) == ("optimal", method) and raymd.verify(tmp_path)
+    assert result.fun == pytest.approx(reference(name), rel=3e-6)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "partial", "restart"])
+def test_the_papers_methods(method, tmp_path):
+    """The mean of |x - k / 50|, k = 0..50, plus x^2, with mean(max(0.3 - x, 0)) <= 0: x = 0.3."""
+    points = np.arange(51) / 50
+    objective = Sum(Linear.equal(np.ones((51, 1)), points), 1 / 51, plus=Quadratics([[2.0]]))
+    rule = Sum(Linear(-np.ones((4, 1)), -0.3), 1 / 4, "hinge")
+    problem = Problem(objective, rule, raymd.Box(0, 0.5))
+    result = raymd.solve(problem, method, eps=0.03, out=tmp_path)
+    assert result.status == "eps_solution" and result.max_violation <= 0.03
+    assert result.fun <= np.abs(0.3 - points).mean() + 0.09 + 2 * 0.03 and raymd.verify(tmp_path)
+
+
+def test_samples_from_a_callback(tmp_path):
+    def rows(x, indices):
+        return G[indices] @ x - H[indices], G[indices]
+
+    own = raymd.Callback(rows, rows=COUNT, dimension=SIZE)
+    problem = Problem(Sum(own, 2, "hinge", plus=Linear(-G.sum(axis=0), -H.sum())))
+    result = raymd.solve(problem, out=tmp_path)
+    assert result.fun == pytest.approx(reference("L1 fit"), rel=3e-6)
+    assert result.status == "optimal" and raymd.verify(tmp_path, problem=problem)
+
+
+@pytest.mark.parametrize("share", [0.7, 1.0])
+def test_many_samples_on_their_kinks(share, tmp_path):
+    """Where most are fitted exactly, the L1 fit is the true one."""
+    rng = np.random.default_rng(1)
+    data, truth = rng.integers(-3, 4, (20_000, 5)), np.array([1, -2, 3, 0, 5])
+    errors = rng.normal(size=len(data)) * 9 * (rng.random(len(data)) > share)
+    result = raymd.solve(Problem(Sum(Linear.equal(data, data @ truth + errors))), out=tmp_path)
+    assert result.status == "optimal" and result.x == pytest.approx(truth, abs=1e-6)
+    assert raymd.verify(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("problem", "status"),
+    [
+        (lambda: Problem(None, Sum(Linear.equal(G, H), plus=Linear([0] * 4, 900))), "infeasible"),
+        (lambda: Problem(Sum(Linear(G, H), 1e-3, "hinge", plus=Linear([-9, 0, 0, 0]))), "unbounded"),
+    ],
+)  # fmt: skip
+def test_no_optimum(problem, status, tmp_path):
+    assert raymd.solve(problem(), out=tmp_path).status == status and raymd.verify(tmp_path)
+
+
+def test_verify_sums_the_samples_itself(tmp_path):
+    result = raymd.solve(fit(), out=tmp_path)
+    weights = result.tables["samples"]["weight"].to_numpy()
+    change_column(tmp_path, "samples", "weight", np.where(weights % 1 > 0, weights / 2, weights))
+    failed = {check.name for check in raymd.verify(tmp_path).checks if not check.passed}
+    assert {"what f can gain", "stationarity"} <= failed
+
+
+def test_the_same_x_on_any_threads_and_after_a_resume(tmp_path):
+    rng = np.random.default_rng(2)
+    data = rng.normal(size=(300_000, 16))
+    problem = Problem(Sum(Linear.equal(data, data.sum(axis=1) + rng.laplace(size=len(data)))))
+    alone = raymd.solve(problem, threads=1)
+    stopped = raymd.solve(problem, threads=3, max_steps=2, out=tmp_path)
+    assert stopped.status == "limit" and alone.fun < stopped.fun < 1.1 * alone.fun
+    assert np.array_equal(raymd.resume(tmp_path, threads=2).x, alone.x)
+    assert len(alone.tables["samples"]) < 1000
+
+
+def test_a_warm_start_saves_steps():
+    def tuned(price):
+        return Problem(Sum(Linear(-G, -H), price, "hinge", plus=Quadratics(UNIT)))
+
+    cold, warm = raymd.solve(tuned(1.01)), raymd.solve(tuned(1.01), x0=raymd.solve(tuned(1)))
+    assert warm.success and warm.fun == pytest.approx(cold.fun, rel=2e-6)
+    assert warm.steps <= cold.steps / 2
+
+
+@pytest.mark.parametrize("first", range(0, 24, 8))
+def test_disguised_sums(first):
+    found = [outcome(seed) for seed in range(first + 1, first + 9)]
+    assert set(found) <= {"right", "undecided"} and found.count("right") >= 7
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"rows": G}, "rows is of type ndarray"),
+        ({"weights": -WEIGHTS}, "weights, row 0, is -.* not be convex"),
+        ({"weights": [1, 2]}, r"weights has shape \(2,\)"),
+        ({"weights": np.nan}, "weights, row 0, holds NaN"),
+        ({"loss": "hinje"}, "did you mean 'hinge'"),
+        ({"groups": [1, 2]}, r"groups has shape \(2,\)"),
+        ({"groups": [1.0, np.nan] * 600}, "groups, row 1, has no label"),
+        ({"groups": ["a", None] * 600}, "groups, row 1, has no label"),
+        ({"plus": Linear(UNIT)}, "plus has 4 rows"),
+        ({"plus": Linear([1, 1])}, "2 and 4 variables"),
+    ],
+)
+def test_bad_sums(arguments, words):
+    with pytest.raises(raymd.InputError, match=words):
+        Sum(**{"rows": Linear(G, H)} | arguments)
