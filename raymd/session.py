@@ -20,7 +20,8 @@ class Session:
         self, workers: int | None = None, address: str | None = None, threads: int | None = None
     ) -> None:
         options = Options(workers=workers, threads=threads)
-        self._fixed = {"workers": options.workers, "threads": options.threads, "address": address}
+        self._fixed: dict[str, Any] = {"workers": options.workers, "threads": options.threads}
+        self._fixed["address"] = address
         self._keeper: Keeper | None = Keeper()
 
     def __enter__(self) -> "Session":

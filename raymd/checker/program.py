@@ -1,7 +1,7 @@
 """The answer to a problem stated as arrays: f and g on all rows, and the stored evidence."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -186,7 +186,7 @@ def check_multipliers(
         audit.at_most("what f can gain", gap, summary["tol"] * (1 + 1e-3) * scale + rounding)
 
 
-def _together(side: list[Weighted], x: Array) -> tuple[Array, Array, Array, float, float]:
+def _together(side: list[Weighted], x: Array) -> tuple[Array, Any, Any, float, float]:
     """As `Weighted.below`; then the sum of the weights, and of the rows' terms with them."""
     values, gradients, terms = zip(*(part.below(x) for part in side), strict=True)
     masses = [np.abs([part.weights, part.lower_weights]).sum(axis=0) for part in side]

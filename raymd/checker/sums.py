@@ -56,9 +56,14 @@ class Touching(NamedTuple):
 
 def touching(sums: Sums, x: Array, listed: Listed = NONE_LISTED, far: bool = False) -> Touching:
     """With `far`, x is a direction, and the figures are the slopes far along it; NaN if none."""
-    found = Touching(
-        *np.zeros((2, sums.size)), *np.zeros((2, sums.size, len(x))), np.zeros(sums.size)
+    shapes: tuple[Any, ...] = (
+        sums.size,
+        sums.size,
+        (sums.size, len(x)),
+        (sums.size, len(x)),
+        sums.size,
     )
+    found = Touching(*map(np.zeros, shapes))
     for term in sums.terms:
         first = term.first
         for rows, weights, groups in _chunks(term, x, far):
@@ -109,7 +114,7 @@ def _of_chunk(
     is_tie = ~(np.abs(sides[0] - sides[1]) / 2 > _TIE * terms)
     share = np.where(is_tie, 0.5, sides[0] > sides[1])
     side, values = np.where(is_tie, sum(sides) / 2, np.maximum(*sides)), rows.values(x)
-    steepness, lift, counts = ones, 0.0, ones
+    steepness, lift, counts = ones, 0 * ones, ones
     if loss == "hinge":
         steepness, counts = 1.0 * (side > _TIE * terms), 1.0 * (side > -_TIE * terms)
         values = np.maximum(values, 0.0)
@@ -128,7 +133,7 @@ def _of_chunk(
         doubts = np.where(is_norm, 1 + blur.clip(max=_MOST_BLUR), np.abs(slopes))
         by_line = doubts, (rows.owners, np.arange(len(slopes)))
         sizes = sizes + sp.csr_array(by_line, (len(terms), len(slopes))) @ abs(rows.inner)
-    blur = (1 - steepness) * terms * _BLUR if loss == "logistic" else 0.0
+    blur = (1 - steepness) * terms * _BLUR if loss == "logistic" else 0 * ones
     sizes = sp.diags_array((upper + lower) * (1 + np.clip(blur, 0, _MOST_BLUR))) @ sizes
     figures = values, below + lift + 0 * values, gradients, sizes, terms * counts
     return Touching(*(own.toarray() if sp.issparse(own := adding @ f) else own for f in figures))

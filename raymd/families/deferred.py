@@ -47,7 +47,7 @@ class Deferred:
                 deferred.arguments[name] = value = (
                     None if value is None else as_floats(value, place)
                 )
-                if np.ndim(value) < axes or len(value) == 1:
+                if value is None or np.ndim(value) < axes or len(value) == 1:
                     continue
             elif axes == 3 or (axes == 1 and len(value.names) > 1):
                 wanted = "one column" if axes == 1 else "matrices, which Columns cannot hold"

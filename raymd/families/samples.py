@@ -165,7 +165,7 @@ def by_sample(term: Term, place: TermPlace, start: int, stop: int) -> tuple[Floa
     if isinstance(groups, LabelColumn):
         groups = groups.read(start, stop)
     slots = place.slots[-1] if groups is None else place.slots.start + groups
-    return np.broadcast_to(weights, stop - start), np.broadcast_to(slots, stop - start)
+    return np.broadcast_to(np.asarray(weights), stop - start), np.broadcast_to(slots, stop - start)
 
 
 def _loaded(parts: list[Part], term: Term, place: TermPlace, cut: slice) -> SampleRows:

@@ -66,7 +66,10 @@ class Sum(Family):
             raise InputError("Sum: rows is empty")
         if plus is not None and plus.size != 1:
             raise InputError(f"Sum: plus has {plus.size} rows; it must have one")
-        self.labels, numbers = (None, None) if groups is None else _numbered(groups, rows.size)
+        self.labels: Any = None
+        numbers = None
+        if groups is not None:
+            self.labels, numbers = _numbered(groups, rows.size)
         terms = [Term(rows, _weights(weights, rows.size), loss, numbers)]
         if isinstance(plus, Sum):
             terms += [term._replace(groups=None) for term in plus.terms]

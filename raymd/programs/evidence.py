@@ -1,4 +1,4 @@
-"""A problem's rows and its stored multipliers, fetched once for the checker and once for the judge."""
+"""A problem's rows and its stored multipliers, fetched for the checker and for the judge."""
 
 from collections.abc import Iterator
 from functools import cached_property, partial

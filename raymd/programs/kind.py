@@ -31,6 +31,7 @@ from raymd.shards.shard import Query, placements
 from raymd.store.folder import Folder
 
 _STEPS_TO_SOLVE_AGAIN = 100_000
+_FOLDED_MARGIN = 10  # the residuals grow when the folded variables add their lengths
 
 
 class ProgramKind(Kind):
@@ -48,7 +49,9 @@ class ProgramKind(Kind):
             self.folding.problem if self.folding else problem,
             bool(self.folding),
         )
-        self.model = ProgramModel(self.rows.outline(), options)
+        self.model = ProgramModel(
+            self.rows.outline(), options, _FOLDED_MARGIN if self.folding else 1.0
+        )
 
     @staticmethod
     def read_file(path: Path, suffix: str) -> Problem:

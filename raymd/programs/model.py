@@ -22,7 +22,8 @@ DEFAULT_TOL = 1e-6
 
 
 class ProgramModel(Model):
-    def __init__(self, outline: Outline, options: Options) -> None:
+    def __init__(self, outline: Outline, options: Options, margin: float = 1.0) -> None:
+        """The steps aim `margin` times below the tolerance."""
         self.has_newton_steps = bool(outline.sums) and options.method in ("auto", "primal-dual")
         self.solves_by_steps = options.method == "primal-dual"
         if outline.sums:
@@ -30,6 +31,7 @@ class ProgramModel(Model):
             outline = outline._replace(has_callbacks=not self.has_newton_steps)
         self.outline = outline
         self.tol = options.tol or DEFAULT_TOL
+        self.aim = self.tol / margin
         self.by_paper = options.method in PAPER_METHODS
         if outline.has_callbacks or outline.sums:
             self.usual_step_limit = 5000 + 200 * outline.dimension
@@ -46,9 +48,9 @@ class ProgramModel(Model):
 
     def working_set(self, memory: dict[str, Any], answer: Answer, shards: Shards) -> WorkingSet:
         if self.has_newton_steps:
-            return Newton(self.outline, self.tol, memory, answer, shards, self.solves_by_steps)
+            return Newton(self.outline, self.aim, memory, answer, shards, self.solves_by_steps)
         kind = CuttingPlanes if self.outline.has_callbacks else RowWorkingSet
-        return kind(self.outline, self.tol, memory, answer, shards)
+        return kind(self.outline, self.aim, memory, answer, shards)
 
     def assess(self, x: Floats, sums: StepSums, answer: Answer, shards: Shards) -> Answer:
         pieces, constraints = shards.ask(Top(x, (1, 1)))

@@ -149,7 +149,9 @@ def _parsed(
     def read(kind: pa.DataType, point: str = ".") -> pa.Table:
         return reader.read_csv(
             pa.py_buffer(text if len(layout.kinds) > 1 else text.rstrip(b"\r\n") + b"\n"),
-            reader.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=list(layout.kinds)),
+            reader.ReadOptions(
+                use_threads=False, block_size=len(text) + 1, column_names=list(layout.kinds)
+            ),
             reader.ParseOptions(
                 delimiter=layout.delimiter,
                 newlines_in_values=True,

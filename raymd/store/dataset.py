@@ -60,7 +60,8 @@ class Dataset:
             with self._reading(path):
                 layout = data_files.layout_of(self._folder.filesystem, path)
             folders = path[len(self._folder.path) :].split("/")[:-1]
-            keys = dict(map(unquote, part.split("=", 1)) for part in folders if "=" in part)
+            pairs = (part.split("=", 1) for part in folders if "=" in part)
+            keys = {unquote(key): unquote(value) for key, value in pairs}
             self.files.append(DataFile(path, stamp, layout, keys))
             if layout.format != (first := self.files[0]).layout.format:
                 raise InputError(

@@ -15,6 +15,9 @@ _MEMORY_LIMIT = 0.6 * psutil.virtual_memory().total
 _UNWATCHED = (
     "bandwidth",
     "scenarios.on_actors",
+    "sums.fit",
+    "sums.wide",
+    "sums.path",
     "round_trip",
     "raymd_steps",
     "programs.wide_and_tall",

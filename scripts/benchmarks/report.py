@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from benchmarks import scenario_report
+from benchmarks import scenario_report, sum_report
 from benchmarks.wording import as_gap, as_gigabytes, as_seconds, as_table
 
 Run = dict[str, Any]
@@ -24,6 +24,12 @@ def markdown(results: dict[str, Any]) -> str:
             *map(scenario_report.commands, of("scenarios")),
             *map(scenario_report.scaling, of("scaling")),
             *map(scenario_report.peers, of("scenario-peers")),
+        ],
+        "Sums over samples": [
+            *map(sum_report.peers, of("sum-peers")),
+            *map(sum_report.logistic, of("logistic")),
+            *map(sum_report.parquet, of("parquet")),
+            *map(sum_report.reuse, of("reuse")),
         ],
         "Building": [*map(_building, of("building"))],
         "Studies": [*map(_studies, of("studies"))],

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from benchmarks import commands, scenarios
+from benchmarks import commands, scenarios, sums
 from benchmarks.building import building
 from benchmarks.measure import measure
 from benchmarks.stopping import stopping
@@ -131,6 +131,10 @@ SUITES: dict[str, Suite] = {
     "scenarios": scenarios.whole_commands,
     "scaling": scenarios.scaling,
     "scenario-peers": scenarios.against_peers,
+    "sum-peers": sums.against_peers,
+    "logistic": sums.logistic,
+    "parquet": sums.from_parquet,
+    "reuse": sums.wide_and_sessions,
     "cores": _cores,
     "building": building,
     "studies": studies,

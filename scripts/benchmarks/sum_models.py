@@ -10,7 +10,7 @@ import pyarrow.parquet
 
 from raymd.core.arrays import Floats
 
-_ROWS_A_FILE = 500_000
+ROWS_A_FILE = 500_000
 
 
 def features(count: int, size: int, seed: int = 0) -> tuple[Floats, Floats]:
@@ -86,7 +86,7 @@ MODELS: dict[str, Callable[[int, int], Any]] = {
 def write_measurements(folder: Path, count: int, size: int) -> None:
     """With pyarrow's defaults, so each file is one row group."""
     folder.mkdir(parents=True, exist_ok=True)
-    for part in range(count // _ROWS_A_FILE):
-        data, values = measured(_ROWS_A_FILE, size, part)
+    for part in range(count // ROWS_A_FILE):
+        data, values = measured(ROWS_A_FILE, size, part)
         columns = {f"x{k}": column for k, column in enumerate(data.T.copy())} | {"y": values}
         pyarrow.parquet.write_table(pa.table(columns), folder / f"part-{part:02}.parquet")

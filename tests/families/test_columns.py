@@ -165,7 +165,7 @@ def test_bad_statements(tmp_path):
         with pytest.raises(raymd.InputError, match=words):
             state()
     pyarrow.csv.write_csv(TABLE, folder / "copy.csv")
-    with pytest.raises(raymd.InputError, match="is Parquet, but .*copy.csv is CSV"):
+    with pytest.raises(raymd.InputError, match=r"is Parquet, but .*copy.csv is CSV"):
         fit(folder)
 
 
@@ -177,14 +177,14 @@ def test_a_file_that_changes_during_a_run_or_before_a_resume(tmp_path):
     def rewrite(progress):
         pq.write_table(TABLE[101:], path)
 
-    with pytest.raises(raymd.InputError, match="part-2.parquet has changed since it was opened"):
+    with pytest.raises(raymd.InputError, match=r"part-2.parquet has changed since it was opened"):
         raymd.solve(fit(folder), out=run, callback=rewrite)
-    with pytest.raises(raymd.InputError, match="part-2.parquet has changed since the problem was"):
+    with pytest.raises(raymd.InputError, match=r"part-2.parquet has changed since the problem was"):
         raymd.resume(run)
     path.write_bytes(content)
     os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
     pq.write_table(TABLE, folder / "part-9.parquet")
-    with pytest.raises(raymd.InputError, match="part-9.parquet is new"):
+    with pytest.raises(raymd.InputError, match=r"part-9.parquet is new"):
         raymd.resume(run)
     (folder / "part-9.parquet").unlink()
     assert np.array_equal(raymd.resume(run).x, raymd.solve(fit(folder)).x)

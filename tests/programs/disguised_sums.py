@@ -2,7 +2,7 @@
 
 `python -m tests.programs.disguised_sums COUNT [FIRST]` tallies the verdicts of so many seeds.
 
-A problem of `disguises` gets sums in the place of some of its rows. Each has that row's value at the
+A problem of `disguises` gets sums in place of some rows. Each has that row's value at the
 known point, and its gradient among its subgradients there; along a known ray it grows no faster.
 """
 

@@ -44,7 +44,7 @@ MODELS = {
     "in constraints": lambda x: (
         cp.sum(x),
         cp.sum(cp.abs(A[:300] @ x - B[:300])) <= 400,
-        500 >= cp.sum(cp.abs(A[300:] @ x - B[300:])) + x[1],
+        cp.sum(cp.abs(A[300:] @ x - B[300:])) + x[1] <= 500,
     ),
     "worst of two": lambda x: (cp.maximum(*(cp.norm1(A[k::2] @ x - B[k::2]) for k in (0, 1))),),
     "explicit": explicit,
@@ -95,7 +95,8 @@ def test_an_lp_file_with_names_a_maximum_and_a_resume(tmp_path):
     lines = ["Maximize", " gain: " + " ".join(f"- s{i}" for i in range(COUNT)), "Subject To"]
     lines += [f" over{i}: {terms(A[i])} - s{i} <= {B[i]:.17g}" for i in range(COUNT)]
     lines += [f" under{i}: {terms(A[i])} + s{i} >= {B[i]:.17g}" for i in range(COUNT)]
-    lines += ["Bounds", *(f" x{k} free" for k in range(SIZE)), "End"]
+    lines += ["Bounds", *(f" x{k} free" for k in range(SIZE))]
+    lines += [*(f" s{i} free" for i in range(COUNT)), "End"]
     (path := tmp_path / "fit.lp").write_text("\n".join(lines))
     (highs := highspy.Highs()).silent()
     highs.readModel(str(path))
@@ -111,3 +112,13 @@ def test_an_lp_file_with_names_a_maximum_and_a_resume(tmp_path):
     assert result.names[:2] == ["s0", "s1"]
     kept = raymd.solve(raymd.load_problem(path), presolve=False)
     assert kept.method == "primal-dual" and kept.fun == pytest.approx(result.fun)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize(("presolve", "steps"), [(True, 1), (False, 60)])
+def test_a_stopped_run_has_left_its_start(presolve, steps):
+    """A portfolio of zeros misses its budget by 1."""
+    objective, *rules = cvar_twice(shares := cp.Variable(SIZE))
+    model = cp.Problem(cp.Minimize(objective), rules)
+    model.solve(solver=raymd.RayMD(), presolve=presolve, max_steps=steps, polish=False)
+    assert model.status != "optimal" and shares.value.sum() == pytest.approx(1, abs=0.3)

@@ -73,7 +73,9 @@ CASES = {
         lambda x: [cp.sum(cp.pos(norms(x) - 1)) + 50 * x[0]],
     ),
     "hinge of quadratics": (
-        lambda: Problem(Sum(Quadratics.from_factors(F, G[:400] / 9, -1), loss="hinge", plus=Linear([90] * 4))),
+        lambda: Problem(
+            Sum(Quadratics.from_factors(F, G[:400] / 9, -1), loss="hinge", plus=Linear([90] * 4))
+        ),
         lambda x: [
             cp.sum(cp.pos(((F[:, 0] @ x) ** 2 + (F[:, 1] @ x) ** 2) / 2 - G[:400] @ x / 9 - 1))
             + 90 * cp.sum(x)
@@ -81,11 +83,11 @@ CASES = {
     ),
     "sum of sums": (
         lambda: Problem(
-            Sum(Sum(Linear.equal(G, H), groups=GROUPS, plus=Linear([0] * 4, 300)), [1, 2, 3], "hinge")
+            Sum(Sum(Linear.equal(G, H), 1, None, GROUPS, Linear([0] * 4, 300)), [1, 2, 3], "hinge")
         ),
         lambda x: [np.array([1, 2, 3]) @ cp.pos(by_group(cp.abs(G @ x - H)) - 300)],
     ),
-}  # fmt: skip
+}
 
 
 def reference(name):
@@ -149,9 +151,12 @@ def test_many_samples_on_their_kinks(share, tmp_path):
     ("problem", "status"),
     [
         (lambda: Problem(None, Sum(Linear.equal(G, H), plus=Linear([0] * 4, 900))), "infeasible"),
-        (lambda: Problem(Sum(Linear(G, H), 1e-3, "hinge", plus=Linear([-9, 0, 0, 0]))), "unbounded"),
+        (
+            lambda: Problem(Sum(Linear(G, H), 1e-3, "hinge", None, Linear([-9, 0, 0, 0]))),
+            "unbounded",
+        ),
     ],
-)  # fmt: skip
+)
 def test_no_optimum(problem, status, tmp_path):
     assert raymd.solve(problem(), out=tmp_path).status == status and raymd.verify(tmp_path)
 

@@ -9,6 +9,8 @@ import time
 import cvxpy as cp
 import numpy as np
 import psutil
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 import ray
 
@@ -220,3 +222,31 @@ def test_a_seat_that_is_killed_costs_one_stage_also_where_actors_cannot_see_the_
 )
 def test_as_many_seats_as_pay(cpus, step_seconds, seats):
     assert Seating(24, step_seconds).paying(cpus, 0.001) == seats
+
+
+def test_a_session_keeps_its_actors_and_their_columns(tmp_path):
+    rng = np.random.default_rng(0)
+    for part in range(3):
+        a, b, noise = rng.normal(size=(3, 30_000))
+        table = pa.table({"a": a, "b": b, "y": 2 * a - b + 5 + noise})
+        pyarrow.parquet.write_table(table, tmp_path / f"{part}.parquet")
+
+    def fit(price):
+        rows = raymd.Linear.equal(
+            raymd.Columns(tmp_path, ["a", "b", 1]), raymd.Columns(tmp_path, "y")
+        )
+        return raymd.Problem(raymd.Sum(rows, plus=raymd.Quadratics(price * np.eye(3))))
+
+    actors = []
+    with raymd.Session(workers=2) as session:
+        for problem in (fit(1.0), fit(2.0), random_program(), cantilever(20), fit(3.0)):
+            result = session.solve(problem)
+            assert result.success and result.workers == 2
+            assert np.array_equal(result.x, raymd.solve(problem, workers=0).x)
+            actors.append({process.pid for process in own_workers("ray::ShardActor")})
+        with pytest.raises(raymd.InputError, match="give it to Session"):
+            session.solve(problem, workers=1)
+    assert len(actors[0] & actors[-1]) == 2 and result.x == pytest.approx([2, -1, 5], abs=0.03)
+    assert np.array_equal(raymd.solve(problem, workers=2).x, result.x)
+    with pytest.raises(raymd.InputError, match="closed"):
+        session.solve(problem)

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Ints, gather_ranges
 from raymd.core.state import Answer
-from raymd.programs.sums import losses
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
 from raymd.families.packed import LINEAR, PackedRows
@@ -20,6 +19,7 @@ from raymd.programs.presolve.slacks import BOUND, Slacks
 from raymd.programs.presolve.squares import Squares
 from raymd.programs.proof import answers
 from raymd.programs.proof.multipliers import Multipliers, WeightedRows
+from raymd.programs.sums import losses
 
 # The Newton method factorises a dense matrix of the variables that are left, so they must be few.
 _FEWEST_SLACKS, _SLACKS_A_VARIABLE, _MOST_VARIABLES = 100, 2, 2000
@@ -186,6 +186,7 @@ class Folding:
         weights, lower, _ = sides[1].multipliers
         turned = self.users[self.signs < 0]
         lower[turned], weights[turned] = weights[turned], 0.0
+        self._add_the_partners(by_floor)
         for floors, total in zip(self.slacks[1:3], by_floor, strict=True):
             for target, sign in ((weights, -1), (lower, 1)):
                 own = (floors.rows != BOUND) & (sign * floors.factors > 0)
@@ -194,6 +195,13 @@ class Folding:
         weights -= common
         lower -= common
         return sides
+
+    def _add_the_partners(self, by_floor: Floats) -> None:
+        """An equality pulls at both slacks of a pair, and the sign of each must bear that."""
+        first, own = self.slacks.first, np.flatnonzero(self.slacks.first.rows != BOUND)
+        rows, sizes = first.rows[own], np.abs(first.factors[own])
+        pulls = by_floor[0, own] / sizes
+        by_floor[1, own] += (np.bincount(rows, pulls)[rows] - pulls) * sizes
 
     def _touched(self, piece: PackedRows, proof: dict[str, Any], weights: Floats) -> Floats:
         """The slopes of the objective's own curve: the mean of those where the sum is touched."""

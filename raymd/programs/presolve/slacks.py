@@ -115,7 +115,9 @@ class _Entries:
         return np.bincount(self.rows, flags, len(self.both.ids))[self.rows]
 
 
-def _floors(entries: _Entries, is_slack: Array, rows: Ints, factors: Floats, bounds: Floats) -> Floors:
+def _floors(
+    entries: _Entries, is_slack: Array, rows: Ints, factors: Floats, bounds: Floats
+) -> Floors:
     both, is_row = entries.both, rows != BOUND
     lines = sp.csr_array((len(rows), len(is_slack)))
     if is_row.any():

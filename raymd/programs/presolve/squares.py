@@ -1,4 +1,4 @@
-"""Variables that only stand for a square: t >= |v|^2 as a cone, and t in one row that wants it small.
+"""Variables that only stand for a square: a cone t >= |v|^2, and one row that wants t small.
 
 The cone |(a t + c, v)| <= a t + b says t >= (|v|^2 / k - b - c) / 2a, with k = b - c > 0.
 """
@@ -40,11 +40,12 @@ class Squares:
         cones = np.flatnonzero((rows.kinds == NORM) & (np.diff(linear.starts) == 1))
         slacks, a = linear.columns[linear.starts[cones]], -linear.values[linear.starts[cones]]
         every = _without_zeros(both.linear)
-        users, prices, own_lines, signs = np.zeros((4, flat.size))
+        users, own_lines = np.zeros((2, flat.size), np.int64)
+        prices, signs = np.zeros((2, flat.size))
         users[every.columns[every.values > 0]] = every.owners()[every.values > 0]
         prices[every.columns[every.values > 0]] = every.values[every.values > 0]
         own_lines[lines.columns], signs[lines.columns] = lines.owners(), lines.values
-        users, own_lines = users[slacks].astype(np.int64), own_lines[slacks].astype(np.int64)
+        users, own_lines = users[slacks], own_lines[slacks]
         prices, signs = prices[slacks], signs[slacks] / a
         b, c = -rows.constant[cones], signs * np.append(rows.shift, 0.0)[own_lines]
         fits = (flat.counts(every) == 2)[slacks] & (flat.in_curves() == 1)[slacks]

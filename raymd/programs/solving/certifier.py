@@ -46,9 +46,10 @@ class RowCertifier:
     def note(
         self, x: Floats, sides: list[WeightedRows], found: list[ScanResult], exact: bool
     ) -> None:
-        """Keep a point that a plain scan found feasible, unless it needs the full check."""
+        """Keep a point that a plain scan has measured, unless it needs the full check."""
         local = [LocalRows(side.pack, x) for side in sides]
-        optimality = judge(self.scaling, local, sides, found[0].value, 0.0, thorough=False)
+        violation = max(found[1].score, 2 * self.tol) if found[1].value > 0 else 0.0
+        optimality = judge(self.scaling, local, sides, found[0].value, violation, thorough=False)
         if optimality.error > self.tol:
             fresh = answers.judged(x, sides, (found[0].value, found[1].value), optimality, self.tol)
             self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)

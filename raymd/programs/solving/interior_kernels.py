@@ -131,7 +131,7 @@ def crowding(scaling: Scaling, step: Floats) -> float:
 def project_out(
     lines: Floats, entries: Floats, owners: Ints, pivots: Floats, moves: Floats, out: Floats
 ) -> None:
-    """Takes from the lines their part along each slack's column, and adds its factors to `moves`."""
+    """Takes from the lines their part along each slack's column; its factors go to `moves`."""
     for i in range(len(lines)):
         source, target, factor = lines[i], moves[owners[i]], entries[i] / pivots[owners[i]]
         for j in range(len(source)):

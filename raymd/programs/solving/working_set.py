@@ -86,7 +86,7 @@ class RowWorkingSet(WorkingSet):
             )
         else:
             self.added = active.exchange(0.0)
-            self._note_if_feasible()
+            self._note_if_better()
         return self.added
 
     def certify(self, is_last: bool = False) -> None:
@@ -178,7 +178,7 @@ class RowWorkingSet(WorkingSet):
         if len(self.active.ray):
             return True
         if self.is_exact and self._many_came_in():
-            self._note_if_feasible()
+            self._note_if_better()
             return False
         if self.is_exact or self.active.rounds != 1:
             return True
@@ -187,17 +187,16 @@ class RowWorkingSet(WorkingSet):
             worst.value > 0 or self.answer.objective != self.active.scanned[0].value
         )
 
-    def _note_if_feasible(self) -> None:
-        """So that a better feasible point is never lost."""
+    def _note_if_better(self) -> None:
+        """So that a stopped run has its best feasible point, or else its least violated."""
         active, (pieces, constraints) = self.active, self.active.scanned
         if constraints.score < self.depth:
             self.interior, self.depth = active.inside, constraints.score
-        better = (
-            self.answer.objective is None
-            or pieces.value < self.answer.objective
-            or self.answer.max_violation
+        answer, violation = self.answer, max(constraints.value, 0.0)
+        is_better = answer.objective is None or (
+            (violation, pieces.value) < (answer.max_violation or 0.0, answer.objective)
         )
-        if constraints.value <= 0 and better and not (self.answer.verdict or len(active.ray)):
+        if is_better and not (answer.verdict or len(active.ray)):
             self.certifier.note(active.inside, active.sides, active.scanned, self.is_exact)
 
     def _look_further(self, drift: Floats, violated: bool) -> None:

@@ -1,4 +1,4 @@
-"""The usual queries for a problem with sums. One pass gives their tangents, which answer as rows."""
+"""The usual queries for a problem with sums. Their tangents answer as rows."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -46,7 +46,8 @@ class SumsAsRows:
             is_piece, signs = self.layout.sides == OBJECTIVE, np.sign(query.x)
             gradients = gradients + FALLING * sizes * signs * is_piece[:, None]
             gradients[np.isnan(values)], below = signs, 0 * below
-        return query.merge([plain, query.answer(self._blocks(below, gradients))])
+        replies: list[Any] = [plain, query.answer(self._blocks(below, gradients))]
+        return query.merge(replies)
 
     def _blocks(self, values: Floats, gradients: Floats) -> list[Block]:
         sides, rows, common = self.layout[:3]

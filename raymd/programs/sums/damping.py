@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Matrix
-from raymd.programs.sums import losses
 from raymd.families.sparse_rows import SQUARES, SparseRows
 from raymd.programs.proof.local import LocalRows
+from raymd.programs.sums import losses
 from raymd.programs.sums.sample import SumSample
 from raymd.programs.sums.visits import Visit
 
@@ -22,7 +22,8 @@ _MOST_NEAR_ENTRIES = 2e7  # ties can need many; these take about 1 GB
 _PASSED = 4  # times the near samples: a step that passes no more kinks is followed by an exact one
 _FIRST_REACH = 10  # widths of the band, for a step that sees no curvature
 _TIED = 1e-6  # of a large distance: a sample so near lies on its kink
-_RANGE = 1e-40, 1e8  # of the damping, in its first value
+_NARROWEST = 1e-10  # a band must hold the samples that only rounding parts from their kinks
+_RANGE = 1e-40, 1e14  # of the damping, in its first value
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Damping:
     weight: float = 0.0  # of the metric
     first_weight: float = 0.0
     share: float = 1.0  # of the kinks' curvature
+    has_ties: bool = False  # then every pass brings the near samples
 
     @staticmethod
     def of(sample: SumSample, units: Floats, x: Floats) -> "Damping":
@@ -56,24 +58,29 @@ class Damping:
         return sum(matrices[1:], matrices[0]) if matrices else None
 
     def length(self, step: Floats) -> float:
-        return math.sqrt(max(step @ self.metric.times(step), 0.0))
+        return math.sqrt(max(float(step @ self.metric.times(step)), 0.0))
 
     def aim(self, sample: SumSample, units: Floats, centre: Visit, x: Floats) -> None:
         """Sets the band for the pass at x, which is a step from the centre."""
         length, density = self.length(x - centre.x), max(centre.totals.in_band, 1) / centre.width
         self.is_exact = bool(density * length <= _PASSED * self.count)
         width = max(0.7 * length, min(self.count / density, 8 * centre.width))
-        self.width = min(width, _usual_distance(sample, units, x) or width)
+        self.width = max(min(width, _usual_distance(sample, units, x) or width), _NARROWEST)
+        self.is_exact |= self.has_ties
 
-    def learn(self, step: Floats, expected: float, seen: float, is_taken: bool) -> None:
+    def learn(
+        self, centre: Visit, step: Floats, expected: float, seen: float, is_taken: bool
+    ) -> None:
         """From how far the problem rose above its linear model, and what the curvature foretold."""
         ratio = seen / expected if expected > 0 else 1.0
+        own = float(step @ centre.bends.times(step)) / 2 if len(centre.bends.values) else 0.0
+        needed = (seen - own) / (expected - own) if expected > own else ratio  # of what is added
         if ratio < 1.3 and is_taken:
-            self.weight /= 10 if ratio > 0.1 else 100
+            self.weight /= 10 if needed > 0.1 else 100
         elif ratio > 2 and (length := self.length(step)):
             self.weight += 2 * expected * (min(ratio, 10) - 1) / length**2
         self.weight = float(np.clip(self.weight, *np.multiply(_RANGE, self.first_weight)))
-        self.share = min(self.share * min(max(ratio, 0.01), 100), 1.0) if self.is_exact else 1.0
+        self.share = min(self.share * min(max(needed, 0.01), 100), 1.0) if self.is_exact else 1.0
 
     def widens(self, centre: Visit) -> bool:
         """Many samples may share a kink. False if no more of them can help."""
@@ -82,7 +89,7 @@ class Damping:
         if sent and (centre.totals.in_band <= sent or self.count >= most or sent < self.count):
             return False
         self.count = max(min(4 * self.count, most), self.count) if sent else self.count
-        self.is_exact, self.share = True, self.share / 100
+        self.is_exact, self.has_ties, self.share = True, bool(sent), self.share / 100
         return True
 
     def relax(self) -> None:

@@ -34,6 +34,7 @@ class Touched(NamedTuple):
     lengths: Floats  # of a norm's lines
     gaps: Floats | None  # how far the row's value is from a kink, if it has any
     bends: Floats | None  # the loss's second derivative, if it has one
+    ties: Floats  # a smaller gap counts as none
 
 
 def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
@@ -82,7 +83,9 @@ def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
         steepness, bends = np.where(side > 0, 1.0, small) / (1 + small), small / (1 + small) ** 2
         value = below = np.maximum(side, 0.0) + np.log1p(small)
     lower = 0.0 if rows.lower is None else steepness * (1 - share)
-    return Touched(value, below, steepness * share, lower, gradients, slopes, lengths, gaps, bends)
+    return Touched(
+        value, below, steepness * share, lower, gradients, slopes, lengths, gaps, bends, tie
+    )
 
 
 def far_out(rows: MatrixRows) -> MatrixRows:

@@ -78,7 +78,7 @@ class Master:
     def form(
         self, domain: ConicSet, frame: Coordinates, curvature: Matrix | None, goal: Purpose
     ) -> ConicForm:
-        """`curvature` is a Hessian in x, whose quadratic about the point is added to the objective."""
+        """`curvature` is a Hessian in x. Its quadratic about the point joins the objective."""
         matrix, count = sp.csr_array(domain.matrix), self.slacks.stop - self.slacks.start
         columns = matrix.indices + count * (matrix.indices >= self.slacks.start)
         shape = matrix.shape[0], matrix.shape[1] + count

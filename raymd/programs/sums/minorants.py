@@ -45,7 +45,8 @@ class Minorants:
 
     def _of_the_near(self, multipliers: Multipliers) -> tuple[Floats, Floats, Floats]:
         if not multipliers.mass.any():
-            return np.zeros(len(self.slots)), *np.zeros((2, len(self.slots), len(self.x)))
+            gradients = np.zeros((len(self.slots), len(self.x)))
+            return np.zeros(len(self.slots)), gradients, gradients.copy()
         local, (linear, inner), (upper, lower, slopes) = self.local, self._lines, multipliers
         signed = self.weights * (upper - lower)
         gradients, sizes = (signed @ linear).toarray(), (abs(signed) @ abs(linear)).toarray()

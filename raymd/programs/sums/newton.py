@@ -45,6 +45,7 @@ _ENTRIES_A_STAGE, _LONGEST_STAGE = 1e8, 40
 _ENOUGH = 0.02  # of the gain that the master foretold
 _IDLE = 1e-7  # of the largest influence: a multiplier below it is a solver's noise
 _PATIENCE = 6  # steps that are not taken, or a third as many that gain nothing
+_BANDS_IN_VIEW = 1e5  # at most, in a length of the master: its solver must resolve one
 _LEVEL = 1e-6  # of a sample's terms along a ray
 _RAY_FROM = 1e3  # lengths of the variables at the origin; a longer step may be along a ray
 
@@ -125,10 +126,11 @@ class Newton(WorkingSet):
         lengths, is_piece = scaling.at(x).moves, self.layout.sides == OBJECTIVE
         self.certifier = RowCertifier(scaling, lengths, self.tol, Answer(x), self.shards)
         damping, prices = Damping.of(sample, lengths, x), self._warm_prices(answer)
+        damping.is_exact = bool(x.any())  # a given start may lie among the kinks that matter
         prices = prices if prices.any() else is_piece / max(is_piece.sum(), 1)
         centre = self._visit(x, lengths, damping, prices, np.zeros(0, np.int64))
-        slope = row_norms(LocalRows(centre.worst[OBJECTIVE], x).rows.linear.dense(len(x)) * lengths)
-        slope = float(np.append(slope, slopes(centre.totals, lengths)[is_piece]).max()) or 1.0
+        plain = row_norms(LocalRows(centre.worst[OBJECTIVE], x).rows.linear.dense(len(x)) * lengths)
+        slope = float(np.append(plain, slopes(centre.totals, lengths)[is_piece]).max()) or 1.0
         damping.begin(slope)
         held = [
             Tangents.at(pack, x).extended(Tangents.at(worst, x))
@@ -140,7 +142,11 @@ class Newton(WorkingSet):
         none = [WeightedRows.of(PackedRows.empty())] * 2
         local = [LocalRows(side.pack, x) for side in none]
         values = centre.objective, centre.largest
-        self.certifier.record(none, local, values, centre.feasibility, False)
+        # An infeasible start that nobody chose gives way to any point that a step reaches.
+        is_poor = centre.feasibility > self.tol and not damping.is_exact
+        self.certifier.record(
+            none, local, values, math.inf if is_poor else centre.feasibility, False
+        )
 
     def _warm_prices(self, answer: Answer) -> Floats:
         prices = np.zeros(len(self.layout.sides))
@@ -212,7 +218,8 @@ class Newton(WorkingSet):
     def _solved(self, master: Master, curvature: Any) -> tuple[ConicForm, polish.ExactSolution]:
         kept, x = self.kept, self.kept.centre.x
         attempt = ATTEMPTS[kept.attempt % len(ATTEMPTS)]
-        lengths = master.lengths_of(self.scaling.at(x).moves * attempt.zoom)
+        zoom = attempt.zoom * min(1.0, _BANDS_IN_VIEW * kept.centre.width)
+        lengths = master.lengths_of(self.scaling.at(x).moves * zoom)
         if attempt.penalties:
             lengths = without_penalties(master.local[0], lengths)
         collinear = None
@@ -267,7 +274,7 @@ class Newton(WorkingSet):
         )
         seen += penalty * max(trial.distances[1] - centre.distances.max(), 0.0) - noise
         is_taken = seen <= 2 * expected or gain >= _ENOUGH * abs(before - level - expected)
-        kept.damping.learn(step[:size], expected, seen, is_taken)
+        kept.damping.learn(centre, step[:size], expected, seen, is_taken)
         has_new_rows = self._hold(master, duals, trial, is_taken)
         kept.centre = trial if is_taken else centre
         if is_taken and np.abs(step[:size] / self.scaling.lengths_at_origin).max() > _RAY_FROM:
@@ -353,7 +360,7 @@ class Newton(WorkingSet):
         sides = certifier.pruned(sides, local, frame)[1]
         certifier.record(sides, local, (visit.objective, visit.largest), visit.feasibility, False)
         if self.answer is not before:
-            self._name_points([side.mass for side in sides], listed)
+            self._name_points([side.mass for side in sides], visit.listing(listed))
             self._allow_for_rounding(visit)
 
     def _allow_for_rounding(self, visit: Visit) -> None:
@@ -380,12 +387,12 @@ class Newton(WorkingSet):
             [WeightedRows.of(master.packs[0]).multipliers, found or rough.multipliers]
         )
         listed = master.listed(duals)
-        sides = self._sides(self._look(centre.x, listed.pack.ids), master, duals, listed)
+        sides = self._sides(visit := self._look(centre.x, listed.pack.ids), master, duals, listed)
         if (mass := self.certifier.offer_contradiction(centre.x, sides[1], False)) is not None:
-            self._name_points([0 * sides[0].mass, mass], listed)
+            self._name_points([0 * sides[0].mass, mass], visit.listing(listed))
 
     def _name_points(self, masses: list[Floats], listed: WeightedRows) -> None:
-        """Where each row of the proof is touched, and which have the listed samples' multipliers."""
+        """Where each row of the proof is touched, and which take the listed multipliers."""
         proof = answers.side_as_arrays(answers.SAMPLES, listed)
         for name, held, mass in zip(answers.SIDES, self.kept.held, masses, strict=True):
             sums = np.tile(self.answer.x, (len(mass) - len(held.points), 1))

@@ -45,7 +45,9 @@ def plain(pack: PackedRows, width: int) -> program.RowBatch:
 
 def _chunks(term: Term, place: TermPlace, x: Floats) -> Iterator[Any]:
     def chunk(rows: program.RowBatch | None, start: int, stop: int) -> Any:
-        arrays = {n: v[start:stop] for n, v in term._asdict().items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            n: v[start:stop] for n, v in term._asdict().items() if isinstance(v, np.ndarray)
+        }
         weights, slots = by_sample(term._replace(**arrays), place, start, stop)
         return rows, weights, None if term.groups is None else slots - place.slots.start
 

@@ -13,18 +13,19 @@ import numpy as np
 
 from raymd.core import threads
 from raymd.core.arrays import Array, Floats, Ints, Matrix, gather_ranges, largest
-from raymd.programs.sums import losses
 from raymd.families.explicit import MatrixRows
-from raymd.programs.sums.losses import Touched
 from raymd.families.packed import LINEAR, NORM, PackedRows
 from raymd.families.samples import Chunk, SampleRows, SumLayout, TermPlace
 from raymd.families.sums import HINGE
 from raymd.programs.proof.evidence import ray_excess
 from raymd.programs.proof.local import ROUNDING
 from raymd.programs.proof.multipliers import Multipliers, WeightedRows
+from raymd.programs.sums import losses
+from raymd.programs.sums.losses import Touched
 from raymd.shards.shard import SAMPLES, Block, Query
 
 _ALWAYS = -1.0  # the distance of a sample that is near wherever it lies
+_BLANK = 1e-200  # the size of a row of zeros, which has no kink
 
 
 class Near(NamedTuple):
@@ -62,7 +63,7 @@ class Focus(NamedTuple):
     units: Floats
     prices: Floats  # by slot, what its curvature counts; without one, its kinks do not either
     width: float  # of the band round the kinks, whose samples give the density of kinks
-    count: int  # of samples that are wanted as rows
+    wanted: int  # samples, as rows
     kept: Ints  # and these too, by id
 
 
@@ -112,7 +113,7 @@ class Pass(Query[Passed]):
     is_ray: bool = False
 
     def answer(self, blocks: Sequence[Block]) -> Passed:
-        parts, near = {}, _Nearest(self.focus.count if self.focus else 0)
+        parts, near = {}, _Nearest(self.focus.wanted if self.focus else 0)
         for block in (block for block in blocks if block.side == SAMPLES):
             assert isinstance(block.rows, SampleRows)
             parts[block.number] = self._part(block.rows.place, block.rows.chunks, block.first, near)
@@ -121,7 +122,7 @@ class Pass(Query[Passed]):
     def merge(self, replies: Sequence[Passed]) -> Passed:
         parts = {number: part for reply in replies for number, part in reply[0].items()}
         near = Near.joined([reply[1] for reply in replies])
-        return parts, near.nearest(self.focus.count if self.focus else 0)
+        return parts, near.nearest(self.focus.wanted if self.focus else 0)
 
     def totals(self, layout: SumLayout, reply: Passed) -> Totals:
         count = len(layout.sides)
@@ -130,8 +131,8 @@ class Pass(Query[Passed]):
             for whole, own in zip(sums, part[1:4], strict=True):
                 whole[part.slots // 2 + count * (part.slots % 2)] += own
         in_band, both = sums[0][:, 2].sum(), []
-        for own in ([s[:count] + s[count:] for s in sums], [s[:count] for s in sums]):
-            figures, gradients, sizes = (column + column[layout.common] for column in own)
+        for columns in ([s[:count] + s[count:] for s in sums], [s[:count] for s in sums]):
+            figures, gradients, sizes = (column + column[layout.common] for column in columns)
             gradients[np.abs(gradients) <= ROUNDING / 4 * sizes] = 0.0
             both.append((figures[:, 0], Affine(figures[:, 1], gradients, sizes)))
         return Totals(*both[0], both[1][1], in_band, reply[1])
@@ -191,9 +192,11 @@ class Pass(Query[Passed]):
             return losses.curvature(rows, at, weights), None, 0, kept[:0]
         slopes, curvatures = rows.sizes(units)
         sizes, first = slopes + curvatures, first + chunk.first
-        distances = np.where(weights > 0, at.gaps / sizes, np.inf)
+        distances = np.where((weights > 0) & (sizes > _BLANK), at.gaps / sizes, np.inf)
         if is_listed(place, len(self.x)):
             distances[(chunk.weights > 0) & np.isfinite(at.values - at.below)] = _ALWAYS
+        # Another sum of the same terms may put these on the other side, so the proof lists them.
+        distances[(chunk.weights > 0) & (np.abs(at.gaps - at.ties) < at.ties / 8)] = _ALWAYS
         band = np.flatnonzero((distances >= 0) & (distances < width))
         jumps = 1.0 if place.loss else 2.0
         kink = losses.gram(at.gradients[band], jumps * weights[band] / (2 * width * sizes[band]))
@@ -207,7 +210,7 @@ class Pass(Query[Passed]):
             figures = chunk.weights[chosen], chunk.slots[chosen], is_hinge, distances[chosen]
             near.add(Near(own, *figures))
         # The rows that are sent have their own curvature.
-        is_sent = distances < (width if self.focus.count else 0.0)
+        is_sent = distances < (width if self.focus.wanted else 0.0)
         return (
             losses.curvature(rows, at, weights * ~is_sent),
             kink,

@@ -15,7 +15,7 @@ from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan
 from raymd.programs.sums.minorants import Minorants, with_terms
-from raymd.programs.sums.totals import Focus, Pass, Totals, curvatures
+from raymd.programs.sums.totals import Focus, Near, Pass, Totals, curvatures
 from raymd.shards.queries import Together
 from raymd.shards.shard import CONSTRAINTS, OBJECTIVE
 
@@ -34,17 +34,24 @@ class Visit(NamedTuple):
 
     def minorants(self, layout: SumLayout, slots: Ints, listed: WeightedRows) -> PackedRows:
         """With the multipliers of `listed` for its samples, which must be among the near ones."""
+        near, multipliers = self._with(listed)
+        return Minorants(layout, slots, self.x, self.totals, near).rows(multipliers)
+
+    def listing(self, listed: WeightedRows) -> WeightedRows:
+        """Those, and the samples that are always near."""
+        near, multipliers = self._with(listed)
+        return WeightedRows(near.rows.pack, multipliers)
+
+    def _with(self, listed: WeightedRows) -> tuple[Near, Multipliers]:
         near, ids = self.totals.near, listed.pack.ids
         near = near.select(np.flatnonzero((near.distances < 0) | np.isin(near.rows.pack.ids, ids)))
         places, pack = np.flatnonzero(np.isin(near.rows.pack.ids, ids)), near.rows.pack
         if not np.array_equal(pack.ids[places], ids):
             raise ValueError("the proof lists samples that have no kink")
         upper, lower, slopes = (own.copy() for own in near.rows.multipliers)
-        upper[places], lower[places], slopes[gather_ranges(pack.starts, places)[1]] = (
-            listed.multipliers
-        )
-        sums = Minorants(layout, slots, self.x, self.totals, near)
-        return sums.rows(Multipliers(upper, lower, slopes))
+        upper[places], lower[places] = listed.multipliers[:2]
+        slopes[gather_ranges(pack.starts, places)[1]] = listed.multipliers.slopes
+        return near, Multipliers(upper, lower, slopes)
 
 
 def visited(

@@ -25,8 +25,8 @@ def listed_scenarios(structure: Structure, answer: Answer) -> Ints:
     numbers = [sheet.numbers for sheets in answer.sheets.values() for sheet in sheets]
     if not structure.has_further_corners:
         numbers.append(np.setdiff1d(structure.scenarios.needed, structure.to_carry))
-    numbers = np.unique(np.concatenate([NO_BARS, *numbers]))
-    return numbers if len(numbers) else structure.corners[:1]
+    listed = np.unique(np.concatenate([NO_BARS, *numbers]))
+    return listed if len(listed) else structure.corners[:1]
 
 
 def point_of(structure: Structure, answer: Answer) -> Floats:

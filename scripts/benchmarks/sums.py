@@ -1,0 +1,161 @@
+"""Sums over samples: against other solvers, from Parquet, on actors, and in a session."""
+
+import resource
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import problems, sum_models
+from benchmarks.measure import measure
+from benchmarks.processes import Watch
+
+Records = Iterator[dict[str, Any]]
+
+_SHAPES = ((20_000, 20), (100_000, 50))
+_PEERS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_rel": 1e-6, "tol_gap_abs": 1e-6},
+    "HIGHS": {"highs_options": {"solver": "ipm", "run_crossover": "off"}},
+    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6},
+}
+_PEER_LIMIT = 12  # times raymd's seconds; the best peer so far is a limit too
+_FEATURES, _MILLIONS, _ACTORS = 50, (1, 3, 10), (0, 2, 8)
+_MEMORY = 3 * 10**9  # of address space, for the fit that must stream its 4.1 GB
+
+
+def against_peers() -> dict[str, Any]:
+    contests = []
+    for count, size in _SHAPES:
+        for name in sum_models.MODELS:
+            print(f"  {name}, {count} x {size} ...", file=sys.stderr, flush=True)
+            shape: dict[str, Any] = {"name": name, "count": count, "size": size}
+            runs = {"raymd": measure("sums.by_cvxpy", solver="raymd", **shape)}
+            limit = _PEER_LIMIT * runs["raymd"]["seconds"] + 1
+            for solver in _PEERS:
+                runs[solver] = run = measure("sums.by_cvxpy", limit, solver=solver, **shape)
+                limit = min(limit, run["seconds"] + 1) if run.get("status") == "optimal" else limit
+            contests.append(shape | {"runs": runs})
+    return {"kind": "sum-peers", "contests": contests}
+
+
+def by_cvxpy(name: str, count: int, size: int, solver: str) -> Records:
+    """The clock runs from CVXPY's finished matrices to the solver's answer."""
+    import raymd
+
+    warnings.simplefilter("ignore")
+    chosen = raymd.RayMD() if solver == "raymd" else solver
+    options = _PEERS.get(solver, {})
+    sum_models.MODELS[name](2000, 5).solve(solver=chosen)  # it loads the solver
+    model = sum_models.MODELS[name](count, size)
+    data, chain, inverse = model.get_problem_data(chosen, solver_opts=dict(options))
+    yield {"phase": "solving"}
+    began = time.perf_counter()
+    found = chain.solve_via_data(model, data, solver_opts=dict(options))
+    yield {"seconds": time.perf_counter() - began, "phase": "judging", "untimed": True}
+    model.unpack_results(found, chain, inverse)
+    yield {"status": model.status, "objective": float(model.objective.value)}
+
+
+def logistic() -> dict[str, Any]:
+    solvers = "raymd", "newton-cholesky", "lbfgs"
+    return {"kind": "logistic", "runs": {s: measure("sums.regress", 30, solver=s) for s in solvers}}
+
+
+def regress(solver: str, count: int = 1_000_000) -> Records:
+    from sklearn.linear_model import LogisticRegression
+
+    import raymd
+
+    def fit(data: Any, labels: Any) -> Any:
+        if solver != "raymd":
+            model = LogisticRegression(solver=solver, tol=1e-6, max_iter=10**4).fit(data, labels)
+            return np.append(model.coef_, model.intercept_)
+        margins = np.empty((len(data), _FEATURES + 1))
+        margins[:, -1] = -labels
+        np.multiply(data, margins[:, -1:], out=margins[:, :-1])
+        ridge = raymd.Quadratics(np.diag([1.0] * _FEATURES + [0.0]))
+        loss = raymd.Sum(raymd.Linear(margins), loss="logistic", plus=ridge)
+        return raymd.solve(raymd.Problem(loss)).x
+
+    data, labels = sum_models.labelled(count, _FEATURES)
+    warnings.simplefilter("ignore")
+    fit(data[:300], labels[:300])
+    yield {"phase": "solving"}
+    began = time.perf_counter()
+    x = fit(data, labels)
+    seconds, losses = (
+        time.perf_counter() - began,
+        np.logaddexp(0, -labels * (data @ x[:-1] + x[-1])),
+    )
+    yield {"seconds": seconds, "objective": float(losses.sum() + x[:-1] @ x[:-1] / 2)}
+
+
+def from_parquet() -> dict[str, Any]:
+    most, runs = max(_MILLIONS), []
+    jobs: list[dict[str, Any]] = [{"millions": count} for count in _MILLIONS]
+    jobs += [{"millions": most, "workers": actors, "threads": 1} for actors in _ACTORS]
+    jobs += [{"millions": most, "memory": _MEMORY}]
+    with tempfile.TemporaryDirectory() as folder:
+        sum_models.write_measurements(Path(folder), most * 10**6, _FEATURES)
+        for job in jobs:
+            print(f"  {job} ...", file=sys.stderr, flush=True)
+            runs.append(job | measure("sums.fit", folder=folder, **job))
+    return {"kind": "parquet", "runs": runs}
+
+
+def fit(folder: str, millions: int, memory: int = 0, **options: Any) -> Records:
+    if memory:
+        resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+    import raymd
+
+    began, watch = time.perf_counter(), Watch()
+    with tempfile.TemporaryDirectory() as chosen:
+        for path in sorted(Path(folder).iterdir())[: millions * 10**6 // sum_models.ROWS_A_FILE]:
+            Path(chosen, path.name).symlink_to(path)
+        names: list[Any] = [*(f"x{k}" for k in range(_FEATURES)), 1]
+        rows = raymd.Linear.equal(raymd.Columns(chosen, names), raymd.Columns(chosen, "y"))
+        result = raymd.solve(raymd.Problem(raymd.Sum(rows)), callback=watch.mark, **options)
+    whole = {"whole": time.perf_counter() - began, "status": result.status}
+    yield watch.figures() | whole | {"steps": result.steps, "digest": result.digest}
+
+
+def wide_and_sessions() -> dict[str, Any]:
+    return {"kind": "reuse", "wide": measure("sums.wide"), "path": measure("sums.path")}
+
+
+def wide() -> Records:
+    import raymd
+
+    data, watch = problems.dense(1, 500), Watch()
+    pieces = raymd.Quadratics.from_factors(data.F[:3000], data.b[:3000], data.alpha[:3000])
+    result = raymd.solve(raymd.Problem(pieces), workers=4, threads=1, callback=watch.mark)
+    yield watch.figures() | {"status": result.status}
+
+
+def path(count: int = 100_000, workers: int = 2) -> Records:
+    """The price of the errors falls by a fifth from each SVM to the next."""
+    import raymd
+    from raymd.shards.ray_session import local_ray
+
+    data, labels = sum_models.labelled(count, _FEATURES)
+    rows = raymd.Linear(-labels[:, None] * np.column_stack([data, np.ones(count)]), -1.0)
+    ridge = raymd.Quadratics(np.diag([1.0] * _FEATURES + [0.0]))
+    svms = [raymd.Problem(raymd.Sum(rows, 0.8**k, "hinge", plus=ridge)) for k in range(20)]
+    with local_ray(workers):
+        began = time.perf_counter()
+        cold = [raymd.solve(svm, workers=workers) for svm in svms]
+        between, warm = time.perf_counter(), list[raymd.Result]()
+        with raymd.Session(workers) as session:
+            for svm in svms:
+                warm.append(session.solve(svm, x0=warm[-1] if warm else None))
+        ended = time.perf_counter()
+    yield {
+        "seconds": [between - began, ended - between],
+        "steps": [sum(run.steps for run in runs) for runs in (cold, warm)],
+        "optimal": sum(run.status == "optimal" for run in cold + warm),
+    }
