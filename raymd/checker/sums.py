@@ -1,7 +1,7 @@
 """Sums over samples: their values, and the affine functions that the stored evidence picks."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
