@@ -24,12 +24,15 @@ from raymd.problems.kind import Ask, Kind, Size, Tables
 from raymd.problems.problem import Problem
 from raymd.programs.model import DEFAULT_TOL, ProgramModel
 from raymd.programs.presolve.folding import Folding
+from raymd.programs.solving.pieces import MOST_PIECES
 from raymd.programs.tables import program_tables, proof_in
 from raymd.shards.pool import LocalPool
 from raymd.shards.queries import Census, Prepare
+from raymd.shards.seat import Seating
 from raymd.shards.shard import Query, placements
 from raymd.store.folder import Folder
 
+_WIDE, _FLOPS_A_SECOND = 200, 3e10  # with fewer variables a Gram matrix takes about a round
 _STEPS_TO_SOLVE_AGAIN = 100_000
 _FOLDED_MARGIN = 10  # the residuals grow when the folded variables add their lengths
 
@@ -100,6 +103,13 @@ class ProgramKind(Kind):
             "residuals": listed or None,
             "guarantee": summary.get("guarantee"),
         }
+
+    def seating(self) -> Seating | None:
+        """For dense solves, whose working set has at least a line for each variable."""
+        outline = self.model.outline
+        if outline.dimension < _WIDE or outline.sums or self.model.by_paper:
+            return None
+        return Seating(MOST_PIECES, outline.dimension**3 / _FLOPS_A_SECOND, is_all=False)
 
     def warm_up_query(self) -> Query[Any]:
         return Prepare(load_kernel)

@@ -51,7 +51,7 @@ class Crew(NamedTuple):
 class RayShards(Shards):
     def __init__(self, crew: Crew) -> None:
         super().__init__()
-        self._crew, self._actors = crew, crew.actors
+        self._crew, self._actors, self.seats = crew, crew.actors, len(crew.seats)
         self._last_contact, self._probe = time.monotonic(), None
         self._has_shared = False
         # Taken from the end, as steps go to the first ones.
@@ -64,17 +64,6 @@ class RayShards(Shards):
 
     def can_overlap(self) -> bool:
         return True
-
-    def worth_asking(self, seconds: float, size: int, most: int) -> int:
-        count, needed = self._best_count(seconds, size, most)
-        return count if needed < seconds / threads.count() or not self._crew.round_seconds else 0
-
-    def send(self, shard_tasks: Sequence[ShardTask[Reply]]) -> list[Reply]:
-        threads.check_time()
-        self.rounds += 1
-        return ray.get(
-            [a.run.remote(e) for a, e in zip(self._crew.holders, shard_tasks, strict=False)]
-        )
 
     def delegate(self, shard_task: ShardTask[Reply]) -> Reply:
         threads.check_time()
@@ -100,11 +89,10 @@ class RayShards(Shards):
         reply.add_done_callback(lambda _: self._idle.put(actor))
         return reply
 
-    def _best_count(self, seconds: float, size: int, most: int) -> tuple[int, float]:
+    def _best_count(self, seconds: float, size: int, most: int) -> int:
         each = self._crew.round_seconds * (1 + size / _BYTES_LIKE_A_ROUND)
         counts = range(1, min(most, len(self._crew.holders)) + 1)
-        needed, count = min((seconds / count + each * count, count) for count in counts)
-        return count, needed
+        return min(counts, key=lambda count: seconds / count + each * count)
 
     def probe(self) -> None:
         """In long steps or a polish, notice that the driver has given the run up."""
@@ -117,7 +105,7 @@ class RayShards(Shards):
     def _replies(self, query: Query[Reply]) -> Sequence[Reply]:
         # Parts that would wait for the same actor are better left as one.
         most = max(self._idle.qsize(), len(self._actors) // 2, 1)
-        if parts := query.divided(self._best_count(query.seconds(), _size(query), most)[0]):
+        if parts := query.divided(self._best_count(query.seconds(), _size(query), most)):
             asked = [self._on_an_idle_actor("answer", part) for part in parts]
             replies = [reply.result() for reply in asked]
         else:
@@ -187,10 +175,11 @@ class RayPool(Pool):
         seated: tuple[Seating, Shelf] | None = None,
     ) -> None:
         """By default a worker for each free CPU that pays. `scan_seconds` is that of one core."""
-        if workers is None and seated:
-            workers = seated[0].paying(capacity.free_cpus(), _round_seconds())
-        elif workers is None:
-            workers = min(capacity.free_cpus(), len(placements))
+        if workers is None:
+            workers = min(free := capacity.free_cpus(), len(placements))
+            if seated:
+                paying_seats = seated[0].paying(free, _round_seconds())
+                workers = paying_seats if seated[0].is_all else max(workers, paying_seats)
         self.workers, self._seats = workers, min(workers, seated[0].most) if seated else 0
         self._shelf = seated and (seated[1], seated[1].marked(), _anchor().node)
         self._stage_seconds, self._actor_seconds = 0.0, dict[tuple[str, int], float]()

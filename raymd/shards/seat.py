@@ -13,6 +13,7 @@ Reply = TypeVar("Reply")
 class Seating(NamedTuple):
     most: int  # seats that the work can be shared among
     step_seconds: float  # about how long one core takes between two exchanges
+    is_all: bool = True  # whether the shards have next to nothing else to do
 
     def paying(self, available: int, round_seconds: float) -> int:
         """The fewest that are as quick as all of those that each get a round's worth of work."""

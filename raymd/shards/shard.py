@@ -98,7 +98,7 @@ class Shards(ABC):
     """One stage's access to the shards. It counts the rounds."""
 
     def __init__(self) -> None:
-        self.rounds = 0
+        self.rounds, self.seats = 0, 1
         self.seconds = 0.0  # spent waiting for replies
         self.completion: Completion | None = None
 
@@ -125,14 +125,6 @@ class Shards(ABC):
         other = copy(self)
         other.rounds, other.seconds = 0, 0.0
         return other
-
-    def worth_asking(self, seconds: float, size: int, most: int) -> int:
-        """How many actors do this work sooner than this process, at `size` bytes each; maybe 0."""
-        return 0
-
-    def send(self, shard_tasks: Sequence[ShardTask[Reply]]) -> list[Reply]:
-        """One to each of the first shards."""
-        return [self.delegate(shard_task) for shard_task in shard_tasks]
 
     @abstractmethod
     def delegate(self, shard_task: ShardTask[Reply]) -> Reply:

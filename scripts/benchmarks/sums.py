@@ -88,10 +88,8 @@ def regress(solver: str, count: int = 1_000_000) -> Records:
     yield {"phase": "solving"}
     began = time.perf_counter()
     x = fit(data, labels)
-    seconds, losses = (
-        time.perf_counter() - began,
-        np.logaddexp(0, -labels * (data @ x[:-1] + x[-1])),
-    )
+    seconds = time.perf_counter() - began
+    losses = np.logaddexp(0, -labels * (data @ x[:-1] + x[-1]))
     yield {"seconds": seconds, "objective": float(losses.sum() + x[:-1] @ x[:-1] / 2)}
 
 

@@ -250,3 +250,12 @@ def test_a_session_keeps_its_actors_and_their_columns(tmp_path):
     assert np.array_equal(raymd.solve(problem, workers=2).x, result.x)
     with pytest.raises(raymd.InputError, match="closed"):
         session.solve(problem)
+
+
+def test_actors_share_a_wide_dense_solve():
+    rng = np.random.default_rng(0)
+    factors, slopes = rng.normal(size=(1500, 5, 240)), rng.normal(size=(1500, 240))
+    problem = raymd.Problem(raymd.Quadratics.from_factors(factors, slopes + 0.3, rng.random(1500)))
+    alone, shared = raymd.solve(problem), raymd.solve(problem, workers=2)
+    assert shared.success and np.array_equal(shared.x, alone.x)
+    assert shared.rounds > alone.rounds  # each shared solve is one

@@ -4,7 +4,9 @@ It follows the homogeneous embedding with a quadratic objective (Goulart and Che
 finds rays. A sparse factorisation takes ten to a hundred times as long on such rows.
 """
 
+import copy
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from raymd.methods.polish import FAILED, INFEASIBLE, SOLVED, UNBOUNDED, ExactSol
 from raymd.programs.solving import interior_kernels as cones
 from raymd.programs.solving.conic_form import ConicForm
 from raymd.programs.solving.lines import Lines, LinesWithSlacks
+from raymd.programs.solving.pieces import Pieces, piece_count
+from raymd.shards.seat import Seat, SeatTask
 from raymd.shards.shard import Shards
 
 _ITERATIONS = 120
@@ -109,7 +113,37 @@ def _with_equalities(
 
 
 def _solve(program: _Program, accuracy: float, shards: Shards) -> ExactSolution:
-    point = _Iterate(program, shards)
+    if program.slacks is not None:
+        lines = LinesWithSlacks(program.matrix, program.slacks, program.starts)
+        return _iterate(program, lines, accuracy)
+    task = _Shared(program.matrix, program._replace(matrix=np.zeros((0, 0))), accuracy)
+    is_shared = min(shards.seats, piece_count(program.matrix)) > 1
+    found = shards.spread(task, ())[0] if is_shared else task.run(Seat())
+    assert found
+    return found._replace(primal=found.primal.copy(), dual=found.dual.copy())
+
+
+@dataclass
+class _Shared(SeatTask[ExactSolution | None]):
+    """The first seat iterates, and all do their part of its products."""
+
+    matrix: Floats  # apart, as Ray stores a task only once if it sees a large array
+    program: _Program
+    accuracy: float
+
+    def run(self, seat: Seat) -> ExactSolution | None:
+        program = copy.deepcopy(self.program)  # Ray delivers arrays read-only
+        pieces = Pieces(self.matrix, program.starts, seat)
+        if seat.rank:
+            pieces.follow()
+            return None
+        found = _iterate(program, Lines(pieces), self.accuracy)
+        pieces.dismiss()
+        return found
+
+
+def _iterate(program: _Program, lines: Lines, accuracy: float) -> ExactSolution:
+    point = _Iterate(program, lines)
     best, least, stalled = ExactSolution(FAILED, point.z, point.y), math.inf, 0
     for _ in range(_ITERATIONS):
         threads.check_time()
@@ -139,13 +173,9 @@ def _most(vector: Floats) -> float:
 class _Iterate:
     """A solution is (z, y) / tau, with slack s / tau. Where tau goes to zero, z or y is a ray."""
 
-    def __init__(self, program: _Program, shards: Shards) -> None:
+    def __init__(self, program: _Program, lines: Lines) -> None:
         self.program, height, width = program, len(program.offset), len(program.cost)
-        self.lines = (
-            Lines(program.matrix, program.starts, shards)
-            if program.slacks is None
-            else LinesWithSlacks(program.matrix, program.slacks, program.starts)
-        )
+        self.lines = lines
         unit = np.zeros(height)
         unit[: program.starts[0]] = unit[program.starts[:-1]] = 1.0
         price = max(1.0, _most(program.cost))  # as if the costs were scaled to 1

@@ -5,33 +5,30 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from raymd.core.arrays import Floats, Ints, Matrix
 from raymd.programs.solving import interior_kernels as cones
-from raymd.programs.solving.gram import Gram
-from raymd.shards.shard import Shards
+from raymd.programs.solving.pieces import Pieces, Product
 
 
 class Lines:
-    def __init__(self, matrix: Floats, starts: Ints, shards: Shards) -> None:
-        self.matrix, self.scaled = matrix, np.empty(matrix.shape)
-        self.gram, self.factor = Gram(matrix, starts, shards), np.zeros((0, 0))
+    def __init__(self, pieces: Pieces) -> None:
+        self.product, self.factor = pieces.product, np.zeros((0, 0))
 
     def times(self, z: Floats) -> Floats:
-        return self.matrix @ z
+        return self.product(Product.TIMES, z)
 
     def combined(self, y: Floats) -> Floats:
-        return y @ self.matrix
+        return self.product(Product.COMBINED, y)
 
     def magnitudes(self, y: Floats) -> Floats:
-        return np.abs(y) @ np.abs(self.matrix)
+        return self.product(Product.MAGNITUDES, y)
 
     def scaled_times(self, z: Floats) -> Floats:
-        return self.scaled @ z
+        return self.product(Product.SCALED_TIMES, z)
 
     def scaled_combined(self, y: Floats) -> Floats:
-        return y @ self.scaled
+        return self.product(Product.SCALED_COMBINED, y)
 
     def factorise(self, scaling: cones.Scaling, quadratic: Floats | None) -> bool:
-        cones.scale_lines(scaling, self.matrix, self.scaled)
-        return self._factorised(self.gram.of(scaling, self.scaled), quadratic)
+        return self._factorised(self.product(Product.GRAM, scaling.w, scaling.factors), quadratic)
 
     def solve(self, rest: Floats) -> Floats:
         return dpotrs(self.factor, rest)[0] if len(rest) else rest
