@@ -208,3 +208,17 @@ def test_many_sparse_variables():
         np.testing.assert_allclose(
             100 * result.x, np.repeat(np.arange(size // 3), 3) + 0.2, atol=1e-2
         )
+
+
+def test_a_warm_start_after_a_small_change_needs_fewer_rounds():
+    rng = np.random.default_rng(0)
+    factors, slopes, rows = (rng.normal(size=s) for s in ((900, 3, 30), (900, 30), (20_000, 30)))
+
+    def changed(share):
+        pieces = raymd.Quadratics.from_factors(factors / 5, slopes / 5 + 0.5)
+        return raymd.Problem(pieces, raymd.Linear(rows, 1 + share * rng.normal(size=len(rows))))
+
+    earlier, problem = raymd.solve(changed(0.0)), changed(0.01)
+    cold, warm = raymd.solve(problem), raymd.solve(problem, x0=earlier)
+    assert warm.success and warm.fun == pytest.approx(cold.fun, rel=2e-6)
+    assert warm.steps < cold.steps and warm.rounds < 0.75 * cold.rounds

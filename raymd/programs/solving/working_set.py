@@ -52,6 +52,7 @@ class RowWorkingSet(WorkingSet):
         self.dual_drift: WeightedRows | None = None  # likewise, towards a contradiction
         if not memory and "objective_slopes" in answer.proof:  # a warm start, or format version 1
             active.adopt(answer.proof)
+            self.steps_before_polish = 0  # they would only lose the rows that it brings
             frame = Coordinates(self.stepper.lengths, None, self.stepper.price)
             self.certifier.offer(
                 active.domain.project(answer.x), active.sides, frame, answer.polished
