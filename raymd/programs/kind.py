@@ -107,7 +107,7 @@ class ProgramKind(Kind):
     def seating(self) -> Seating | None:
         """For dense solves, whose working set has at least a line for each variable."""
         outline = self.model.outline
-        if outline.dimension < _WIDE or outline.sums or self.model.by_paper:
+        if outline.dimension < _WIDE or outline.sums:
             return None
         return Seating(MOST_PIECES, outline.dimension**3 / _FLOPS_A_SECOND, is_all=False)
 

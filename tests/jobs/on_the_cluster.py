@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import raymd
+from tests.project.test_docs import blocks
 from tests.runs.killer import assert_all_resume_to_the_same_x
-from tests.support import RAYMD, cantilever_file, cli, random_program, refusal
+from tests.support import RAYMD, ROOT, cantilever_file, cli, random_program, refusal
 
 CLUSTER = ["--address", os.environ["DASHBOARD"], "--token-file", os.environ["TOKEN_FILE"]]
 WORKERS = ["10.213.0.2", "10.213.0.3"]
@@ -98,6 +99,14 @@ def test_shards_read_a_stored_problem_themselves(tmp_path):
     random_program().save(tmp_path, format="parquet")
     output, errors = on_the_head("solve", tmp_path, "--json").communicate(timeout=100)
     assert json.loads(output or "{}").get("objective") == raymd.solve(random_program()).fun, errors
+
+
+def test_the_portfolio_of_the_manual_is_submitted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(ROOT / "docs" / "sums.md", "python")[:2]), {})
+    run = cli("submit", "portfolio", *CLUSTER, "--out", tmp_path / "there", "--json")
+    assert run.exit_code == 0 and json.loads(run.stdout)["workers"] == 2, run.output
+    assert raymd.load_run("there").digest == raymd.load_run("run").digest and raymd.verify("there")
 
 
 @pytest.mark.skipif(not os.environ.get("RAYMD_SLOW_TESTS"), reason="set RAYMD_SLOW_TESTS=1")

@@ -43,7 +43,7 @@ class Pieces:
         self._starts = [np.unique(np.clip(starts, *ends)) - ends[0] for ends in pairwise(cuts)]
         # Ray delivers arrays read-only.
         self._plain = [
-            np.require(matrix[slice(*ends)], requirements="CW") for ends in pairwise(cuts)
+            np.require(matrix[slice(*ends)], None, ("C", "W")) for ends in pairwise(cuts)
         ]
         self._scaled = [np.empty(piece.shape) for piece in self._plain]
 
