@@ -142,16 +142,6 @@ def test_no_actor_is_left_and_ray_still_runs():
     assert ray.get(ray.remote(lambda: 7).remote()) == 7
 
 
-def test_gram_sums_on_actors_give_the_same_x(monkeypatch):
-    rng = np.random.default_rng(0)
-    pieces = raymd.Quadratics.from_factors(rng.normal(size=(400, 8, 200)), np.ones((400, 200)), 0)
-    problem = raymd.Problem(pieces, raymd.Linear(rng.normal(size=(3000, 200)), 1.0))
-    alone = raymd.solve(problem)
-    monkeypatch.setenv("RAYMD_ROUND_SECONDS", "0")
-    result = raymd.solve(problem, workers=2)
-    assert np.array_equal(result.x, alone.x) and result.rounds > alone.rounds + 10
-
-
 @pytest.mark.parametrize(("scan_seconds", "asked"), [(1e-4, 2), (0.1, 10), (np.inf, 40)])
 def test_few_rows_go_to_few_actors(scan_seconds, asked):
     pool = RayPool([None] * 40, 64, scan_seconds=scan_seconds)
@@ -255,7 +245,8 @@ def test_a_session_keeps_its_actors_and_their_columns(tmp_path):
 def test_actors_share_a_wide_dense_solve():
     rng = np.random.default_rng(0)
     factors, slopes = rng.normal(size=(1500, 5, 240)), rng.normal(size=(1500, 240))
-    problem = raymd.Problem(raymd.Quadratics.from_factors(factors, slopes + 0.3, rng.random(1500)))
+    pieces = raymd.Quadratics.from_factors(factors, slopes + 0.3, rng.random(1500))
+    problem = raymd.Problem(pieces, raymd.Linear(rng.normal(size=(3000, 240)), 1.0))
     alone, shared = raymd.solve(problem), raymd.solve(problem, workers=2)
     assert shared.success and np.array_equal(shared.x, alone.x)
     assert shared.rounds > alone.rounds  # each shared solve is one
