@@ -38,27 +38,40 @@ def against_peers() -> dict[str, Any]:
             limit = _PEER_LIMIT * runs["raymd"]["seconds"] + 1
             for solver in _PEERS:
                 runs[solver] = run = measure("sums.by_cvxpy", limit, solver=solver, **shape)
-                limit = min(limit, run["seconds"] + 1) if run.get("status") == "optimal" else limit
+                if run.get("status") == "optimal":
+                    if abs(run["objective"] / runs["raymd"]["objective"] - 1) > 1e-4:
+                        run["status"] = "another optimum"
+                    else:
+                        limit = min(limit, run["seconds"] + 1)
             contests.append(shape | {"runs": runs})
     return {"kind": "sum-peers", "contests": contests}
 
 
 def by_cvxpy(name: str, count: int, size: int, solver: str) -> Records:
     """The clock runs from CVXPY's finished matrices to the solver's answer."""
+    from cvxpy import SolverError
+    from cvxpy.reductions.solvers import defines
+
     import raymd
 
     warnings.simplefilter("ignore")
     chosen = raymd.RayMD() if solver == "raymd" else solver
-    options = _PEERS.get(solver, {})
-    sum_models.MODELS[name](2000, 5).solve(solver=chosen)  # it loads the solver
+    # Else CVXPY refuses SCS a model without constraints, and gives HiGHS bounds that are wrong.
+    for interface in (*defines.SOLVER_MAP_CONIC.values(), *defines.SOLVER_MAP_QP.values()):
+        interface.REQUIRES_CONSTR = interface.BOUNDED_VARIABLES = False
+    options = {} if (solver, name) == ("HIGHS", "SVM") else _PEERS.get(solver, {})  # a QP
+    sum_models.MODELS[name](600, 5).solve(solver=chosen)  # it loads the solver
     model = sum_models.MODELS[name](count, size)
     data, chain, inverse = model.get_problem_data(chosen, solver_opts=dict(options))
     yield {"phase": "solving"}
     began = time.perf_counter()
     found = chain.solve_via_data(model, data, solver_opts=dict(options))
     yield {"seconds": time.perf_counter() - began, "phase": "judging", "untimed": True}
-    model.unpack_results(found, chain, inverse)
-    yield {"status": model.status, "objective": float(model.objective.value)}
+    try:
+        model.unpack_results(found, chain, inverse)
+        yield {"status": model.status, "objective": float(model.objective.value or "nan")}
+    except (SolverError, ValueError):
+        yield {"status": "failed", "objective": None}
 
 
 def logistic() -> dict[str, Any]:
