@@ -195,6 +195,10 @@ def test_disguised_sums(first):
     assert set(found) <= {"right", "undecided"} and found.count("right") >= 7
 
 
+def test_a_bound_over_a_vast_box_allows_for_the_rounding_of_every_row():
+    assert outcome(10328) == "right"
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

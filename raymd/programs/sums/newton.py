@@ -22,7 +22,7 @@ from raymd.methods import polish
 from raymd.methods.base import WorkingSet
 from raymd.programs.proof import answers
 from raymd.programs.proof.local import ROUNDING, LocalRows
-from raymd.programs.proof.multipliers import WeightedRows
+from raymd.programs.proof.multipliers import WeightedRows, minorant
 from raymd.programs.proof.optimality import FEASIBLE
 from raymd.programs.proof.units import Units
 from raymd.programs.queries import RayCheck
@@ -361,12 +361,16 @@ class Newton(WorkingSet):
         certifier.record(sides, local, (visit.objective, visit.largest), visit.feasibility, False)
         if self.answer is not before:
             self._name_points([side.mass for side in sides], visit.listing(listed))
-            self._allow_for_rounding(visit)
+            self._allow_for_rounding(visit, local, sides)
 
-    def _allow_for_rounding(self, visit: Visit) -> None:
-        """A sum's gradient is known only to its rounding, which a lower bound must pay for."""
+    def _allow_for_rounding(
+        self, visit: Visit, local: list[LocalRows], sides: list[WeightedRows]
+    ) -> None:
+        """The gradient is known only to the rounding of all its terms; a lower bound must pay."""
         if (bound := self.answer.lower_bound) is not None:
-            doubts = ROUNDING * (self.kept.prices @ visit.totals.tangents.sizes)
+            terms = sum(minorant(r, s.multipliers).terms for r, s in zip(local, sides, strict=True))
+            doubts = self.kept.prices @ visit.totals.tangents.sizes + terms / sides[0].mass.sum()
+            doubts *= ROUNDING
             bound -= float(doubts[doubts > 0] @ np.maximum(*self.domain.room(visit.x))[doubts > 0])
             upper, gap = self.answer.upper_bound, relative_gap(bound, self.answer.upper_bound)
             is_wide = self.answer.verdict and not (gap or 0.0) <= self.tol
