@@ -65,7 +65,7 @@ class DisguisedSums(Disguised):
             )
             places = [k for k in range(len(rows)) if rows[k].kind != EQUAL and rows[k].a.any()]
             if not places and count:
-                rows.append(flat(np.zeros(known.size), -3))
+                rows.append(flat(np.zeros(known.size), known.optimum * (rows is known.pieces) - 3))
                 places = [len(rows) - 1]
             for place in places[:count]:
                 rows[place] = KnownSum(known, rows[place])
