@@ -195,6 +195,11 @@ def test_disguised_sums(first):
     assert set(found) <= {"right", "undecided"} and found.count("right") >= 7
 
 
+@pytest.mark.parametrize("seed", [12219, 13343])
+def test_tangents_from_far_along_a_ray_prove_no_infeasibility(seed):
+    assert outcome(seed) in ("right", "undecided")
+
+
 def test_a_bound_over_a_vast_box_allows_for_the_rounding_of_every_row():
     assert outcome(10328) == "right"
 

@@ -46,6 +46,7 @@ _ENOUGH = 0.02  # of the gain that the master foretold
 _IDLE = 1e-7  # of the largest influence: a multiplier below it is a solver's noise
 _PATIENCE = 6  # steps that are not taken, or a third as many that gain nothing
 _BANDS_IN_VIEW = 1e5  # at most, in a length of the master: its solver must resolve one
+_FAR = 1e3  # times the size of x
 _LEVEL = 1e-6  # of a sample's terms along a ray
 _RAY_FROM = 1e3  # lengths of the variables at the origin; a longer step may be along a ray
 
@@ -171,6 +172,7 @@ class Newton(WorkingSet):
 
     def _step(self) -> None:
         kept, centre = self.kept, self.kept.centre
+        self._drop_far_tangents()
         sums = Minorants(self.layout, self._slots(), centre.x, centre.totals, centre.totals.near)
         master = Master([side.pack for side in kept.held], sums, kept.lengths)
         curvature = kept.damping.curvature(centre)
@@ -190,6 +192,14 @@ class Newton(WorkingSet):
         kept.least_error = min(error, kept.least_error)
         if kept.idle >= _PATIENCE and not self.answer.verdict:
             self._change_the_set_up(found.outcome == polish.SOLVED)
+
+    def _drop_far_tangents(self) -> None:
+        """A sum's tangent has the rounding of its point, so one from afar may lie above the sum."""
+        reach = _FAR * np.maximum(np.abs(self.kept.centre.x), self.scaling.lengths_at_origin)
+        for side, held in enumerate(self.kept.held):
+            is_far = (np.abs(held.points) > reach).any(axis=1)
+            if (is_far := is_far & (self._slots_of(side, held.pack.ids) >= 0)).any():
+                self.kept.held[side] = held.select(np.flatnonzero(~is_far))
 
     def _change_the_set_up(self, may_widen: bool) -> None:
         kept = self.kept
