@@ -126,3 +126,24 @@ class Method(ABC):
     def work_is_free_of_steps(self, state: State) -> bool:
         """Whether the next stage may run although no steps are left."""
         return state.stages == 0
+
+
+class CheckedSteps(WorkingSet):
+    """Each of its steps looks at all rows."""
+
+    @abstractmethod
+    def _step(self) -> None: ...
+
+    def step(self, count: int) -> None:
+        for _ in range(count):
+            if self.answer.verdict:
+                return
+            self._step()
+            self.steps_taken += 1
+
+    def exchange(self) -> int:
+        """Each step has done that."""
+        return 0
+
+    def certify(self, is_last: bool = False) -> None:
+        """Each step has done that."""

@@ -17,7 +17,7 @@ from raymd.core.state import LIMIT, Answer
 from raymd.families.outline import Outline
 from raymd.geometry.base import ConicGeometry
 from raymd.methods import polish
-from raymd.methods.base import WorkingSet
+from raymd.methods.base import CheckedSteps
 from raymd.programs.proof import answers
 from raymd.programs.proof.collinearity import Collinearity
 from raymd.programs.proof.local import LocalRows
@@ -43,7 +43,7 @@ _REMEMBERED = "start points figures aim idle lengths stretch zoom visits"
 OBJECTIVE, LARGEST, RELATIVE, DISTANCE = range(4)  # the figures of a point: f, then three of g
 
 
-class CuttingPlanes(WorkingSet):
+class CuttingPlanes(CheckedSteps):
     rounds_per_stage = 1
 
     start: Floats
@@ -90,20 +90,6 @@ class CuttingPlanes(WorkingSet):
 
     def round_length(self, steps_so_far: int) -> int:
         return min(max(4, steps_so_far // 3), 100)
-
-    def step(self, count: int) -> None:
-        for _ in range(count):
-            if self.answer.verdict:
-                return
-            self._step()
-            self.steps_taken += 1
-
-    def exchange(self) -> int:
-        """Each step has done that."""
-        return 0
-
-    def certify(self, is_last: bool = False) -> None:
-        """Each step has done that."""
 
     def _begin(self, answer: Answer) -> None:
         size = self.outline.dimension

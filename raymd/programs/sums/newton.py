@@ -19,7 +19,7 @@ from raymd.families.packed import NORM, PackedRows
 from raymd.families.sparse_rows import MAGNITUDES
 from raymd.geometry.base import ConicGeometry
 from raymd.methods import polish
-from raymd.methods.base import WorkingSet
+from raymd.methods.base import CheckedSteps
 from raymd.programs.proof import answers
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import WeightedRows, minorant
@@ -70,7 +70,7 @@ class Memory:
     least_error: float = math.inf
 
 
-class Newton(WorkingSet):
+class Newton(CheckedSteps):
     rounds_per_stage = 1
 
     def __init__(
@@ -106,20 +106,6 @@ class Newton(WorkingSet):
         return int(
             min(max(_ENTRIES_A_STAGE / entries, 1), max(steps_so_far, 1) * 12, _LONGEST_STAGE)
         )
-
-    def step(self, count: int) -> None:
-        for _ in range(count):
-            if self.answer.verdict:
-                return
-            self._step()
-            self.steps_taken += 1
-
-    def exchange(self) -> int:
-        """Each step has done that."""
-        return 0
-
-    def certify(self, is_last: bool = False) -> None:
-        """Each step has done that."""
 
     def _begin(self, answer: Answer) -> None:
         x, sample = self.domain.project(answer.x), sum_sample(self.outline, self.shards.ask)
