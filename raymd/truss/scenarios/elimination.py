@@ -32,12 +32,21 @@ class _Order(NamedTuple):
         return rows
 
 
-def factorised(members: Members, freedom: Freedom, points: Floats) -> tuple[Array, Factor, Floats]:
-    """Also each degree of freedom's row in the factor, and in that order a node's stiffness."""
+class Factorised(NamedTuple):
+    factor: Factor
+    places: Array  # each degree of freedom's row in it
+    stiffness: Floats  # in that order, of its node
+    is_swept: bool
+
+
+def factorised(members: Members, freedom: Freedom, points: Floats, must_sweep: bool) -> Factorised:
+    """The order by minimum degree takes about as long to find as the factor itself."""
     (nodes, axes), size = freedom.mask.shape, freedom.mask.size + -freedom.mask.size % PANEL
     ends = members.rows[:, ::axes] // axes
-    orders = (_Order.of(ends, own, axes) for own in (_swept(points), _by_degree(ends, nodes)))
-    order = min(orders, key=lambda own: own.starts[-1])
+    order = swept = _Order.of(ends, _swept(points), axes)
+    if not must_sweep:
+        by_degree = _Order.of(ends, _by_degree(ends, nodes), axes)
+        order = min(swept, by_degree, key=lambda own: own.starts[-1])
     ranks, starts, rows = order.ranks, order.starts, order.rows(axes)
     places = (ranks[:, None] * axes + np.arange(axes)).ravel().astype(np.int32)
     by_node = np.bincount(ends.ravel(), members.stiffness.repeat(2), nodes)
@@ -62,7 +71,7 @@ def factorised(members: Members, freedom: Freedom, points: Floats) -> tuple[Arra
     factor = Factor(starts, rows, np.empty((len(rows), PANEL)), blocks, np.empty(size))
     scratch = np.zeros((size, PANEL)), np.full((size // PANEL, 3), -1)
     eliminate(terms, _lists(by_panel), stiffness * np.where(is_held, 1.0, _SHIFT), factor, *scratch)
-    return places, frozen_fields(factor), stiffness
+    return Factorised(frozen_fields(factor), places, stiffness, order is swept)
 
 
 def _swept(points: Floats) -> Ints:
