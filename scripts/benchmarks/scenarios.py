@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 from benchmarks import problems
@@ -11,6 +12,7 @@ from benchmarks.measure import measure
 from benchmarks.processes import Watch
 
 SCALED, ACTORS = "moving-192x24", (0, 2, 8, 16)
+_TURNS = 3
 _COMMANDS = (
     ("moving-128x16", 1e-3, "--threads", 1),
     ("damage-96x48", 1e-3, "--threads", 2),
@@ -27,11 +29,14 @@ def whole_commands() -> dict[str, Any]:
 
 
 def scaling() -> dict[str, Any]:
-    runs = {}
-    for actors in ACTORS:
+    """The runs take turns, as a machine's speed drifts."""
+    runs: dict[str, list[Any]] = {}
+    for actors in ACTORS * _TURNS:
         print(f"  {SCALED} on {actors} actors ...", file=sys.stderr, flush=True)
-        runs[str(actors)] = measure("scenarios.on_actors", actors=actors)
-    return {"kind": "scaling", "problem": SCALED, "runs": runs}
+        runs.setdefault(str(actors), []).append(measure("scenarios.on_actors", actors=actors))
+    medians = {n: sorted(own, key=itemgetter("clock"))[len(own) // 2] for n, own in runs.items()}
+    clocks = {actors: [run["clock"] for run in own] for actors, own in runs.items()}
+    return {"kind": "scaling", "problem": SCALED, "runs": medians, "clocks": clocks}
 
 
 def on_actors(actors: int, name: str = SCALED) -> Iterator[dict[str, Any]]:
