@@ -81,6 +81,7 @@ class Weighted(NamedTuple):
     weights: Array
     lower_weights: Array
     slopes: Array  # by line: where its curve is touched
+    hidden_rounding: Callable[[], float] = float  # of a sum: what its quadratic samples lack
 
     def below(self, x: Array) -> tuple[Array, Array, Array]:
         """The weighted values at x, their gradient, and the terms of that gradient."""
@@ -102,10 +103,10 @@ class Weighted(NamedTuple):
             gradients = gradients + sp.csr_array(pulls, (len(upper), len(slopes))) @ rows.inner
         return values, gradients
 
-    def rounding_of_quadratics(self, x: Array) -> float:
-        """What their weighted values lack. Far from the origin, their terms cancel."""
-        (values, upper, _, slopes), rows, lack = self._touching(x), self.rows, Fraction()
-        point = dict(enumerate(map(Fraction, x)))
+    def rounding_of_quadratics(self, x: Array) -> Array:
+        """By row, what its weighted value lacks. Far from the origin, their terms cancel."""
+        (values, upper, _, slopes), rows = self._touching(x), self.rows
+        point, lack = dict(enumerate(map(Fraction, x))), upper * self.hidden_rounding()
         is_counted = (rows.curves != NORM) & (upper[rows.owners] > 0)
         for row in np.unique(rows.owners[is_counted]).tolist():
             lines = np.flatnonzero(rows.owners == row).tolist()
@@ -117,8 +118,8 @@ class Weighted(NamedTuple):
                     bent = _exact_product(rows.inner, line, touched)
                 at_x = _exact_product(rows.inner, line, point) + Fraction(rows.shift[line])
                 value += slope * (at_x - bent / 2)
-            lack += Fraction(upper[row]) * value - Fraction(values[row])
-        return float(lack)
+            lack[row] = Fraction(upper[row]) * value - Fraction(values[row])
+        return lack
 
     def _touching(self, x: Array) -> tuple[Array, Array, Array, Array]:
         """The values, and the multipliers as far as they are valid."""
@@ -202,7 +203,7 @@ def check_multipliers(
     if summary["status"] == "infeasible":
         least -= noise @ beyond
         if abs(least) < _SUM_ROUNDING * constraints[4]:  # too near for plain arithmetic to tell
-            least += sum(part.rounding_of_quadratics(x) for part in sides[1])
+            least += sum(part.rounding_of_quadratics(x).sum() for part in sides[1])
         is_proof = least > 0 and not total
         audit.add("contradiction", is_proof, f"the weighted rows are at least {least:.3g}")
         return

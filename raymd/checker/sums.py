@@ -1,6 +1,7 @@
 """Sums over samples: their values, and the affine functions that the stored evidence picks."""
 
 from collections.abc import Callable, Iterable, Iterator
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,12 @@ _TIE = 2.0**-46  # of a sample's terms: so near a kink, it counts as on it
 _BLUR, _MOST_BLUR = 1 / 64, 1e6  # what a value's terms add to those of a slope taken from it
 
 Chunk = tuple[RowBatch, Array, Array | None]  # samples, their weights, and their sums unless in all
+
+
+class Way(Enum):
+    PLAIN = auto()
+    EXACT = auto()  # the affine functions of quadratic samples, in fractions
+    FAR = auto()  # x is a direction, and the figures are the slopes far along it; NaN if none
 
 
 class Term(NamedTuple):
@@ -56,8 +63,7 @@ class Touching(NamedTuple):
         return rows._replace(sizes=self.sizes, further_terms=self.terms)
 
 
-def touching(sums: Sums, x: Array, listed: Listed = NONE_LISTED, far: bool = False) -> Touching:
-    """With `far`, x is a direction, and the figures are the slopes far along it; NaN if none."""
+def touching(sums: Sums, x: Array, listed: Listed = NONE_LISTED, way: Way = Way.PLAIN) -> Touching:
     shapes: tuple[Any, ...] = (
         sums.size,
         sums.size,
@@ -68,25 +74,25 @@ def touching(sums: Sums, x: Array, listed: Listed = NONE_LISTED, far: bool = Fal
     found = Touching(*map(np.zeros, shapes))
     for term in sums.terms:
         first = term.first
-        for rows, weights, groups in _chunks(term, x, far):
+        for rows, weights, groups in _chunks(term, x, way):
             own = np.zeros(len(weights), np.int64) if groups is None else groups
             adding = sp.csr_array((weights, (own, np.arange(len(own)))))
             adding.resize(1 if groups is None else sums.size, len(own))
-            loss = "hinge" if far and term.loss else term.loss
+            loss = "hinge" if way is Way.FAR and term.loss else term.loss
             for whole, part in zip(
-                found, _of_chunk(rows, loss, adding, x, listed, first), strict=True
+                found, _of_chunk(rows, loss, adding, x, listed, first, way), strict=True
             ):
                 whole += part
             first += len(weights)
     return found
 
 
-def _chunks(term: Term, x: Array, far: bool) -> Iterator[Chunk]:
+def _chunks(term: Term, x: Array, way: Way) -> Iterator[Chunk]:
     for rows, weights, groups in term.chunks(x):
         if term.inner:
-            inner = touching(term.inner, x, far=far)
+            inner = touching(term.inner, x, way=way)
             rows = inner.as_rows()
-        elif far:
+        elif way is Way.FAR:
             lines, is_norm = rows.inner @ x, rows.curves == NORM
             is_bent = (np.abs(lines) > 4 * _TIE * (abs(rows.inner) @ np.abs(x))) & ~is_norm
             constant, lower = (
@@ -101,7 +107,13 @@ def _chunks(term: Term, x: Array, far: bool) -> Iterator[Chunk]:
 
 
 def _of_chunk(
-    rows: RowBatch, loss: str | None, adding: sp.csr_array, x: Array, listed: Listed, first: int
+    rows: RowBatch,
+    loss: str | None,
+    adding: sp.csr_array,
+    x: Array,
+    listed: Listed,
+    first: int,
+    way: Way,
 ) -> Touching:
     lines, is_norm = rows.inner @ x + rows.shift, rows.curves == NORM
     norms, shifts = (
@@ -128,7 +140,9 @@ def _of_chunk(
     upper, lower = inner * share, inner * (1 - share)
     _overwrite(rows, (upper, lower, slopes), listed, first, loss == "hinge")
     upper, lower = upper * outer, lower * outer
-    below, gradients = Weighted(rows, upper, lower, slopes).by_row(0 * x)
+    below, gradients = (weighted := Weighted(rows, upper, lower, slopes)).by_row(0 * x)
+    if way is Way.EXACT and not is_norm.all():
+        below = weighted.by_row(x)[0] + weighted.rounding_of_quadratics(x) - gradients @ x
     # Rounding also reaches a gradient through the slopes of curves and of the loss.
     terms, sizes = rows.terms(x), abs(rows.linear)
     if len(slopes):

@@ -1,6 +1,6 @@
 """A problem's rows and its stored multipliers, fetched for the checker and for the judge."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,20 +8,18 @@ import numpy as np
 
 from raymd.checker import program, sums
 from raymd.checker.audit import Audit
-from raymd.core.arrays import Floats, Ints
+from raymd.core.arrays import Floats
 from raymd.families.outline import Outline
-from raymd.families.packed import PackedRows
 from raymd.problems.kind import Ask
 from raymd.problems.problem import Problem
 from raymd.programs.proof import answers
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.scales import Scaling
-from raymd.programs.queries import NO_IDS, ExactScan, Sample, ScanResult, Take
+from raymd.programs.queries import ExactScan, Sample, ScanResult
 from raymd.programs.sums.as_rows import SumsAsRows
+from raymd.programs.sums.rebuilt import Rebuilt, taken
 from raymd.programs.sums.sample import sum_sample
 from raymd.programs.sums.stated import plain, stated_sums
-from raymd.programs.sums.totals import Focus
-from raymd.programs.sums.visits import Visit, visited
 from raymd.programs.tables import proof_in
 
 _ENTRIES_A_BATCH = 2_000_000
@@ -50,20 +48,22 @@ class Evidence:
         """For the checker. A sum stands as the linear row that has its value at x, or its slope."""
         first, count, total = 0, 16, self.outline.totals[side]
         while len(ids := np.arange(first, min(first + count, total))):
-            pack = _take(self._ask_the_shards, side, ids, self.x)
+            pack = taken(self._ask_the_shards, side, ids, self.x)
             if len(pack.ids):
                 yield plain(pack, len(self.x))
             entries = len(ids) + len(pack.linear.values) + len(pack.inner.values)
             first, count = first + count, min(16 * count, count * _ENTRIES_A_BATCH // entries + 1)
         for family in (k for k, own in enumerate(self._sums) if own[0] == side):
             point = self.x if ray is None else ray
-            found = self._touching(family, point, far=ray is not None)
+            found = self._touching(
+                family, point, way=sums.Way.PLAIN if ray is None else sums.Way.FAR
+            )
             yield found.as_rows(point)
 
     def figures(self) -> tuple[float, float]:
         """The solver's f and relative violation."""
         if self.has_listed_samples and self.audit.summary["status"] != "unbounded":
-            return self._visit.objective, self._visit.feasibility
+            return self._rebuilt.visit.objective, self._rebuilt.visit.feasibility
         pieces, constraints = self.scan
         return pieces.value, max(constraints.score, 0.0)
 
@@ -72,16 +72,10 @@ class Evidence:
         units, lengths = self.scaling.units.sizes, self.scaling.violation_lengths(self.x)
         return self.ask(ExactScan(self.x, units, (0, 0), lengths, self.audit.summary["tol"]))
 
-    @cached_property
+    @property
     def sides(self) -> list[WeightedRows]:
         """For the judge."""
-        arrays = self._arrays
-        if "objective_points" not in arrays:
-            return answers.from_arrays(arrays, self.ask(Take(answers.ids_in(arrays), self.x)))
-        return [
-            answers.stored_side(arrays, name, PackedRows.joined(list(self._solvers_rows(side))))
-            for side, name in enumerate(answers.SIDES)
-        ]
+        return self._rebuilt.sides
 
     def weighted(self, side: int) -> list[program.Weighted]:
         """For the checker: the other rows, and then each sum by its own arithmetic."""
@@ -89,11 +83,13 @@ class Evidence:
         for family, (own_side, first, stated) in enumerate(self._sums):
             is_own = (rows.pack.ids >= first) & (rows.pack.ids < first + stated.size)
             for line in np.flatnonzero(is_own & (own_side == side)):
-                _, point, is_listed = self._lines(side)[line]
-                touching = self._touching(family, point, is_listed)
-                own = sums.Touching(*(part[[rows.pack.ids[line] - first]] for part in touching))
-                multipliers = rows.select(np.array([line])).multipliers
-                found.append(program.Weighted(own.as_rows(), *multipliers))
+                _, point, is_listed = self._rebuilt.lines(side)[line]
+                touch = partial(self._touching, family, point, is_listed)
+                place = rows.pack.ids[line] - first
+                own = sums.Touching(*(part[[place]] for part in touch()))
+                weights, lower, slopes = rows.select(np.array([line])).multipliers
+                hidden = partial(_rounding_within, touch, place)
+                found.append(program.Weighted(own.as_rows(), weights, lower, slopes, hidden))
                 is_plain[line] = False
         pack, multipliers = rows.select(np.flatnonzero(is_plain))
         return [program.Weighted(plain(pack, len(self.x)), *multipliers), *found]
@@ -106,46 +102,24 @@ class Evidence:
         return proof_in(tables["multipliers"], tables.get(answers.SAMPLES))
 
     @cached_property
+    def _rebuilt(self) -> Rebuilt:
+        return Rebuilt(self.scaling, self.ask, self.x, self._arrays, self.audit.summary["tol"])
+
+    @cached_property
     def _listed(self) -> sums.Listed:
         if f"{answers.SAMPLES}_ids" not in self._arrays:
             return sums.NONE_LISTED
         fields = "ids", "weights", "lower", "starts", "slopes"
         return sums.Listed(*(self._arrays[f"{answers.SAMPLES}_{field}"] for field in fields))
 
-    @cached_property
-    def _visit(self) -> Visit:
-        assert self.outline.sums
-        prices, units = np.zeros(len(self.outline.sums.sides)), self.scaling.units.sizes
-        focus = Focus(units, prices, 1.0, 0, self._listed.numbers)
-        return visited(self.scaling, self.ask, self.x, focus, (0, 0), self.audit.summary["tol"])
-
-    def _lines(self, side: int) -> list[tuple[int, Floats, bool]]:
-        """Each row that has a multiplier, where it is touched, and if with the listed samples."""
-        arrays, name = self._arrays, answers.SIDES[side]
-        ids, points = arrays[f"{name}_ids"], arrays[f"{name}_points"].reshape(-1, len(self.x))
-        return list(zip(ids, points, arrays.get(f"{name}_listed", ids < 0), strict=True))
-
-    def _solvers_rows(self, side: int) -> Iterator[PackedRows]:
-        for row, point, is_listed in self._lines(side):
-            if not is_listed:
-                yield _take(self.ask, side, np.array([row]), point)
-                continue
-            layout, near = self.outline.sums, self._visit.totals.near.rows
-            if not (layout and np.array_equal(point, self.x)):
-                raise ValueError("listed samples belong to a sum at x")
-            listed = near.select(np.flatnonzero(np.isin(near.pack.ids, self._listed.numbers)))
-            listed = answers.stored_side(self._arrays, answers.SAMPLES, listed.pack)
-            slots = np.flatnonzero((layout.sides == side) & (layout.rows == row))
-            yield self._visit.minorants(layout, slots, listed)
-
     def _touching(
-        self, family: int, point: Floats, is_listed: bool = False, far: bool = False
+        self, family: int, point: Floats, is_listed: bool = False, way: sums.Way = sums.Way.PLAIN
     ) -> sums.Touching:
-        if (key := (family, point.tobytes(), bool(is_listed), far)) not in self._touched:
+        if (key := (family, point.tobytes(), bool(is_listed), way)) not in self._touched:
             listed = self._listed if is_listed else sums.NONE_LISTED
-            self._touched[key] = sums.touching(self._sums[family][2], point, listed, far)
+            self._touched[key] = sums.touching(self._sums[family][2], point, listed, way)
         return self._touched[key]
 
 
-def _take(ask: Ask, side: int, ids: Ints, x: Floats) -> PackedRows:
-    return ask(Take((NO_IDS, ids) if side else (ids, NO_IDS), x))[side]
+def _rounding_within(touch: Callable[..., sums.Touching], place: int) -> float:
+    return float(touch(sums.Way.EXACT).constants[place] - touch().constants[place])

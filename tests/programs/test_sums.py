@@ -207,13 +207,14 @@ def test_verify_agrees_where_samples_lie_on_their_kinks(seed):
     assert outcome(seed) in ("right", "undecided")
 
 
-@pytest.mark.parametrize("seed", [10186, 11342, 13834])
+@pytest.mark.parametrize("seed", [10186, 11342, 13834, 14138])
 def test_verify_accepts_a_narrow_contradiction(seed):
     assert outcome(seed) in ("right", "undecided")
 
 
-def test_verify_agrees_where_the_gap_is_as_small_as_the_rounding_of_a_sum():
-    assert outcome(12589) in ("right", "undecided")
+@pytest.mark.parametrize("seed", [12589, 20045])
+def test_verify_agrees_where_the_gap_is_as_small_as_the_rounding_of_a_sum(seed):
+    assert outcome(seed) in ("right", "undecided")
 
 
 def test_a_bound_over_a_vast_box_allows_for_the_rounding_of_every_row():

@@ -64,7 +64,7 @@ def judged(
         objective=_finite(values[0]),
         max_violation=_finite(max(values[1], 0.0)),
         proof=_proof(sides, float(sides[0].mass.sum()) or 1.0),
-        details={"residuals": {name: _finite(getattr(optimality, name)) for name in RESIDUALS}},
+        details=_details(optimality),
     )
     if optimality.lower_bound is not None:
         answer = replace(
@@ -74,6 +74,11 @@ def judged(
     if optimality.error <= tol and (answer.gap or 0.0) > tol:
         answer = replace(answer, upper_bound=None)
     return reconsidered(answer, tol)
+
+
+def withdrawn(answer: Answer, optimality: Optimality) -> Answer:
+    """The same point and proof, with these larger residuals and no verdict."""
+    return replace(answer, verdict=None, message="", details=_details(optimality))
 
 
 def is_current(answer: Answer) -> bool:
@@ -140,6 +145,10 @@ def unbounded(x: Floats, ray: Floats, violation: float) -> Answer:
         f"checked on all rows; variable {int(np.argmax(np.abs(ray)))} moves most",
         proof={"ray": ray, _JUDGED: np.ones(1)},
     )
+
+
+def _details(optimality: Optimality) -> dict[str, Any]:
+    return {"residuals": {name: _finite(getattr(optimality, name)) for name in RESIDUALS}}
 
 
 def _proof(sides: list[WeightedRows], total: float) -> dict[str, Array]:

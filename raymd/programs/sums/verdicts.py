@@ -7,19 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints
-from raymd.core.state import relative_gap
+from raymd.core.state import INFEASIBLE, Answer, relative_gap
 from raymd.families.packed import NORM, PackedRows
 from raymd.families.samples import SumLayout
 from raymd.families.sparse_rows import MAGNITUDES
 from raymd.programs.proof import answers
+from raymd.programs.proof.evidence import refutes
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import WeightedRows, minorant
-from raymd.programs.proof.optimality import FEASIBLE
+from raymd.programs.proof.optimality import FEASIBLE, judge
 from raymd.programs.solving import repair
 from raymd.programs.solving.certifier import RowCertifier
 from raymd.programs.solving.frames import Coordinates
 from raymd.programs.sums.master import Duals, Master
 from raymd.programs.sums.memory import Memory
+from raymd.programs.sums.rebuilt import Rebuilt
 from raymd.programs.sums.visits import Visit
 
 _LEVEL = 1e-6  # of a sample's terms along a ray
@@ -50,16 +52,16 @@ class Verdicts:
         certifier.record(sides, local, (visit.objective, visit.largest), visit.feasibility, False)
         if certifier.answer is before:
             return
-        terms = sum(side.mass @ rows.terms for side, rows in zip(sides, local, strict=True))
-        is_delicate = ROUNDING * terms > certifier.tol * abs(visit.objective)
-        if certifier.answer.verdict and is_delicate and not visit.keeps_apart(listed):
-            certifier.answer = before  # the order of the sums counts, so take that of `verify`
-            return self.judge(self.look(visit.x, listed.pack.ids), master, duals, listed, frame)
         self._name_points([side.mass for side in sides], visit.listing(listed))
         self._allow_for_rounding(visit, local, sides)
+        terms = sum(side.mass @ rows.terms for side, rows in zip(sides, local, strict=True))
+        room = (certifier.tol - answers.error(certifier.answer)) * abs(visit.objective)
+        if certifier.answer.verdict and ROUNDING * terms > room:
+            self._confirm(before)
 
     def refute(self, master: Master, rough: WeightedRows) -> None:
         widened, x = master.widened(self.certifier.scaling), self.kept.centre.x
+        before = self.certifier.answer
         found = repair.contradiction(
             widened, master.local[1], rough.multipliers, widened.lengths, self.certifier.stated_tol
         )
@@ -70,6 +72,7 @@ class Verdicts:
         sides = self._sides(visit := self.look(x, listed.pack.ids), master, duals, listed)
         if (mass := self.certifier.offer_contradiction(x, sides[1], False)) is not None:
             self._name_points([0 * sides[0].mass, mass], visit.listing(listed))
+            self._confirm(before)
 
     def ray_near(self, master: Master, step: Floats) -> Floats | None:
         """One that the master's rows and the sample let pass."""
@@ -85,6 +88,20 @@ class Verdicts:
         bends = others._replace(constant=sides, lower=sides)
         packs = [master.packs[0], PackedRows.joined([master.packs[1], bends])]
         return repair.passing_ray(packs, step[: len(master.point)], widened.lengths, widened)
+
+    def _confirm(self, before: Answer) -> None:
+        """Sums in another order round otherwise, so the verdict must hold in `verify`'s too."""
+        certifier, answer = self.certifier, self.certifier.answer
+        scaling, tol = certifier.scaling, certifier.stated_tol
+        proof = Rebuilt(scaling, certifier.shards.ask, answer.x, answer.proof, tol)
+        sides, local = proof.sides, [LocalRows(side.pack, answer.x) for side in proof.sides]
+        if answer.verdict == INFEASIBLE:
+            if not refutes(scaling, local[1], sides[1].multipliers, tol):
+                certifier.answer = before
+            return
+        found = judge(scaling, local, sides, proof.visit.objective, proof.visit.feasibility)
+        if found.error > tol:
+            certifier.answer = answers.better(before, answers.withdrawn(answer, found), tol)
 
     def _sides(
         self, visit: Visit, master: Master, duals: Duals, listed: WeightedRows

@@ -42,11 +42,6 @@ class Visit(NamedTuple):
         near, multipliers = self._with(listed)
         return WeightedRows(near.rows.pack, multipliers)
 
-    def keeps_apart(self, listed: WeightedRows) -> bool:
-        """Whether the totals have left these samples out, so that none must be subtracted."""
-        near = self.totals.near
-        return bool(np.isin(listed.pack.ids, near.rows.pack.ids[near.distances < 0]).all())
-
     def _with(self, listed: WeightedRows) -> tuple[Near, Multipliers]:
         near, ids = self.totals.near, listed.pack.ids
         near = near.select(np.flatnonzero((near.distances < 0) | np.isin(near.rows.pack.ids, ids)))
