@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse as sp
 
 import raymd
-from raymd.checker import bound, program
+from raymd.checker import bound, program, sums
 from raymd.checker.audit import Audit
 from raymd.store.run_folder import answer_digest
 from raymd.truss.ground.grid import Grid
@@ -193,6 +193,21 @@ def test_a_contradiction_below_the_rounding_of_a_quadratics_terms(curve, last_di
         audit = Audit({"status": "infeasible"}, {})
         program.check_multipliers(audit, sides, raymd.Euclidean(), y * one, one, 0 * one)
         assert audit.checks[-1].passed == is_proof
+
+
+def test_a_quadratic_sample_far_from_the_origin_gets_its_exact_tangent():
+    """(y - c)^2 / 2, written out. Its tangent at c + d is d (y - c) - d^2 / 2."""
+    c, one, first = 2.0**26 - 1, np.ones(1), np.zeros(1, int)
+    rows = program.RowBatch.flat(sp.csr_array([[-c]]), one * c * c / 2)
+    rows = rows._replace(inner=sp.csr_array([[1.0]]), shift=0 * one, axis=first, owners=first)
+    rows = rows._replace(curves=first + program.QUADRATIC)
+    stated = sums.Sums(1, [sums.Term(0, None, lambda x: [(rows, one, None)], None)])
+    errors = {way: [] for way in (sums.Way.PLAIN, sums.Way.EXACT)}
+    for y in c + np.random.default_rng(0).uniform(0, 3, 30):
+        for way, own in errors.items():
+            constant = sums.touching(stated, y * one, way=way).constants[0]
+            own.append(abs(constant + (y - c) * c + (y - c) ** 2 / 2))
+    assert max(errors[sums.Way.EXACT]) < 1e-6 and max(errors[sums.Way.PLAIN]) > 0.01
 
 
 def test_the_command_lists_what_it_took_on_trust(runs):
