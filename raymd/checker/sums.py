@@ -146,7 +146,7 @@ def _of_chunk(
     # Rounding also reaches a gradient through the slopes of curves and of the loss.
     terms, sizes = rows.terms(x), abs(rows.linear)
     if len(slopes):
-        blur = terms[rows.owners] / np.where(np.abs(lines) > 0, norms, np.inf) * _BLUR
+        blur = terms[rows.owners] / np.where(is_norm & (lines != 0), norms, np.inf) * _BLUR
         line_terms = abs(rows.inner) @ np.abs(x) + np.abs(rows.shift)
         line_terms = np.where(rows.curves == QUADRATIC, 0.0, line_terms) * _BLUR
         doubts = np.where(is_norm, 1 + blur.clip(max=_MOST_BLUR), np.abs(slopes) + line_terms)
