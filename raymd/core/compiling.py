@@ -3,26 +3,21 @@
 import hashlib
 import logging
 import os
-import subprocess
 import sys
 import threading
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import cast
 
 import numba
-import psutil
 from llvmlite import binding
 
-from raymd.core import compile_clock, kernel_cache, kernel_list, memory, threads
-from raymd.core.collector import collect_rarely
+from raymd.core import children, compile_clock, kernel_cache, kernel_list, threads
 from raymd.core.kernel_list import Entry
 
 logger = logging.getLogger(__name__)
 
-_BYTES_A_HELPER = 5e8
 _MOST_HELPERS = 8  # the slowest kernel takes as long as all others on so many
 
 
@@ -53,9 +48,9 @@ class _Helpers(ExitStack):
         super().__init__()
         self._workloads, self._total = workloads, len(_entries(workloads))
         self._done, self._readers = set[bytes](), list[threading.Thread]()
-        most = min(_MOST_HELPERS, self._total, max(memory.available() // _BYTES_A_HELPER - 1, 1))
+        most = min(_MOST_HELPERS, self._total, max(children.room(), 1))
         _say(f"compiling {self._total} kernels, once for this machine")
-        for _ in range(int(min(count, most))):
+        for _ in range(min(count, most)):
             with suppress(OSError):
                 self._start()
 
@@ -66,14 +61,7 @@ class _Helpers(ExitStack):
         return len(self._done) if len(self._done) == self._total else 0
 
     def _start(self) -> None:
-        path = os.pathsep.join([str(kernel_list.PATH.parents[2]), *sys.path])
-        helper = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(os.getpid()), *self._workloads],
-            env=os.environ | {"PYTHONPATH": path},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,  # the run meets the same fault, and reports it
-        )
+        helper = children.start(__name__, *self._workloads)
         reader = threading.Thread(target=self._read, args=[helper.stdout], daemon=True)
         self.enter_context(helper)
         self.callback(reader.join)
@@ -126,17 +114,6 @@ def _help(workloads: list[str]) -> None:
     note_as_ready(workloads)
 
 
-def _end_with(parent: int) -> None:
-    """Not by reading a pipe: on Windows that would hold up the loading of every library."""
-    with suppress(psutil.Error):
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    os._exit(0)
-
-
 if __name__ == "__main__":
-    collect_rarely()
-    threading.Thread(target=_end_with, args=[int(sys.argv[1])], daemon=True).start()
-    _help(sys.argv[2:])
+    _help(children.begin())
     os._exit(0)

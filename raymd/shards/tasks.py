@@ -1,5 +1,6 @@
-"""Independent tasks, side by side on threads or as Ray tasks."""
+"""Independent tasks, side by side on this machine or as Ray tasks."""
 
+import operator
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from copy import deepcopy
@@ -11,6 +12,7 @@ from raymd.core import stopping, threads
 from raymd.core.collector import collect_rarely
 from raymd.core.stopping import OutOfTime
 from raymd.errors import ClusterError
+from raymd.shards.helpers import Helpers
 from raymd.shards.pool import reproducible
 
 Shared = TypeVar("Shared")
@@ -27,6 +29,7 @@ class Tasks(NamedTuple):
 
     workers: int = 0
     threads: int | None = 1
+    helpers: Helpers | None = None
 
     @staticmethod
     def started(
@@ -34,7 +37,7 @@ class Tasks(NamedTuple):
     ) -> "Tasks":
         """Starts or joins Ray, if either is asked for."""
         if not (workers or address):
-            return Tasks(0, thread_count)
+            return Tasks(0, thread_count, resources.enter_context(Helpers()))
         from raymd.shards import capacity, ray_session
 
         resources.enter_context(ray_session.session(address, workers or 0))
@@ -48,7 +51,7 @@ class Tasks(NamedTuple):
                 done.update(self._on_ray(works, shared, _give_up))
             else:
                 with reproducible(self.threads):
-                    threads.each(lambda k: done.setdefault(k, works[k](shared)), range(len(works)))
+                    self._here(works, shared, done)
         return [value for number in sorted(done) for value in done[number]]
 
     def as_done(
@@ -77,6 +80,13 @@ class Tasks(NamedTuple):
                 if isinstance(outcome := ended.get(), BaseException):
                     raise outcome
                 yield outcome
+
+    def _here(self, works: Sequence[Any], shared: Any, done: dict[int, Any]) -> None:
+        run: Any = operator.call
+        if self.helpers:
+            self.helpers.prepare(works)
+            run = self.helpers.run
+        threads.each(lambda k: done.setdefault(k, run(works[k], shared)), range(len(works)))
 
     def _on_ray(
         self, works: Sequence[Any], shared: Any, if_lost: Callable[[int, str], Any]
