@@ -68,13 +68,14 @@ def _interrupt(*_: object) -> None:
 
 def leave(code: int) -> NoReturn:
     """Python's own exit would crash under a solver that is still running on another thread.
-    And it would take a second to stop a private Ray."""
-    if not last_words and not any(thread.name == "raymd" for thread in threading.enumerate()):
-        sys.exit(code)
+    And it would take a tenth of a second to unload numba, and a second to stop a private Ray."""
     for end in last_words:
         end()
-    sys.stdout.flush()
-    sys.stderr.flush()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # the output is cut short
+            code = code or BAD_INPUT
     os._exit(code)
 
 

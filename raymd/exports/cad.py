@@ -1,9 +1,9 @@
 """Member lists for other programs: CSV, DXF and VTU."""
 
 from collections.abc import Iterator, Sequence
+from html import escape
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 
@@ -134,7 +134,7 @@ def write_vtu(scene: Scene, path: Path, self_weights: Sequence[Floats] = ()) -> 
     meshio = import_extra("meshio", "export", "writing VTU")
     # meshio writes names into the XML as they are.
     cases = [
-        escape(printable(case), {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()
+        escape(printable(case)).encode("ascii", "xmlcharrefreplace").decode()
         for case in scene.cases
     ]
     by_bar = {"area": scene.areas, "length": scene.lengths}

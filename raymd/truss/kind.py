@@ -22,8 +22,7 @@ from raymd.truss.ground.pricing import NO_BARS
 from raymd.truss.layout.model import TrussModel
 from raymd.truss.layout.shard_tasks import BarScan
 from raymd.truss.problem import Truss
-from raymd.truss.scenarios import assembly
-from raymd.truss.scenarios.method import ScenarioMethod, seating_of, takes_seats
+from raymd.truss.scenarios.choice import seating_of, takes_seats
 
 _COUNT_CUT_GRIDS_UP_TO = 20_000_000  # bars; counting them takes a scan
 
@@ -63,13 +62,21 @@ class TrussKind(Kind):
         return Truss(domain, supports, loads, damage=damage)
 
     def own_method(self, options: Options) -> Method | None:
-        return ScenarioMethod(self.model, options) if self._takes_seats else None
+        if not self._takes_seats:
+            return None
+        from raymd.truss.scenarios.method import ScenarioMethod
+
+        return ScenarioMethod(self.model, options)
 
     def seating(self) -> Seating | None:
         return seating_of(self.structure) if self._takes_seats else None
 
     def point(self, answer: Answer) -> Floats:
-        return answer.x if len(answer.x) else assembly.point_of(self.structure, answer)
+        if len(answer.x):
+            return answer.x
+        from raymd.truss.scenarios.assembly import point_of
+
+        return point_of(self.structure, answer)
 
     def variant(self) -> tuple[int, ...]:
         cases, _, axes = self.structure.shape
@@ -98,7 +105,9 @@ class TrussKind(Kind):
 
     def tables(self, answer: Answer) -> tuple[Answer, Tables]:
         if is_in_sheets := not len(answer.x):
-            answer = assembly.assembled(self.structure, answer)
+            from raymd.truss.scenarios.assembly import assembled
+
+            answer = assembled(self.structure, answer)
         corners = answer.proof.get("corners", self.structure.corners)
         structure = self.structure.at_corners(corners)
         answer, tables = truss_tables(structure, answer, in_place=is_in_sheets)

@@ -1,10 +1,12 @@
 """From an optimal answer to a member list without hair."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
+from importlib import import_module
 
 import numpy as np
 
+from raymd.core import threads
 from raymd.core.arrays import Array, Ints, sorted_union, spread
 from raymd.truss.ground.bars import Bars, Design
 from raymd.truss.layout import costs, exact
@@ -42,6 +44,7 @@ class Cleaner:
 
         Slacker bars join while the loads cannot be carried; to `insist`, also while the gap stays.
         """
+        threads.beside(partial(import_module, "scipy.sparse.linalg"))  # for after the LP
         for slack in _SLACKS:
             bars = self.structure.bars(self.active.likely(1 - slack))
             if not self._fits(bars.ids, _LAST_RESORT if insist else 1):

@@ -1,22 +1,16 @@
-"""The primal-dual method with its scenarios on the seats, and when a truss takes it."""
+"""The primal-dual method with its scenarios on the seats."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from raymd.core import limits
 from raymd.core.arrays import Floats
-from raymd.core.options import PAPER_METHODS, Options
 from raymd.core.state import OPTIMAL, Answer, State
 from raymd.core.stopping import OutOfTime
 from raymd.methods.primal_dual import PrimalDual
-from raymd.shards.seat import Seating
 from raymd.shards.shard import Shards
 from raymd.store.state_file import typed
 from raymd.truss.ground.pricing import NO_BARS
-from raymd.truss.ground.zone_kernels import GROUP
-from raymd.truss.ground.zones import groups_for
-from raymd.truss.layout import costs
 from raymd.truss.layout.model import TrussModel, require_no_start
 from raymd.truss.scenarios import tuning
 from raymd.truss.scenarios.assembly import as_sheets
@@ -29,22 +23,6 @@ from raymd.truss.scenarios.working_set import Memory, Phase, WorkingSet
 from raymd.truss.statement.structure import Structure
 
 _CARRIES = 1e-4  # of the largest area; thinner members do not count for the elastic stress
-
-
-def takes_seats(structure: Structure, options: Options) -> bool:
-    """A few plain cases go faster side by side in one process, with threads sharing the bars."""
-    count, law = structure.scenarios.count, structure.law
-    if law.elastic or options.method in PAPER_METHODS:
-        return False
-    if structure.scenarios.has_damage or structure.has_further_corners or count > limits.LOAD_CASES:
-        return True
-    return count > GROUP and not law.is_one_sided and costs.factor_pays(structure)
-
-
-def seating_of(structure: Structure) -> Seating:
-    groups = max(groups_for(len(structure.to_carry)), 1)
-    stepped = min(groups, groups_for(tuning.ALL_STEPPED_UP_TO))
-    return Seating(groups, stepped * costs.of_factor(structure)[1])
 
 
 class ScenarioMethod(PrimalDual):
