@@ -1,5 +1,6 @@
 """How a command ends: an exit code, and for an error one message with no traceback."""
 
+import errno
 import logging
 import os
 import signal
@@ -49,6 +50,11 @@ def guarded(command: Callable[[], int]) -> int:
         code = NO_CONTACT if isinstance(error, ContactLost) else BAD_INPUT
     except MemoryError:
         print("error: out of memory; --dry-run shows what a problem needs", file=sys.stderr)
+        code = BAD_INPUT
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        print("error: the disk is full, so the output is cut short", file=sys.stderr)
         code = BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
