@@ -1,3 +1,6 @@
+import os
+from collections import Counter
+
 import pytest
 
 from raymd.core.collector import collect_rarely
@@ -20,3 +23,14 @@ def pytest_collection_modifyitems(items):
     """
     first = {"jobs": 0, "programs": 1, "shards": 2}
     items.sort(key=lambda item: first.get(item.path.parent.name, len(first)))
+    if not os.environ.get("RAYMD_SLOW_TESTS"):
+        skip_the_slow(items)
+
+
+def skip_the_slow(items):
+    seen = Counter()
+    for item in items:
+        if slow := item.get_closest_marker("slow"):
+            seen[item.function] += 1
+            if seen[item.function] > slow.kwargs.get("after", 0):
+                item.add_marker(pytest.mark.skip("set RAYMD_SLOW_TESTS=1"))

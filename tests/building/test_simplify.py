@@ -1,5 +1,3 @@
-import os
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.feather
@@ -14,7 +12,6 @@ from raymd.truss.simplifying.settling import balanced
 from tests.support import cantilever, cantilever_file, cli, refusal
 
 QUICK = {"effort": 0.03}
-SLOW = pytest.mark.skipif(not os.environ.get("RAYMD_SLOW_TESTS"), reason="set RAYMD_SLOW_TESTS=1")
 
 
 def hemp(divisions):
@@ -50,8 +47,8 @@ def test_the_hemp_cantilever_in_eight_members(tmp_path):
     ("members", "volume"),
     [
         (18, 52.94088),
-        pytest.param(32, 52.41545, marks=SLOW),
-        pytest.param(50, 52.19692, marks=SLOW),
+        pytest.param(32, 52.41545, marks=pytest.mark.slow),
+        pytest.param(50, 52.19692, marks=pytest.mark.slow),
     ],
 )
 def test_the_finer_hemp_nets(members, volume):
@@ -62,7 +59,7 @@ def test_the_finer_hemp_nets(members, volume):
     assert result.members == members and result.volume == pytest.approx(volume, rel=2e-3)
 
 
-@SLOW
+@pytest.mark.slow
 def test_the_published_cantilever_and_the_bridge(cases):
     assert raymd.simplify(raymd.solve(cantilever(20)), members=16).volume <= 71.5
     bridge = raymd.solve(raymd.load_problem(cases / "engineering" / "bridge.toml"))
@@ -87,6 +84,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow(after=3)
 def test_every_kind_of_problem(kind, tmp_path):
     run = raymd.solve(cantilever(**KINDS[kind]))
     result = raymd.simplify(run, out=tmp_path, extra=0.1, **QUICK)
@@ -108,6 +106,7 @@ def test_members_stay_within_an_outline_far_from_the_origin(tmp_path):
     assert shapely.length(lines).max() <= 5 + 1e-6 and raymd.verify(tmp_path)
 
 
+@pytest.mark.slow
 def test_members_stay_out_of_a_void(tmp_path):
     domain = {"size": [4, 2, 4], "divisions": [4, 2, 4], "voids": [[[2, -1, 2], [5, 3, 5]]]}
     truss = raymd.Truss(

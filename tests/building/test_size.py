@@ -14,7 +14,7 @@ from raymd.truss.framework.framework import Framework
 from raymd.truss.framework.site import Site
 from raymd.truss.sizing.bracing import braced
 from raymd.truss.sizing.mechanisms import soft_motions
-from tests.building.test_simplify import QUICK, SLOW
+from tests.building.test_simplify import QUICK
 from tests.support import cantilever, cantilever_document, cli, refusal
 
 STEEL = {"tension": 355e6, "compression": 355e6, "young": 210e9}
@@ -250,7 +250,7 @@ def test_design_goes_on_from_a_layout_that_cannot_be_made_exact(monkeypatch, tmp
     result.export(tmp_path / "report.html")
 
 
-@SLOW
+@pytest.mark.slow
 def test_the_tower_with_six_cases(cases, tmp_path):
     document = tomllib.loads((cases / "field" / "tower-six-cases.toml").read_text())
     document["material"]["young"] = 210e9
@@ -259,7 +259,7 @@ def test_the_tower_with_six_cases(cases, tmp_path):
     assert result.success and result.front.num_rows and raymd.verify(tmp_path)
 
 
-@SLOW
+@pytest.mark.slow
 def test_the_footbridge(tmp_path):
     result = raymd.design("example:footbridge", members=70, out=tmp_path)
     assert result.success and result.members <= 70 and raymd.verify(tmp_path)

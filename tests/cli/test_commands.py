@@ -124,3 +124,14 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
 def test_help_shows_no_value_after_a_switch(words):
     shown = cli(*words.split(), "--help").stdout
     assert "--help" in shown and "bool" not in shown.lower()
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="only Linux has a disk that is full")
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_output_that_is_cut_short_is_no_success(unbuffered):
+    with open("/dev/full", "w") as full:
+        environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+        run = subprocess.run(
+            [*RAYMD, "example", "cantilever"], stdout=full, stderr=subprocess.PIPE, env=environment
+        )
+    assert run.returncode == 2 and b"Traceback" not in run.stderr

@@ -20,6 +20,7 @@ MAKERS = {
 
 @pytest.mark.parametrize("name", MAKERS)
 @pytest.mark.parametrize("format", ["arrow", "parquet"])
+@pytest.mark.slow(after=6)
 def test_it_gives_what_its_copies_give(name, format, tmp_path):
     shared, copied = (
         raymd.Problem(MAKERS[name](each), domain=raymd.Ball(3))

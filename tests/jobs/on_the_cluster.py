@@ -69,6 +69,7 @@ def test_a_truss_with_tables_and_hostile_names(tmp_path, monkeypatch):
     assert list(Path(os.environ["SHARED"]).glob("worker?/runtime_resources/**/scan_kernels*.pyc"))
 
 
+@pytest.mark.slow
 def test_the_runs_own_exit_code(tmp_path):
     run = cli("submit", "example:tower", *CLUSTER, "--out", tmp_path / "a", "--workers", 3)
     assert run.exit_code == 2 and "cannot place 3 workers" in run.stderr, run.output
@@ -79,6 +80,7 @@ def test_the_runs_own_exit_code(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_detach_report_and_stop(tmp_path):
     job = cli(
         "submit", "example:cantilever", *CLUSTER, *LONG, "--out", tmp_path, "--detach"
@@ -95,6 +97,7 @@ def test_detach_report_and_stop(tmp_path):
     assert (result.status, result.finished) == ("interrupted", True)
 
 
+@pytest.mark.slow
 def test_shards_read_a_stored_problem_themselves(tmp_path):
     random_program().save(tmp_path, format="parquet")
     output, errors = on_the_head("solve", tmp_path, "--json").communicate(timeout=100)
@@ -109,7 +112,7 @@ def test_the_portfolio_of_the_manual_is_submitted(tmp_path, monkeypatch):
     assert raymd.load_run("there").digest == raymd.load_run("run").digest and raymd.verify("there")
 
 
-@pytest.mark.skipif(not os.environ.get("RAYMD_SLOW_TESTS"), reason="set RAYMD_SLOW_TESTS=1")
+@pytest.mark.slow
 def test_sigkill_of_the_driver_at_twenty_moments(tmp_path):
     killer = [sys.executable, "-m", "tests.runs.killer", tmp_path, os.environ["GCS"]]
     environment = os.environ | {"RAY_AUTH_TOKEN_PATH": os.environ["TOKEN_FILE"]}
@@ -117,6 +120,7 @@ def test_sigkill_of_the_driver_at_twenty_moments(tmp_path):
     assert_all_resume_to_the_same_x(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_study_is_submitted_and_soon_starts(tmp_path):
     flags = *CLUSTER, "--out", tmp_path / "study", "--json"
     run = cli("submit", cantilever_file(tmp_path), "--vary", "load[1].force[2]=[-1, -2]", *flags)
@@ -143,6 +147,7 @@ with ray_session.session(os.environ["GCS"], 0):
 """
 
 
+@pytest.mark.slow
 def test_the_stage_worker_outlasts_a_slow_store():
     environment = os.environ | {"RAY_AUTH_TOKEN_PATH": os.environ["TOKEN_FILE"]}
     command = ["ip", "netns", "exec", "head", sys.executable, "-c", SLOW_STORE]
@@ -172,6 +177,7 @@ def test_moving_loads_across_the_nodes_of_which_one_is_lost(tmp_path):
     assert result.digest == alone.digest and raymd.verify(run)
 
 
+@pytest.mark.slow
 def test_a_study_on_a_cluster_that_grows_from_nothing_and_loses_a_node(tmp_path, monkeypatch):
     end_node("worker1")
     nodes = "import ray; ray.init('auto'); print(ray.cluster_resources().get('CPU', 0))"

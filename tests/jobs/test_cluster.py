@@ -51,7 +51,7 @@ def test_the_other_recipes_parse_and_name_this_ray():
     subprocess.run(["bash", "-n", ROOT / "cluster" / "slurm.sbatch"], check=True)
 
 
-@pytest.mark.skipif(not os.environ.get("RAYMD_SLOW_TESTS"), reason="set RAYMD_SLOW_TESTS=1")
+@pytest.mark.slow
 def test_the_slurm_script_on_two_nodes():
     if not shutil.which("sbatch") or not has_namespaces():
         pytest.skip("it needs Slurm, munge and network namespaces")

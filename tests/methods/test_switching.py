@@ -85,6 +85,7 @@ def test_step_for_step_with_the_paper(method, name):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("pieces", [1, 12])  # Corollaries 1 and 2
+@pytest.mark.slow(after=4)
 def test_theorems_1_and_2_and_their_corollaries(seed, pieces):
     instance, eps, radius = Instance(seed, pieces=pieces, rows=30), 0.04, 1.0
     best = instance.solution(radius)
@@ -125,6 +126,7 @@ def test_theorems_1_and_2_and_their_corollaries(seed, pieces):
         random_program(domain=raymd.L1Ball(1)),
     ],
 )
+@pytest.mark.slow(after=4)
 def test_look_ahead_changes_no_iterate(method, problem):
     on, off = (
         raymd.solve(problem, method, eps=0.1, max_steps=900, look_ahead=flag)

@@ -86,6 +86,7 @@ def random_family(rng, x, feasible):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.slow(after=8)
 def test_mixed_families_agree_with_another_solver(seed, tmp_path):
     rng = np.random.default_rng(seed)
     x = cp.Variable(int(rng.integers(3, 9)))

@@ -138,6 +138,7 @@ def test_samples_from_a_callback(tmp_path):
 
 
 @pytest.mark.parametrize("share", [0.5, 0.7, 0.9, 1.0])
+@pytest.mark.slow(after=2)
 def test_many_samples_on_their_kinks(share, tmp_path):
     """Where most are fitted exactly, the L1 fit is the true one."""
     rng = np.random.default_rng(1)
@@ -191,18 +192,21 @@ def test_a_warm_start_saves_steps():
 
 
 @pytest.mark.parametrize("first", range(0, 24, 8))
+@pytest.mark.slow(after=1)
 def test_disguised_sums(first):
     found = [outcome(seed) for seed in range(first + 1, first + 9)]
     assert set(found) <= {"right", "undecided"} and found.count("right") >= 7
 
 
 @pytest.mark.parametrize("seed", [12219, 13343])
+@pytest.mark.slow(after=1)
 def test_tangents_from_far_along_a_ray_prove_no_infeasibility(seed, monkeypatch):
     monkeypatch.setattr(Newton, "_drop_far_tangents", lambda newton: None)
     assert outcome(seed) in ("right", "undecided")
 
 
 @pytest.mark.parametrize("seed", [10581, 12242, 12316, 12377])
+@pytest.mark.slow(after=1)
 def test_verify_agrees_where_samples_lie_on_their_kinks(seed):
     assert outcome(seed) in ("right", "undecided")
 

@@ -59,6 +59,7 @@ def answer_of(result):
     return result.status, result.digest if result.study is None else result.study["digest"]
 
 
+@pytest.mark.slow(after=2)
 def test_after_a_full_disk(command, tmp_path):
     """It leaves the files that a kill at the same write would."""
     run, answer, moments = command
@@ -77,6 +78,7 @@ def test_after_a_full_disk(command, tmp_path):
         assert answer_of(raymd.resume(out) if out.exists() else run(out=out)) == answer
 
 
+@pytest.mark.slow(after=3)
 def test_after_a_signal(command, tmp_path):
     run, answer, moments = command
     for moment, number in zip(moments, [signal.SIGINT, signal.SIGTERM, signal.SIGINT], strict=True):

@@ -92,6 +92,7 @@ def unbroken():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow(after=1)
 def test_a_signal_leaves_no_process_and_a_run_to_resume(tmp_path, number, unbroken):
     command = [
         *RAYMD,

@@ -48,6 +48,7 @@ def own_workers(title):
         (random_program(), {}),
     ],
 )
+@pytest.mark.slow(after=2)
 def test_any_number_of_workers_gives_the_same_x(problem, options):
     alone = raymd.solve(problem, workers=0, **options)
     for workers in (1, 2):
@@ -61,6 +62,7 @@ def test_any_number_of_workers_gives_the_same_x(problem, options):
 
 
 @pytest.mark.parametrize("round_seconds", ["0", "0.001"])
+@pytest.mark.slow(after=1)
 def test_scans_and_bounds_on_actors_give_the_same_x(round_seconds, monkeypatch):
     """Where a round is said to cost nothing, the actors share every scan."""
     monkeypatch.setenv("RAYMD_ROUND_SECONDS", round_seconds)
@@ -191,6 +193,7 @@ def test_scenarios_stay_on_the_actors_and_give_the_same_x(tmp_path):
 
 
 @pytest.mark.parametrize("max_steps", [None, 60])
+@pytest.mark.slow(after=1)
 def test_an_actor_writes_the_tables(max_steps, monkeypatch, tmp_path):
     problem, options = cantilever(16, **DAMAGED), {"tol": 1e-2, "max_steps": max_steps}
     alone = raymd.solve(problem, out=tmp_path / "alone", **options)
@@ -202,6 +205,7 @@ def test_an_actor_writes_the_tables(max_steps, monkeypatch, tmp_path):
     assert raymd.verify(tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_a_seat_that_is_killed_costs_one_stage_also_where_actors_cannot_see_the_folder(
     caplog, monkeypatch
 ):
@@ -226,6 +230,7 @@ def test_as_many_seats_as_pay(cpus, step_seconds, seats):
     assert Seating(24, step_seconds).paying(cpus, 0.001) == seats
 
 
+@pytest.mark.slow
 def test_a_session_keeps_its_actors_and_their_columns(tmp_path):
     rng = np.random.default_rng(0)
     for part in range(3):
@@ -254,6 +259,7 @@ def test_a_session_keeps_its_actors_and_their_columns(tmp_path):
         session.solve(problem)
 
 
+@pytest.mark.slow
 def test_actors_share_a_wide_dense_solve():
     rng = np.random.default_rng(0)
     factors, slopes = rng.normal(size=(1500, 5, 240)), rng.normal(size=(1500, 240))

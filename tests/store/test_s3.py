@@ -60,6 +60,7 @@ def test_runs_and_problems_on_s3(s3):
     )
 
 
+@pytest.mark.slow
 def test_actors_write_scenarios_and_read_columns_on_s3(s3):
     truss = cantilever(8, damage=[{"box": [[0, 0], [6, 4]], "size": [2, 1]}])
     bucket, rng = folder.Folder(s3("data")), np.random.default_rng(0)

@@ -146,6 +146,7 @@ def random_document(seed):
 
 
 @pytest.mark.parametrize("seed", range(36))
+@pytest.mark.slow(after=12)
 def test_random_trusses_agree_with_the_full_program(seed, tmp_path):
     document = random_document(seed)
     full = FullTruss(document)
@@ -162,6 +163,7 @@ def test_random_trusses_agree_with_the_full_program(seed, tmp_path):
 
 @pytest.mark.parametrize("method", ["adaptive", "partial"])
 @pytest.mark.parametrize("seed", [0, 1, 4, 5, 6, 7])
+@pytest.mark.slow(after=4)
 def test_the_papers_methods_bound_random_trusses(method, seed):
     document = random_document(seed)
     if document["truss"]["objective"] == "worst-compliance":

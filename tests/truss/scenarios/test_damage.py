@@ -50,6 +50,7 @@ def test_the_published_optima(cases, name, tmp_path):
         BLOCK,
     ],
 )
+@pytest.mark.slow(after=8)
 def test_against_a_full_lp(document, method, tmp_path):
     result = raymd.solve(raymd.Truss.from_dict(document), method, out=tmp_path)
     full = FullTruss(document)

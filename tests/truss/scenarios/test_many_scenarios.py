@@ -42,6 +42,7 @@ def samples(count):
     ],
 )
 @pytest.mark.parametrize("method", ["auto", "primal-dual"])
+@pytest.mark.slow(after=4)
 def test_moving_loads_against_a_full_lp(sections, method, tmp_path):
     document = bridge(9, 1, 13, **sections)
     result = raymd.solve(raymd.Truss.from_dict(document), method, out=tmp_path)
