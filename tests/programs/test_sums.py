@@ -221,6 +221,11 @@ def test_verify_agrees_where_the_gap_is_as_small_as_the_rounding_of_a_sum(seed):
     assert outcome(seed) in ("right", "undecided")
 
 
+@pytest.mark.parametrize("seed", [21899, 22447])
+def test_a_point_far_along_a_ray_is_no_optimum(seed):
+    assert outcome(seed) in ("right", "undecided")
+
+
 def test_a_bound_over_a_vast_box_allows_for_the_rounding_of_every_row():
     assert outcome(10328) == "right"
 

@@ -11,6 +11,12 @@ from scipy.optimize import linprog
 
 import raymd
 from raymd import Box, Linear, Norms, Problem, Quadratics
+from raymd.programs.proof.local import LocalRows
+from raymd.programs.proof.multipliers import Multipliers, WeightedRows
+from raymd.programs.proof.optimality import judge
+from raymd.programs.proof.scales import Scaling
+from raymd.programs.queries import Sample
+from raymd.shards.shard import LocalShards, Shard, placements
 from tests.programs.disguises import Disguised
 
 U = np.linspace(-1, 1, 300)
@@ -39,6 +45,19 @@ def test_an_optimum_is_not_left_where_the_steps_ran_off_to(seed):
     case = Disguised(seed)
     assert case.outcome("auto", max_steps=1000) == "right"
     assert np.abs(case.result.x / case.columns).max() < 1e10
+
+
+@pytest.mark.parametrize("touched", [1.0, 1e9, 1e18, 1e40])
+def test_a_quadratic_touched_far_along_its_valley_excuses_no_slope(touched):
+    """(x - y)^2 / 2 - x - y falls along x = y, and has the same tangent all along that line."""
+    problem = Problem(Quadratics([[[1, -1], [-1, 1]]], [[1, 1]]))
+    outline, x = problem.outline(), np.ones(2)
+    shards = LocalShards(Shard(placements(problem.objective, problem.constraints)))
+    scaling = Scaling(outline, shards.ask(Sample(outline.totals, x)))
+    pieces, none = scaling.sample
+    multipliers = Multipliers(np.ones(1), np.zeros(1), touched * x)
+    sides = [WeightedRows(pieces, multipliers), WeightedRows.of(none)]
+    assert judge(scaling, [LocalRows(s.pack, x) for s in sides], sides, -2.0, 0.0).error > 0.1
 
 
 def test_a_ray_does_not_make_an_infeasible_problem_unbounded():

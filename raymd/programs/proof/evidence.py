@@ -28,7 +28,7 @@ def refutes(scaling: Scaling, local: LocalRows, multipliers: Multipliers, tol: f
     if scaling.domain.unbounded_part(gradient).any():
         return False
     descent = scaling.domain.descent(gradient, x)
-    margin = combined.values.sum() - descent
+    margin = combined.values.sum() - combined.doubt - descent
     rounding = ROUNDING * (multipliers.mass @ local.terms + np.abs(combined.values).sum() + descent)
     rounding += ROUNDING * combined.raw_terms @ scaling.beyond_the_data(x)  # of the way back
     tolerated = CONTRADICTION * tol * multipliers.mass @ local.sizes(scaling.at(x).lengths)

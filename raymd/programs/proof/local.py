@@ -10,6 +10,7 @@ from raymd.families.sparse_rows import MAGNITUDES, SQUARES, SparseRows
 from raymd.programs.proof.local_kernels import recentre
 
 ROUNDING = 2.0**-46  # of a sum's terms: 64 units in the last place
+LIKELY_ROUNDING = ROUNDING / 16  # where it counts against a proof, and is not excused
 
 _ZERO_ROW_FLOOR = 1e-3  # of its size: the least terms of a row without a constant
 _FLAT_ROW_FLOOR = 1e-6  # of its curvature: the least size of a quadratic row

@@ -7,7 +7,7 @@ import numpy as np
 from raymd.core.arrays import Floats, Ints, gather_ranges
 from raymd.families.packed import NORM, QUADRATIC, SQUARE, PackedRows
 from raymd.families.sparse_rows import MAGNITUDES
-from raymd.programs.proof.local import LocalRows
+from raymd.programs.proof.local import LIKELY_ROUNDING, LocalRows
 
 _CANCELLATION = 1e4  # else, far enough out, a quadratic's rounding would excuse any gradient
 
@@ -74,6 +74,7 @@ class Minorant(NamedTuple):
     gradient: Floats
     terms: Floats  # the same sum, of magnitudes
     raw_terms: Floats  # and with the terms that make up each row's own gradient
+    doubt: float = 0.0  # of the values, where a quadratic is touched far along a flat direction
 
 
 def minorant(local: LocalRows, multipliers: Multipliers) -> Minorant:
@@ -94,23 +95,28 @@ def minorant(local: LocalRows, multipliers: Multipliers) -> Minorant:
     shrink = np.where(rows.kinds == NORM, np.sqrt(np.maximum(squares, 1.0)), 1.0)
     slopes = slopes / shrink[local.owners]
     below = np.where(kinds == SQUARE, -(slopes**2) / 2, slopes * rows.shift)
-    if (kinds == QUADRATIC).any():
-        below = np.where(kinds == QUADRATIC, -slopes * _bent(local, slopes) / 2, below)
-    pulls = line_weights * slopes
+    pulls, is_matrix, doubt = line_weights * slopes, kinds == QUADRATIC, 0.0
+    if is_matrix.any():
+        bent, sizes = _bent(local, slopes)
+        below = np.where(is_matrix, -slopes * bent / 2, below)
+        # A matrix's own terms would grow without end along a flat direction, and excuse anything.
+        terms += np.bincount(rows.axis[is_matrix], np.abs(line_weights * bent)[is_matrix], size)
+        doubt = LIKELY_ROUNDING * float(np.abs(pulls[is_matrix]) @ sizes[is_matrix])
     raw = given.linear.combined(weights + lower, size, MAGNITUDES)
     touched = np.where(kinds == NORM, slopes, np.where(line_weights > 0, multipliers.slopes, 0.0))
-    terms += rows.inner.combined(np.abs(pulls), size, MAGNITUDES)
+    terms += rows.inner.combined(np.abs(pulls) * ~is_matrix, size, MAGNITUDES)
     curved = rows.inner.combined(line_weights * np.abs(touched), size, MAGNITUDES)
     return Minorant(
         values + weights * local.by_row(below),
         gradient + rows.inner.combined(pulls, size),
         terms,
         raw + np.minimum(curved, _CANCELLATION * (raw + terms)),
+        doubt,
     )
 
 
-def _bent(local: LocalRows, slopes: Floats) -> Floats:
-    """For each line of a symmetric matrix, that line times its own row's slopes."""
+def _bent(local: LocalRows, slopes: Floats) -> list[Floats]:
+    """For each line of a symmetric matrix, that line times its own row's slopes; and its terms."""
     inner, size = local.rows.inner, len(local.x)
     own = np.flatnonzero(local.line_kinds == QUADRATIC)
     keys = local.owners[own] * size + local.rows.axis[own]
@@ -119,4 +125,4 @@ def _bent(local: LocalRows, slopes: Floats) -> Floats:
     wanted = local.owners[lines] * size + inner.columns
     places = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
     products = inner.values * slopes[own[places]] * (keys[places] == wanted)
-    return np.bincount(lines, products, inner.height)
+    return [np.bincount(lines, own, inner.height) for own in (products, np.abs(products))]

@@ -15,7 +15,7 @@ from raymd.families.packed import NORM
 from raymd.families.sparse_rows import MAGNITUDES, SQUARES
 from raymd.geometry.euclidean import Ball, Euclidean
 from raymd.programs.proof.collinearity import RESOLVED
-from raymd.programs.proof.local import ROUNDING, LocalRows
+from raymd.programs.proof.local import LIKELY_ROUNDING, ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Minorant, Multipliers, WeightedRows, minorant
 from raymd.programs.proof.scales import Scaling
 
@@ -107,6 +107,8 @@ def judge(
     relative = np.abs(residual) / (sizes + 1e-300)
 
     slack = abs(objective - pieces.values.sum()) + np.abs(constraints.values).sum()
+    # Far out, the rounding of a vast gradient can hide the slope that led there.
+    slack += LIKELY_ROUNDING * terms @ scaling.beyond_the_data(x) + pieces.doubt + constraints.doubt
     rounding = ROUNDING * sum(
         m.mass @ rows.terms for m, rows in zip(multipliers, local, strict=True)
     )
@@ -199,6 +201,6 @@ def _lower_bound(
 ) -> float | None:
     if scaling.domain.unbounded_part(gradient).any():
         return None
-    at_x = float(pieces.values.sum() + constraints.values.sum())
+    at_x = float(pieces.values.sum() + constraints.values.sum()) - pieces.doubt - constraints.doubt
     bound = min(at_x - scaling.domain.descent(gradient, x), most)
     return bound if math.isfinite(bound) else None
