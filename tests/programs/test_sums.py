@@ -221,9 +221,18 @@ def test_verify_agrees_where_the_gap_is_as_small_as_the_rounding_of_a_sum(seed):
     assert outcome(seed) in ("right", "undecided")
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("seed", [21899, 22447])
 def test_a_point_far_along_a_ray_is_no_optimum(seed):
     assert outcome(seed) in ("right", "undecided")
+
+
+def test_the_rounding_of_a_sum_hides_no_slack():
+    assert outcome(30245) in ("right", "undecided")
+
+
+def test_the_point_beside_a_ray_is_feasible():
+    assert outcome(31543) in ("right", "undecided")
 
 
 def test_a_bound_over_a_vast_box_allows_for_the_rounding_of_every_row():

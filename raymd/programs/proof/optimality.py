@@ -26,6 +26,7 @@ _GAP_FLOOR = 1e-4  # of the least change of f over one variable's length
 _DATA_FLOOR = 1e-11  # of f's constant, whose own rounding is then about the gap allowed
 _OFFSET_CAP = 100  # times the terms' change over all lengths: a larger |f| is a mere constant
 _EXCUSED = 1e3 * ROUNDING
+_HALF_A_DIGIT = 2.0**-53
 _NEGLIGIBLE = 1e-6  # a relative gradient entry that need not be paid for by a far bound
 
 
@@ -109,6 +110,7 @@ def judge(
     slack = abs(objective - pieces.values.sum()) + np.abs(constraints.values).sum()
     # Far out, the rounding of a vast gradient can hide the slope that led there.
     slack += LIKELY_ROUNDING * terms @ scaling.beyond_the_data(x) + pieces.doubt + constraints.doubt
+    slack += _rounding_of_sums(scaling, local, multipliers)
     rounding = ROUNDING * sum(
         m.mass @ rows.terms for m, rows in zip(multipliers, local, strict=True)
     )
@@ -162,6 +164,18 @@ def collinear_words(least: float) -> str:
     return (
         f"some columns are dependent to within {least:.0e}, but not exactly; centre and scale the "
         "data that they were made from, or remove one of them"
+    )
+
+
+def _rounding_of_sums(
+    scaling: Scaling, local: list[LocalRows], multipliers: list[Multipliers]
+) -> float:
+    """Other rows have twice the precision. In a sum's value, rounding can hide a slack."""
+    if not (layout := scaling.outline.sums):
+        return 0.0
+    return _HALF_A_DIGIT * sum(
+        float(own.mass @ (rows.terms * (layout.slots_at(side, rows.given.ids) >= 0)))
+        for side, (rows, own) in enumerate(zip(local, multipliers, strict=True))
     )
 
 

@@ -127,7 +127,8 @@ class RowWorkingSet(WorkingSet):
         # The first round of steps only gathers rows, and may have gone anywhere.
         active.x = self.answer.x if active.rounds == 1 and not len(active.ray) else active.inside
         is_first = not (self.is_exact or self.attempt)
-        if (is_first or len(active.ray)) and active.scaling.is_lost(active.x):
+        is_far_on_a_ray = len(active.ray) and active.scaling.beyond_the_data(active.x).any()
+        if is_far_on_a_ray or (is_first and active.scaling.is_lost(active.x)):
             active.x = active.scaling.origin  # a solve from out there would stay, and lose digits
         form, found, self.was_rough = ATTEMPTS[self.attempt].make(active, self.rough)
         self.is_exact, self.has_moved, self.drift = True, found.outcome == polish.SOLVED, None
