@@ -29,9 +29,9 @@ def whole_commands() -> dict[str, Any]:
 
 
 def scaling() -> dict[str, Any]:
-    """The runs take turns, as a machine's speed drifts."""
+    """Runs that are timed by the clock take turns, as a machine's speed drifts."""
     runs: dict[str, list[Any]] = {}
-    for actors in ACTORS * _TURNS:
+    for actors in (*ACTORS[:2] * (_TURNS - 1), *ACTORS):
         print(f"  {SCALED} on {actors} actors ...", file=sys.stderr, flush=True)
         runs.setdefault(str(actors), []).append(measure("scenarios.on_actors", actors=actors))
     medians = {n: sorted(own, key=itemgetter("clock"))[len(own) // 2] for n, own in runs.items()}
