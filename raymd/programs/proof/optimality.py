@@ -108,9 +108,9 @@ def judge(
     relative = np.abs(residual) / (sizes + 1e-300)
 
     slack = abs(objective - pieces.values.sum()) + np.abs(constraints.values).sum()
-    # Far out, the rounding of a vast gradient can hide the slope that led there.
-    slack += LIKELY_ROUNDING * terms @ scaling.beyond_the_data(x) + pieces.doubt + constraints.doubt
-    slack += _rounding_of_sums(scaling, local, multipliers)
+    slack += pieces.doubt + constraints.doubt + _rounding_of_sums(scaling, local, multipliers)
+    if scaling.outline.sums:  # far out, a sum's rounded gradient can hide the slope that led there
+        slack += LIKELY_ROUNDING * terms @ scaling.beyond_the_data(x)
     rounding = ROUNDING * sum(
         m.mass @ rows.terms for m, rows in zip(multipliers, local, strict=True)
     )
