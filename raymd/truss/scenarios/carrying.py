@@ -43,16 +43,14 @@ class _Carrying(SeatTask[Carried]):
     ids: Ints
     areas: Floats
     stiffness: Floats
-    must_sweep: bool
     may_solve_exactly: bool  # a scenario that the factor does not serve
 
     def _system(self, seat: Seat) -> System:
         """Often that of the last round, or of the last such task."""
-        wanted = self.ids, self.stiffness, self.must_sweep
         for system in (seat.cache.get("system"), seat.cache["share"].system):
-            if system and system.is_of(*wanted):
+            if system and system.is_of(self.ids, self.stiffness):
                 return system
-        seat.cache["system"] = System(seat.shared, *wanted)
+        seat.cache["system"] = System(seat.shared, self.ids, self.stiffness)
         return seat.cache["system"]
 
     def _carried(

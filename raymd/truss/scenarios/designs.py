@@ -45,13 +45,12 @@ class Candidate:
         self._is_small = costs.can_solve(
             self.structure.at_corners(work.memory.stepped[:1]), ids, _EXACT_SOLVE
         )
-        self._ways = work.must_sweep(ids), self._is_small
 
     def for_the_stepped(self, areas: Floats, again: bool = False) -> Outcome:
         """New areas have a new weight, which must be carried too."""
         first = max(areas.max(initial=0.0), 1.0)
         for attempt in range(_ATTEMPTS):
-            task = Balance(self.ids, areas, self.stiffness, *self._ways, again or attempt > 0)
+            task = Balance(self.ids, areas, self.stiffness, self._is_small, again or attempt > 0)
             found = Carried.of_all(self.work.spread(task), len(areas))
             if len(found.failed):
                 return Outcome(None, failed=found.failed)
@@ -113,7 +112,7 @@ class Candidate:
         by_lp = self._is_small and not is_rough and allowed < tuning.BY_LP * (self.costs @ areas)
         affordable = max(memory.cost, costs.LEAST_RUN) / (self.work.check_cost() or math.inf)
         found, done = Carried.of_all([], len(areas)), 0
-        rules = self.ids, areas, stiffness, *self._ways
+        rules = self.ids, areas, stiffness, self._is_small
         while done < len(numbers):
             chunk = np.sort(numbers[done : done + max(done, _FIRST_CHUNK)])
             task = Check(*rules, chunk, limits, room, not structure.has_further_corners, by_lp)

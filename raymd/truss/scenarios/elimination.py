@@ -32,21 +32,12 @@ class _Order(NamedTuple):
         return rows
 
 
-class Factorised(NamedTuple):
-    factor: Factor
-    places: Array  # each degree of freedom's row in it
-    stiffness: Floats  # in that order, of its node
-    is_swept: bool
-
-
-def factorised(members: Members, freedom: Freedom, points: Floats, must_sweep: bool) -> Factorised:
-    """The order by minimum degree takes about as long to find as the factor itself."""
+def factorised(members: Members, freedom: Freedom, points: Floats) -> tuple[Array, Factor, Floats]:
+    """Also each degree of freedom's row in the factor, and in that order a node's stiffness."""
     (nodes, axes), size = freedom.mask.shape, freedom.mask.size + -freedom.mask.size % PANEL
     ends = members.rows[:, ::axes] // axes
-    order = swept = _Order.of(ends, _swept(points), axes)
-    if not must_sweep:
-        by_degree = _Order.of(ends, _by_degree(ends, nodes), axes)
-        order = min(swept, by_degree, key=lambda own: own.starts[-1])
+    orders = (_Order.of(ends, own, axes) for own in (_swept(points), _by_degree(ends, nodes)))
+    order = min(orders, key=lambda own: own.starts[-1])
     ranks, starts, rows = order.ranks, order.starts, order.rows(axes)
     places = (ranks[:, None] * axes + np.arange(axes)).ravel().astype(np.int32)
     by_node = np.bincount(ends.ravel(), members.stiffness.repeat(2), nodes)
@@ -71,7 +62,7 @@ def factorised(members: Members, freedom: Freedom, points: Floats, must_sweep: b
     factor = Factor(starts, rows, np.empty((len(rows), PANEL)), blocks, np.empty(size))
     scratch = np.zeros((size, PANEL)), np.full((size // PANEL, 3), -1)
     eliminate(terms, _lists(by_panel), stiffness * np.where(is_held, 1.0, _SHIFT), factor, *scratch)
-    return Factorised(frozen_fields(factor), places, stiffness, order is swept)
+    return places, frozen_fields(factor), stiffness
 
 
 def _swept(points: Floats) -> Ints:

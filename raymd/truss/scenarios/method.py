@@ -113,8 +113,7 @@ def _elastic_check(work: WorkingSet, answer: Answer) -> dict[str, float | None]:
         numbers = np.unique(
             np.concatenate([s.numbers for own in answer.sheets.values() for s in own])
         )
-        stiffness = areas / work.structure.bars(ids).length
-        task = Analyse(ids, areas, stiffness, work.must_sweep(ids), False, numbers)
+        task = Analyse(ids, areas, areas / work.structure.bars(ids).length, False, numbers)
         if not len((found := Carried.of_all(work.spread(task), len(ids))).failed):
             ratio = float((found.needed / areas)[areas > _CARRIES * areas.max()].max())
     return {"elastic_utilisation": ratio}

@@ -51,7 +51,7 @@ class Stage:
         ids = sorted_union(ground.short_bars(), work.memory.stiff_bars)
         work.note(stiff_bars=ids, ids=ids, next_ids=ids, areas=np.zeros(len(ids)))
         work.stiffness = 1 / work.costs_of(ids)
-        task = Begin(ids, work.memory.areas, work.stiffness, work.must_sweep(ids), False)
+        task = Begin(ids, work.memory.areas, work.stiffness, False)
         found = Carried.of_all(work.spread(task), len(ids))
         work.note(areas=found.needed)
         if len(found.failed) and self._examine(found.failed):

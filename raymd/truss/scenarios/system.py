@@ -23,9 +23,7 @@ def survivors(precision: Any) -> Array:
 
 
 class System:
-    def __init__(
-        self, structure: Structure, ids: Ints, stiffness: Floats, must_sweep: bool = False
-    ) -> None:
+    def __init__(self, structure: Structure, ids: Ints, stiffness: Floats) -> None:
         self.structure, self.bars, law = structure, structure.bars(ids), structure.law
         self.costs, self.dofs = self.bars.length + law.joint_cost, structure.free.size
         ends, axes = np.column_stack(self.bars[1:3]).astype(np.int64), structure.shape[2]
@@ -49,16 +47,13 @@ class System:
             law.tension,
             law.compression,
         )
-        self._must_sweep = must_sweep
-        self.factor, self.places, self._diagonal, self.is_swept = factorised(
-            self.members, structure.freedom, structure.points, must_sweep
+        self.places, self.factor, self._diagonal = factorised(
+            self.members, structure.freedom, structure.points
         )
 
-    def is_of(self, ids: Ints, stiffness: Floats, must_sweep: bool) -> bool:
-        return (
-            (self.is_swept if must_sweep else not self._must_sweep)
-            and np.array_equal(self.bars.ids, ids)
-            and np.array_equal(self.members.stiffness, stiffness)
+    def is_of(self, ids: Ints, stiffness: Floats) -> bool:
+        return np.array_equal(self.bars.ids, ids) and np.array_equal(
+            self.members.stiffness, stiffness
         )
 
     def matrix_of(self, values: Floats) -> Matrix:

@@ -140,7 +140,6 @@ def _gathered(seat: Seat, own: Array, groups: int) -> Array:
 class Stepped(NamedTuple):
     areas: Floats | None  # all seats have the same, so only the first returns them
     entries: int  # of the factor
-    is_swept: bool
     scanned: Scanned | None
 
 
@@ -149,7 +148,6 @@ class Round(SeatTask[Stepped]):
     ids: Ints
     areas: Floats
     stiffness: Floats
-    must_sweep: bool
     costs: Floats
     count: int
     averaged: int  # of those steps
@@ -164,7 +162,7 @@ class Round(SeatTask[Stepped]):
         forces = share.forces = on_bars(share.forces, share.ids, self.ids, precision)
         share.ids = self.ids
         if len(forces) or structure.law.unit_weight:
-            share.system = System(structure, self.ids, self.stiffness, self.must_sweep)
+            share.system = System(structure, self.ids, self.stiffness)
         if share.system and structure.law.unit_weight:
             factors, damping = structure.scenarios.self_weights_at(share.stepped), tuning.DAMPING
             inertia = float((factors**2).sum()) * weight_stiffness(share.system)
@@ -180,5 +178,4 @@ class Round(SeatTask[Stepped]):
             share.moved, share.mean = stepper.point.stepped, stepper.mean(self.count)
         entries, stepper = share.system.factor.below.size if share.system else 0, None
         agreed = None if seat.rank else agreement.areas[:, 0].astype(float)
-        is_swept = bool(share.system and share.system.is_swept)
-        return Stepped(agreed, entries, is_swept, self.scan.run(seat) if self.scan else None)
+        return Stepped(agreed, entries, self.scan.run(seat) if self.scan else None)

@@ -60,7 +60,6 @@ class Memory:
     solves: int = 0  # of the present polish
     was_exact: bool = False  # a polish has left nothing to add, and yet a gap
     clean_ups: int = 0
-    swept_at: int = 0  # the count of bars at which the sweep last gave the smaller factor
 
 
 class WorkingSet:
@@ -118,18 +117,11 @@ class WorkingSet:
         is_fine = aim < max(noise, tuning.LEAST_ROUGH_AIM) or memory.restarts > 0
         prices = self.costs_of(ids) * np.where(self.ban(ids), _PROHIBITIVE, surcharge)
         counts = count, min(count // 2, max(count - tuning.PLAIN_STEPS, 0))
-        system = ids, areas, self.stiffness, self.must_sweep(ids)
-        replies = self.spread(Round(*system, prices, *counts, is_fine, scan))
-        if not self.must_sweep(ids):
-            self.note(swept_at=len(ids) * replies[0].is_swept)
+        replies = self.spread(Round(ids, areas, self.stiffness, prices, *counts, is_fine, scan))
         by_group = costs.of_group_step(len(ids), replies[0].entries) * (1 + is_fine)
         self.note(ids=ids, areas=replies[0].areas, group_cost=by_group)
         self.note(cost=memory.cost + costs.SEATED_ROUND + count * self.step_cost())
         return self._merged([r.scanned for r in replies if r.scanned]) if scan else None
-
-    def must_sweep(self, ids: Ints) -> bool:
-        """Once the sweep has won, no other order is tried until the bars double or halve."""
-        return self.memory.swept_at / 2 < len(ids) < self.memory.swept_at * 2
 
     def ban(self, ids: Ints) -> Array:
         """Those of these bars that a damage would leave hanging under their weight."""

@@ -34,13 +34,3 @@ def test_the_factor_solves_and_is_within_the_band_along_the_longest_side(divisio
 def test_short_bars_in_a_square_get_a_smaller_factor_than_the_band():
     system = braced_grid([60, 60], 1.5)
     assert system.factor.below.size < system.dofs * 2 * 61  # no band is narrower than a column
-
-
-def test_a_factor_is_reused_only_where_a_new_one_would_have_its_order():
-    square, strip = braced_grid([60, 60], 1.5), braced_grid([60, 6], 3.2)
-    for free, is_swept in (square, False), (strip, True):
-        bars = free.bars.ids, free.members.stiffness
-        swept = System(free.structure, *bars, must_sweep=True)
-        assert np.array_equal(free.places, swept.places) == is_swept
-        assert free.is_of(*bars, must_sweep=True) == is_swept
-        assert not swept.is_of(*bars, must_sweep=False)
