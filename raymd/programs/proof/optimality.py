@@ -108,9 +108,8 @@ def judge(
     relative = np.abs(residual) / (sizes + 1e-300)
 
     slack = abs(objective - pieces.values.sum()) + np.abs(constraints.values).sum()
-    slack += pieces.doubt + constraints.doubt + _rounding_of_sums(scaling, local, multipliers)
-    if scaling.outline.sums:  # far out, a sum's rounded gradient can hide the slope that led there
-        slack += LIKELY_ROUNDING * terms @ scaling.beyond_the_data(x)
+    slack += pieces.doubt + constraints.doubt
+    slack += _rounding_of_sums(scaling, local, multipliers, terms)
     rounding = ROUNDING * sum(
         m.mass @ rows.terms for m, rows in zip(multipliers, local, strict=True)
     )
@@ -168,15 +167,17 @@ def collinear_words(least: float) -> str:
 
 
 def _rounding_of_sums(
-    scaling: Scaling, local: list[LocalRows], multipliers: list[Multipliers]
+    scaling: Scaling, local: list[LocalRows], multipliers: list[Multipliers], terms: Floats
 ) -> float:
-    """Other rows have twice the precision. In a sum's value, rounding can hide a slack."""
+    """Other rows have twice the precision. In a sum's value, rounding can hide a slack; in its
+    gradient, which has these `terms`, the slope that led far out."""
     if not (layout := scaling.outline.sums):
         return 0.0
-    return _HALF_A_DIGIT * sum(
+    in_values = _HALF_A_DIGIT * sum(
         float(own.mass @ (rows.terms * (layout.slots_at(side, rows.given.ids) >= 0)))
         for side, (rows, own) in enumerate(zip(local, multipliers, strict=True))
     )
+    return in_values + LIKELY_ROUNDING * float(terms @ scaling.beyond_the_data(local[0].x))
 
 
 def _curves(local: LocalRows, multipliers: Multipliers) -> tuple[Floats, Floats]:
