@@ -6,8 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -70,10 +71,10 @@ def against_the_release() -> dict[str, Any]:
     command("cantilever-20x10", 1e-3, code=release)  # these compile the kernels
     for name in _JOBS:
         command(name, 0.5, "--max-steps", 0)
-    runs = [
-        command(name, tol) | {"release": command(name, tol, code=release)["wall"]}
-        for name, tol in _JOBS.items()
-    ]
+    runs = []
+    for job in _JOBS.items():
+        now, then = _in_turns(partial(command, *job), partial(command, *job, code=release))
+        runs.append(now | {"release": then["wall"]})
     return {"kind": "commands", "runs": runs}
 
 
@@ -93,12 +94,14 @@ def on_more_cores() -> dict[str, Any]:
 
 
 def _medians(job: tuple[str, float], flags: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
-    """Of three, taken in turns."""
-    turns = [{name: command(*job, *own) for name, own in flags.items()} for _ in range(3)]
-    return {
-        name: sorted((turn[name] for turn in turns), key=lambda run: run["wall"])[1]
-        for name in flags
-    }
+    runs = _in_turns(*(partial(command, *job, *own) for own in flags.values()))
+    return dict(zip(flags, runs, strict=True))
+
+
+def _in_turns(*commands: Callable[[], dict[str, Any]]) -> list[dict[str, Any]]:
+    """The median run of three, for each."""
+    turns = [[run() for run in commands] for _ in range(3)]
+    return [sorted(runs, key=lambda run: run["wall"])[1] for runs in zip(*turns, strict=True)]
 
 
 @contextmanager

@@ -24,21 +24,26 @@ _WARM = {
 
 
 def starting() -> dict[str, Any]:
-    """Warm times are medians of nine, taken in turns."""
+    """Times are medians, of three with an empty cache and else of nine, taken in turns."""
     codes, runs = {"now": ROOT, "release": release_folder()}, {}
     with tempfile.TemporaryDirectory() as folder:
         seconds = partial(_seconds, Path(folder))
         Path(folder, "bad.toml").write_text("[domain]\nsise = [1, 1]\n")
         for name, words in {"on threads": _JOB, "on two workers": _ON_RAY}.items():
-            cache = Path(folder, name)
-            runs[f"{name}, empty cache"] = {
-                own: seconds(code, cache / own, words) for own, code in codes.items()
-            }
+            turns = []
+            for turn in range(3):
+                cache = Path(folder, f"{name} {turn}")
+                turns.append([seconds(code, cache / own, words) for own, code in codes.items()])
+            runs[f"{name}, empty cache"] = _medians(list(codes), turns)
         seconds(codes["release"], cache / "release", (*_JOB[:-1], "../stored"))
         for name, words in _WARM.items():
             turns = [[seconds(c, cache / own, words) for own, c in codes.items()] for _ in range(9)]
-            runs[name] = dict(zip(codes, map(median, zip(*turns, strict=True)), strict=True))
+            runs[name] = _medians(list(codes), turns)
     return {"kind": "starting", "runs": runs}
+
+
+def _medians(names: list[str], turns: list[list[float]]) -> dict[str, float]:
+    return dict(zip(names, map(median, zip(*turns, strict=True)), strict=True))
 
 
 def _seconds(home: Path, code: Path, cache: Path, words: tuple[str, ...]) -> float:
