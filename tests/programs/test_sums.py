@@ -231,6 +231,11 @@ def test_the_rounding_of_a_sum_hides_no_slack():
     assert outcome(30245) in ("right", "undecided")
 
 
+@pytest.mark.parametrize("seed", [30396, 40061])
+def test_a_limit_on_a_sum_of_many_samples_is_met_closely(seed):
+    assert outcome(seed) == "right"
+
+
 def test_the_point_beside_a_ray_is_feasible():
     assert outcome(31543) in ("right", "undecided")
 

@@ -25,6 +25,8 @@ from raymd.programs.sums.rebuilt import Rebuilt
 from raymd.programs.sums.visits import Visit
 
 _LEVEL = 1e-6  # of a sample's terms along a ray
+# A sum's allowance adds up that of all its samples. So until the steps stall, they aim well inside.
+_TIGHT = 0.1  # of tol
 
 
 @dataclass
@@ -50,6 +52,9 @@ class Verdicts:
         if not kept.is_rough:
             sides = certifier.pruned(sides, local, frame)[1]
         certifier.record(sides, local, (visit.objective, visit.largest), visit.feasibility, False)
+        is_loose = visit.feasibility > _TIGHT * certifier.tol
+        if certifier.answer.verdict and is_loose and not kept.stalls:
+            certifier.answer = before
         if certifier.answer is before:
             return
         self._name_points([side.mass for side in sides], visit.listing(listed))
