@@ -236,6 +236,10 @@ def test_a_limit_on_a_sum_of_many_samples_is_met_closely(seed):
     assert outcome(seed) == "right"
 
 
+def test_a_ray_whose_repair_defeats_the_svd_is_no_crash():
+    assert outcome(53667) in ("right", "undecided")
+
+
 def test_the_point_beside_a_ray_is_feasible():
     assert outcome(31543) in ("right", "undecided")
 

@@ -3,6 +3,8 @@
 Nothing here is trusted: whatever it returns is checked on all rows.
 """
 
+from contextlib import suppress
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -168,5 +170,6 @@ def _least_squares(matrix: Matrix, wanted: Floats) -> Floats:
     from scipy.sparse.linalg import lsmr
 
     if max(matrix.shape) * min(matrix.shape) ** 2 <= _DENSE_UP_TO:
-        return np.linalg.lstsq(matrix.toarray(), wanted, rcond=ROUNDING)[0]
+        with suppress(np.linalg.LinAlgError):  # LAPACK's SVD can fail to converge
+            return np.linalg.lstsq(matrix.toarray(), wanted, rcond=ROUNDING)[0]
     return lsmr(matrix, wanted, atol=1e-9, btol=1e-9, maxiter=1000)[0]
