@@ -6,15 +6,17 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import pyarrow.feather
 
 from benchmarks import problems
+from benchmarks.turns import in_turns
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "8086231"
@@ -73,7 +75,8 @@ def against_the_release() -> dict[str, Any]:
         command(name, 0.5, "--max-steps", 0)
     runs = []
     for job in _JOBS.items():
-        now, then = _in_turns(partial(command, *job), partial(command, *job, code=release))
+        rivals = {code: partial(command, *job, code=code) for code in (ROOT, release)}
+        now, then = in_turns(rivals, itemgetter("wall")).values()
         runs.append(now | {"release": then["wall"]})
     return {"kind": "commands", "runs": runs}
 
@@ -94,14 +97,8 @@ def on_more_cores() -> dict[str, Any]:
 
 
 def _medians(job: tuple[str, float], flags: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
-    runs = _in_turns(*(partial(command, *job, *own) for own in flags.values()))
-    return dict(zip(flags, runs, strict=True))
-
-
-def _in_turns(*commands: Callable[[], dict[str, Any]]) -> list[dict[str, Any]]:
-    """The median run of three, for each."""
-    turns = [[run() for run in commands] for _ in range(3)]
-    return [sorted(runs, key=lambda run: run["wall"])[1] for runs in zip(*turns, strict=True)]
+    rivals = {name: partial(command, *job, *own) for name, own in flags.items()}
+    return in_turns(rivals, itemgetter("wall"))
 
 
 @contextmanager

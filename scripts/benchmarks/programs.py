@@ -3,6 +3,8 @@
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from scipy.optimize import linprog
 
 import raymd
 from benchmarks import problems
+from benchmarks.turns import in_turns
 from raymd.core.arrays import Floats, Ints
 
 Records = Iterator[dict[str, Any]]
@@ -84,9 +87,8 @@ def _by_highs(path: Path, solver: str, seconds: float) -> float:
 
 
 def _one_core_and_two_actors(problem: Any) -> Records:
-    """The median of three, taken in turns."""
-    runs = [raymd.solve(problem, threads=1, workers=workers) for workers in (0, 2) * 3]
-    one, two = (sorted(runs[first::2], key=lambda run: run.seconds)[1] for first in (0, 1))
+    rivals = {count: partial(raymd.solve, problem, threads=1, workers=count) for count in (0, 2)}
+    one, two = in_turns(rivals, attrgetter("seconds")).values()
     yield {"one": one.seconds, "actors": two.seconds, "waiting": one.shard_seconds}
 
 

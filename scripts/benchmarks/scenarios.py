@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -10,9 +11,9 @@ from benchmarks import problems
 from benchmarks.commands import command
 from benchmarks.measure import measure
 from benchmarks.processes import Watch
+from benchmarks.turns import in_turns
 
 SCALED, ACTORS = "moving-192x24", (0, 2, 8, 16)
-_TURNS = 3
 _COMMANDS = (
     ("moving-128x16", 1e-3, "--threads", 1),
     ("damage-96x48", 1e-3, "--threads", 2),
@@ -29,14 +30,15 @@ def whole_commands() -> dict[str, Any]:
 
 
 def scaling() -> dict[str, Any]:
-    """Runs that are timed by the clock take turns, as a machine's speed drifts."""
-    runs: dict[str, list[Any]] = {}
-    for actors in (*ACTORS[:2] * (_TURNS - 1), *ACTORS):
-        print(f"  {SCALED} on {actors} actors ...", file=sys.stderr, flush=True)
-        runs.setdefault(str(actors), []).append(measure("scenarios.on_actors", actors=actors))
-    medians = {n: sorted(own, key=itemgetter("clock"))[len(own) // 2] for n, own in runs.items()}
-    clocks = {actors: [run["clock"] for run in own] for actors, own in runs.items()}
-    return {"kind": "scaling", "problem": SCALED, "runs": medians, "clocks": clocks}
+    rivals = {str(actors): partial(_measured, actors) for actors in ACTORS[:2]}
+    runs = in_turns(rivals, itemgetter("clock"))
+    runs |= {str(actors): _measured(actors) for actors in ACTORS[2:]}
+    return {"kind": "scaling", "problem": SCALED, "runs": runs}
+
+
+def _measured(actors: int) -> dict[str, Any]:
+    print(f"  {SCALED} on {actors} actors ...", file=sys.stderr, flush=True)
+    return measure("scenarios.on_actors", actors=actors)
 
 
 def on_actors(actors: int, name: str = SCALED) -> Iterator[dict[str, Any]]:

@@ -1,16 +1,17 @@
 """The first run, and the start of later ones, beside the last release."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from functools import partial
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 from benchmarks.commands import ROOT, release_folder
+from benchmarks.turns import in_turns
 
 _JOB = "solve", "example:cantilever", "--out", "run"
 _ON_RAY = *_JOB, "--workers", "2"
@@ -27,26 +28,29 @@ def starting() -> dict[str, Any]:
     """Times are medians, of three with an empty cache and else of nine, taken in turns."""
     codes, runs = {"now": ROOT, "release": release_folder()}, {}
     with tempfile.TemporaryDirectory() as folder:
-        seconds = partial(_seconds, Path(folder))
-        Path(folder, "bad.toml").write_text("[domain]\nsise = [1, 1]\n")
+        home = Path(folder)
+        Path(home, "bad.toml").write_text("[domain]\nsise = [1, 1]\n")
         for name, words in {"on threads": _JOB, "on two workers": _ON_RAY}.items():
-            turns = []
-            for turn in range(3):
-                cache = Path(folder, f"{name} {turn}")
-                turns.append([seconds(code, cache / own, words) for own, code in codes.items()])
-            runs[f"{name}, empty cache"] = _medians(list(codes), turns)
-        seconds(codes["release"], cache / "release", (*_JOB[:-1], "../stored"))
+            rivals = {own: partial(_cold, home, code, words) for own, code in codes.items()}
+            runs[f"{name}, empty cache"] = in_turns(rivals, float)
+        _seconds(home, codes["release"], (*_JOB[:-1], "../stored"))
         for name, words in _WARM.items():
-            turns = [[seconds(c, cache / own, words) for own, c in codes.items()] for _ in range(9)]
-            runs[name] = _medians(list(codes), turns)
+            rivals = {own: partial(_seconds, home, code, words) for own, code in codes.items()}
+            runs[name] = in_turns(rivals, float, 9)
     return {"kind": "starting", "runs": runs}
 
 
-def _medians(names: list[str], turns: list[list[float]]) -> dict[str, float]:
-    return dict(zip(names, map(median, zip(*turns, strict=True)), strict=True))
+def _cold(home: Path, code: Path, words: tuple[str, ...]) -> float:
+    shutil.rmtree(_cache(home, code), ignore_errors=True)
+    return _seconds(home, code, words)
 
 
-def _seconds(home: Path, code: Path, cache: Path, words: tuple[str, ...]) -> float:
+def _cache(home: Path, code: Path) -> Path:
+    return home / f"cache of {code.name}"
+
+
+def _seconds(home: Path, code: Path, words: tuple[str, ...]) -> float:
+    cache = _cache(home, code)
     own = {"PYTHONPATH": str(code), "PYTHONDONTWRITEBYTECODE": "", "NUMBA_CACHE_DIR": str(cache)}
     with tempfile.TemporaryDirectory(dir=home) as folder:
         began, line = time.perf_counter(), [sys.executable, "-m", "raymd", *words]

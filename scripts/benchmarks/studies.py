@@ -5,10 +5,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import raymd
+from benchmarks.turns import in_turns
 
 _VARY = "material.compression=[0.5, 0.75, 1, 1.5]", "load[1].force=[[0, -1], [0.5, -1], [1, -1]]"
 _MACHINES = {
@@ -19,13 +22,8 @@ _MACHINES = {
 
 
 def studies() -> dict[str, Any]:
-    """The median of three, taken in turns."""
-    turns = [{name: _sweep(flags) for name, flags in _MACHINES.items()} for _ in range(3)]
-    runs = {
-        name: sorted((turn[name] for turn in turns), key=lambda run: run["seconds"])[1]
-        for name in _MACHINES
-    }
-    return {"kind": "studies", "runs": runs}
+    rivals = {name: partial(_sweep, flags) for name, flags in _MACHINES.items()}
+    return {"kind": "studies", "runs": in_turns(rivals, itemgetter("wall"))}
 
 
 def _sweep(flags: tuple[str, ...]) -> dict[str, Any]:
