@@ -1,5 +1,7 @@
 """Sums against the same problems with a slack for each sample, solved by Clarabel."""
 
+import inspect
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,8 +9,9 @@ import scipy.sparse as sp
 
 import raymd
 from raymd import Linear, Norms, Problem, Quadratics, Sum
+from raymd.programs.solving import repair
 from raymd.programs.sums.newton import Newton
-from tests.programs.disguised_sums import outcome
+from tests.programs.disguised_sums import DisguisedSums, outcome
 from tests.runs.test_verify import change_column
 
 RNG = np.random.default_rng(0)
@@ -236,8 +239,30 @@ def test_a_limit_on_a_sum_of_many_samples_is_met_closely(seed):
     assert outcome(seed) == "right"
 
 
-def test_a_ray_whose_repair_defeats_the_svd_is_no_crash():
-    assert outcome(53667) in ("right", "undecided")
+def test_a_point_whose_verdict_waits_is_kept_by_a_stop(tmp_path):
+    problem = DisguisedSums(30396).problem
+    whole = raymd.solve(problem)
+    stops = {n: raymd.solve(problem, max_steps=n) for n in range(1, whole.steps)}
+    errors = {n: max(stop.summary["residuals"].values()) for n, stop in stops.items()}
+    best = min(errors, key=errors.get)
+    assert stops[best].status == "limit" and errors[best] < 1e-6
+    raymd.solve(problem, max_steps=best, out=tmp_path)
+    assert all(check.passed for check in raymd.verify(tmp_path).checks)
+    assert np.array_equal(raymd.resume(tmp_path, max_steps=150).x, whole.x)
+
+
+def test_a_ray_is_repaired_where_the_svd_does_not_converge(monkeypatch):
+    least_squares, refused = np.linalg.lstsq, []
+
+    def failing_in_repairs(*arguments, **options):
+        if inspect.currentframe().f_back.f_code.co_filename != repair.__file__:
+            return least_squares(*arguments, **options)
+        refused.append(True)
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    monkeypatch.setattr(np.linalg, "lstsq", failing_in_repairs)
+    assert outcome(15) == "right"
+    assert refused
 
 
 def test_the_point_beside_a_ray_is_feasible():

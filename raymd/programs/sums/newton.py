@@ -73,6 +73,7 @@ class Newton(CheckedSteps):
         else:
             self._begin(answer)
         self.verdicts = Verdicts(self.certifier, self.layout, self.kept, self._look)
+        self.verdicts.reconsider()
 
     @property
     def answer(self) -> Answer:  # type: ignore[override]
@@ -158,6 +159,7 @@ class Newton(CheckedSteps):
         kept.least_error = min(error, kept.least_error)
         if kept.idle >= _PATIENCE and not self.answer.verdict:
             self._change_the_set_up(found.outcome == polish.SOLVED)
+            self.verdicts.reconsider()
 
     def _drop_far_tangents(self) -> None:
         """A sum's tangent has the rounding of its point, so one from afar says little."""

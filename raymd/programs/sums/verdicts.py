@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raymd.core.arrays import Floats, Ints
-from raymd.core.state import INFEASIBLE, Answer, relative_gap
+from raymd.core.state import INFEASIBLE, OPTIMAL, Answer, relative_gap
 from raymd.families.packed import NORM, PackedRows
 from raymd.families.samples import SumLayout
 from raymd.families.sparse_rows import MAGNITUDES
@@ -52,9 +52,6 @@ class Verdicts:
         if not kept.is_rough:
             sides = certifier.pruned(sides, local, frame)[1]
         certifier.record(sides, local, (visit.objective, visit.largest), visit.feasibility, False)
-        is_loose = visit.feasibility > _TIGHT * certifier.tol
-        if certifier.answer.verdict and is_loose and not kept.stalls:
-            certifier.answer = before
         if certifier.answer is before:
             return
         self._name_points([side.mass for side in sides], visit.listing(listed))
@@ -63,6 +60,16 @@ class Verdicts:
         room = (certifier.tol - answers.error(certifier.answer)) * abs(visit.objective)
         if certifier.answer.verdict and ROUNDING * terms > room:
             self._confirm(before)
+        self.reconsider()
+
+    def reconsider(self) -> None:
+        """A point that is only just feasible is kept, but its verdict waits for a stall."""
+        certifier, kept = self.certifier, self.kept
+        answer = answers.reconsidered(certifier.answer, certifier.tol)
+        waits = answer.verdict == OPTIMAL and (not kept.stalls or len(kept.ray))
+        if waits and answer.details["residuals"]["feasibility"] > _TIGHT * certifier.tol:
+            answer = replace(answer, verdict=None, message="")
+        certifier.answer = answer
 
     def refute(self, master: Master, rough: WeightedRows) -> None:
         widened, x = master.widened(self.certifier.scaling), self.kept.centre.x
