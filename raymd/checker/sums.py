@@ -12,6 +12,7 @@ from raymd.checker.program import NORM, QUADRATIC, RowBatch, Weighted
 
 _TIE = 2.0**-46  # of a sample's terms: so near a kink, it counts as on it
 _BLUR, _MOST_BLUR = 1 / 64, 1e6  # what a value's terms add to those of a slope taken from it
+_SATURATED = 750.0  # beyond it, the slope of the logistic loss is 0 or 1 in float64
 
 Chunk = tuple[RowBatch, Array, Array | None]  # samples, their weights, and their sums unless in all
 
@@ -123,6 +124,9 @@ def _of_chunk(
     slopes = np.where(is_norm, lines / np.where(norms > _TIE * shifts, norms, np.inf), slopes)
     ones, constants = np.ones(len(rows.constant)), np.abs([rows.constant, rows.lower])
     upper_side, gradients = Weighted(rows, ones, 0 * ones, slopes).by_row(x)
+    if loss == "logistic" and len(slopes):  # its slope follows a value that may have lost digits
+        is_blurred = (rows.terms(x) * _BLUR > _MOST_BLUR) & (np.abs(upper_side) < _SATURATED)
+        upper_side += Weighted(rows, 1.0 * is_blurred, 0 * ones, slopes).rounding_of_quadratics(x)
     terms = abs(gradients) @ np.abs(x) + np.where(constants < np.inf, constants, 0.0).max(axis=0)
     sides = np.where(rows.constant == -np.inf, -np.inf, upper_side), rows.lower - rows.linear @ x
     is_tie = ~(np.abs(sides[0] - sides[1]) / 2 > _TIE * terms)

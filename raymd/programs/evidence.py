@@ -77,6 +77,9 @@ class Evidence:
         """For the judge."""
         return self._rebuilt.sides
 
+    def refutes(self) -> bool:
+        return self._rebuilt.refutes()
+
     def weighted(self, side: int) -> list[program.Weighted]:
         """For the checker: the other rows, and then each sum by its own arithmetic."""
         rows, is_plain, found = self.sides[side], np.ones(len(self.sides[side].mass), bool), []

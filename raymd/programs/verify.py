@@ -19,7 +19,7 @@ from raymd.problems.kind import Ask
 from raymd.problems.problem import Problem
 from raymd.programs.evidence import Evidence
 from raymd.programs.proof import answers
-from raymd.programs.proof.evidence import meets_all_rows, refutes
+from raymd.programs.proof.evidence import meets_all_rows
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.optimality import judge
 from raymd.programs.proof.scales import Scaling
@@ -95,11 +95,10 @@ def _check_proof(evidence: Evidence, audit: Audit, x: Floats) -> None:
     program.check_multipliers(
         audit, weighted, scaling.domain, x, lengths, scaling.beyond_the_data(x)
     )
-    local = [LocalRows(side.pack, x) for side in sides]
     if status == INFEASIBLE:
-        refuted = refutes(scaling, local[1], sides[1].multipliers, tol)
-        audit.add("infeasibility", refuted, "the contradiction must exceed its rounding")
+        audit.add("infeasibility", evidence.refutes(), "the contradiction must exceed its rounding")
         return
+    local = [LocalRows(side.pack, x) for side in sides]
     optimality = judge(scaling, local, sides, objective, feasibility, thorough=status == OPTIMAL)
     for name in answers.RESIDUALS[1:] if status == OPTIMAL else ():
         audit.at_most(name, getattr(optimality, name), tol * (1 + 1e-3))

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 import raymd
 from raymd import Linear, Norms, Problem, Quadratics, Sum
+from raymd.programs.proof.scales import Scaling
 from raymd.programs.solving import repair
 from raymd.programs.sums.newton import Newton
 from tests.programs.disguised_sums import DisguisedSums, outcome
@@ -208,6 +209,23 @@ def test_tangents_from_far_along_a_ray_prove_no_infeasibility(seed, monkeypatch)
     assert outcome(seed) in ("right", "undecided")
 
 
+def test_steps_that_get_lost_along_a_ray_return_and_find_it():
+    assert outcome(63283) == "right"
+
+
+def test_a_contradiction_of_lost_tangents_fails_verification(monkeypatch, tmp_path):
+    problem = DisguisedSums(63283).problem
+    with monkeypatch.context() as unguarded:
+        unguarded.setattr(Scaling, "is_lost", lambda scaling, x: False)
+        if raymd.solve(problem, max_steps=20, out=tmp_path).status != "infeasible":
+            pytest.skip("this machine's rounding fakes no contradiction")
+    assert not raymd.verify(tmp_path)
+
+
+def test_verify_finds_the_slope_of_a_logistic_loss_whose_quadratic_cancels():
+    assert outcome(60458) == "right"
+
+
 @pytest.mark.parametrize("seed", [10581, 12242, 12316, 12377])
 @pytest.mark.slow(after=1)
 def test_verify_agrees_where_samples_lie_on_their_kinks(seed):
@@ -265,8 +283,9 @@ def test_a_ray_is_repaired_where_the_svd_does_not_converge(monkeypatch):
     assert refused
 
 
-def test_the_point_beside_a_ray_is_feasible():
-    assert outcome(31543) in ("right", "undecided")
+@pytest.mark.parametrize("seed", [31543, 60511])
+def test_the_point_beside_a_ray_is_feasible(seed):
+    assert outcome(seed) in ("right", "undecided")
 
 
 def test_a_bound_over_a_vast_box_allows_for_the_rounding_of_every_row():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raymd.core.arrays import Floats
+from raymd.core.arrays import Array, Floats, Ints
 from raymd.families.packed import NORM, QUADRATIC, SQUARE, PackedRows
 from raymd.families.sparse_rows import MAGNITUDES
 from raymd.programs.proof.local import ROUNDING, LocalRows
@@ -34,6 +34,15 @@ def refutes(scaling: Scaling, local: LocalRows, multipliers: Multipliers, tol: f
     rounding += ROUNDING * combined.raw_terms @ scaling.beyond_the_data(x)  # of the way back
     tolerated = CONTRADICTION * tol * multipliers.mass @ local.sizes(scaling.at(x).lengths)
     return bool(margin > rounding + tolerated + np.abs(combined.gradient[noise]) @ np.abs(x[noise]))
+
+
+def lost_tangents(scaling: Scaling, ids: Ints, points: Floats) -> Array:
+    """Of constraints touched at these points: the sums, if so far out that their tangent has no
+    digits left near the data."""
+    if not (layout := scaling.outline.sums):
+        return np.zeros(len(ids), bool)
+    points = points.reshape(len(ids), scaling.outline.dimension)
+    return (layout.slots_at(1, ids) >= 0) & np.fromiter(map(scaling.is_lost, points), bool)
 
 
 def rises(pack: PackedRows, ray: Floats) -> Floats:

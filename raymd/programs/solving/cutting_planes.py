@@ -20,6 +20,7 @@ from raymd.methods import polish
 from raymd.methods.base import CheckedSteps
 from raymd.programs.proof import answers
 from raymd.programs.proof.collinearity import Collinearity
+from raymd.programs.proof.evidence import lost_tangents
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.scales import Scaling
@@ -234,7 +235,9 @@ class CuttingPlanes(CheckedSteps):
             self._name_points([side.mass for side in sides])
 
     def _refute(self, form: ConicForm, dual: Floats) -> bool:
-        mass = self.certifier.offer_contradiction(form.x, form.constraints_under(dual), False)
+        is_lost = lost_tangents(self.scaling, self.sides[1].pack.ids, self.sides[1].points)
+        rough = form.constraints_under(dual).times(1.0 * ~is_lost)
+        mass = self.certifier.offer_contradiction(form.x, rough, False)
         if mass is not None:
             self._name_points([np.zeros(len(self.sides[0].points)), mass])
         return mass is not None

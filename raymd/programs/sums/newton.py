@@ -150,6 +150,8 @@ class Newton(CheckedSteps):
         idleness = _PATIENCE
         if found.outcome == polish.SOLVED:
             idleness = self._move(master, form, found, curvature)
+        elif found.outcome == polish.INFEASIBLE and self.scaling.is_lost(centre.x):
+            self._return_to_the_origin()
         elif found.outcome == polish.INFEASIBLE:
             self.verdicts.refute(master, form.constraints_under(found.dual))
         elif found.outcome == polish.UNBOUNDED:
@@ -160,6 +162,10 @@ class Newton(CheckedSteps):
         if kept.idle >= _PATIENCE and not self.answer.verdict:
             self._change_the_set_up(found.outcome == polish.SOLVED)
             self.verdicts.reconsider()
+
+    def _return_to_the_origin(self) -> None:
+        self.kept.damping.weight = self.kept.damping.first_weight
+        self.kept.centre = self._look(self.scaling.origin, np.zeros(0, np.int64))
 
     def _drop_far_tangents(self) -> None:
         """A sum's tangent has the rounding of its point, so one from afar says little."""
@@ -321,8 +327,7 @@ class Newton(CheckedSteps):
         found = self.shards.ask(RayCheck(ray, kept.lengths, self.counts))
         if ray.any() and max(side.score for side in found) <= 0:
             kept.ray, kept.prices = ray, 0 * kept.prices
-            kept.damping.weight = kept.damping.first_weight
-            kept.centre = self._look(self.scaling.origin, np.zeros(0, np.int64))
+            self._return_to_the_origin()
             return True
         count = sum(len(held.points) for held in kept.held)
         for side, (_, _, pack, _) in enumerate(found):

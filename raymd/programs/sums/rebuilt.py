@@ -11,6 +11,8 @@ from raymd.core.arrays import Floats, Ints
 from raymd.families.packed import PackedRows
 from raymd.problems.kind import Ask
 from raymd.programs.proof import answers
+from raymd.programs.proof.evidence import lost_tangents, refutes
+from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import NO_IDS, Take
@@ -43,6 +45,13 @@ class Rebuilt:
             answers.stored_side(proof, name, PackedRows.joined(list(self._rows(side))))
             for side, name in enumerate(answers.SIDES)
         ]
+
+    def refutes(self) -> bool:
+        rows, multipliers = self.sides[1]
+        points = self.proof.get("constraints_points")
+        if points is not None and lost_tangents(self.scaling, rows.ids, points).any():
+            return False
+        return refutes(self.scaling, LocalRows(rows, self.x), multipliers, self.tol)
 
     def lines(self, side: int) -> list[tuple[int, Floats, bool]]:
         """Each row that has a multiplier, where it is touched, and if with the listed samples."""

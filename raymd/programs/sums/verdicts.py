@@ -12,10 +12,10 @@ from raymd.families.packed import NORM, PackedRows
 from raymd.families.samples import SumLayout
 from raymd.families.sparse_rows import MAGNITUDES
 from raymd.programs.proof import answers
-from raymd.programs.proof.evidence import refutes
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import WeightedRows, minorant
 from raymd.programs.proof.optimality import FEASIBLE, judge
+from raymd.programs.queries import NO_IDS
 from raymd.programs.solving import repair
 from raymd.programs.solving.certifier import RowCertifier
 from raymd.programs.solving.frames import Coordinates
@@ -45,7 +45,7 @@ class Verdicts:
         frame = frame._replace(lengths=frame.lengths[: len(visit.x)])
         if len(kept.ray):
             if visit.feasibility <= min(certifier.tol, FEASIBLE) * bool(kept.idle or kept.stalls):
-                certifier.offer_ray(visit.x, kept.ray, frame, False, (0, 0))
+                certifier.offer_ray(self._further_inside(visit), kept.ray, frame, False, (0, 0))
             return
         sides = self._sides(visit, master, duals, listed)
         local = [LocalRows(side.pack, visit.x) for side in sides]
@@ -101,16 +101,23 @@ class Verdicts:
         packs = [master.packs[0], PackedRows.joined([master.packs[1], bends])]
         return repair.passing_ray(packs, step[: len(master.point)], widened.lengths, widened)
 
+    def _further_inside(self, visit: Visit) -> Floats:
+        """The steps end on a limit, within its rounding. The last, taken again, may clear it."""
+        x = self.certifier.scaling.domain.project(2 * visit.x - self.kept.centre.x)
+        further = self.look(x, NO_IDS)
+        is_inside = further.largest < visit.largest and further.feasibility <= visit.feasibility
+        return x if is_inside else visit.x
+
     def _confirm(self, before: Answer) -> None:
         """Sums in another order round otherwise, so the verdict must hold in `verify`'s too."""
         certifier, answer = self.certifier, self.certifier.answer
         scaling, tol = certifier.scaling, certifier.stated_tol
         proof = Rebuilt(scaling, certifier.shards.ask, answer.x, answer.proof, tol)
-        sides, local = proof.sides, [LocalRows(side.pack, answer.x) for side in proof.sides]
         if answer.verdict == INFEASIBLE:
-            if not refutes(scaling, local[1], sides[1].multipliers, tol):
+            if not proof.refutes():
                 certifier.answer = before
             return
+        sides, local = proof.sides, [LocalRows(side.pack, answer.x) for side in proof.sides]
         found = judge(scaling, local, sides, proof.visit.objective, proof.visit.feasibility)
         if found.error > tol:
             certifier.answer = answers.better(before, answers.withdrawn(answer, found), tol)
