@@ -1,6 +1,6 @@
 """Sums whose verdict is known by construction, in units that hide it.
 
-`python -m tests.programs.disguised_sums COUNT [FIRST]` tallies the verdicts of so many seeds.
+`python -m tests.programs.disguised_sums COUNT [FIRST [METHOD]]` tallies the verdicts of seeds.
 
 A problem of `disguises` gets sums in place of some rows. Each has that row's value at the
 known point, and its gradient among its subgradients there; along a known ray it grows no faster.
@@ -97,7 +97,7 @@ def outcome(seed, method="auto"):
 if __name__ == "__main__":
     count, first, tally = int(sys.argv[1]), int((sys.argv[2:] or [0])[0]), Counter()
     for seed in range(first, first + count):
-        tally[(found := outcome(seed)).split(":")[0]] += 1
+        tally[(found := outcome(seed, *sys.argv[3:])).split(":")[0]] += 1
         if found != "right":
             print(
                 seed, ["optimal", "optimal", "infeasible", "unbounded"][seed % 4], found, flush=True

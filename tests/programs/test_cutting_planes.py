@@ -4,6 +4,7 @@ import pytest
 
 import raymd
 from tests.geometry.test_geometry import SETS
+from tests.programs.disguised_sums import outcome
 
 POINTS = np.random.default_rng(0).normal(size=(300, 9))
 
@@ -63,6 +64,18 @@ def test_an_optimum_of_zero(function, start, tmp_path):
 def test_tangents_prove_infeasibility(tmp_path):
     problem = raymd.Problem(raymd.Linear([1, 0]), [raymd.Callback(disc), raymd.Linear([1, 1], -2)])
     assert solved(problem, tmp_path).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", [1055, 2199, 1039, 3091, 13343])
+@pytest.mark.slow(after=2)
+def test_the_rounding_of_far_tangents_is_no_wall_across_a_ray(seed):
+    assert outcome(seed, "cutting-planes") == "undecided"
+
+
+def test_an_optimum_far_from_the_start_is_still_proved(tmp_path):
+    ball = raymd.Callback(lambda x: (x @ x - 1e14, 2 * x), dimension=2)
+    result = solved(raymd.Problem(raymd.Linear([-3.0, -4.0]), ball), tmp_path)
+    assert result.status == "optimal" and result.fun == pytest.approx(-5e7, rel=1e-5)
 
 
 def test_tangents_never_claim_unboundedness(tmp_path):

@@ -28,6 +28,7 @@ _OFFSET_CAP = 100  # times the terms' change over all lengths: a larger |f| is a
 _EXCUSED = 1e3 * ROUNDING
 _HALF_A_DIGIT = 2.0**-53
 _NEGLIGIBLE = 1e-6  # a relative gradient entry that need not be paid for by a far bound
+_TOO_FAR = "x has run so far that tangents have too few digits; give the problem a bounded domain"
 
 
 class Optimality(NamedTuple):
@@ -148,6 +149,8 @@ def judge(
             f"rounding x in its last digits moves f by about {rounding / 64:.1e}; centre the "
             "variables, or ask for a looser tol"
         )
+    if (blur := _blur_of_tangents(scaling, x, pieces, constraints)) > stationarity:
+        stationarity, obstacle = blur, _TOO_FAR if blur > _NEGLIGIBLE else obstacle
     if thorough and changes.any():
         found = scaling.collinear(x, 1.0, ~pinned)
         if found:
@@ -178,6 +181,18 @@ def _rounding_of_sums(
         for side, (rows, own) in enumerate(zip(local, multipliers, strict=True))
     )
     return in_values + LIKELY_ROUNDING * float(terms @ scaling.beyond_the_data(local[0].x))
+
+
+def _blur_of_tangents(
+    scaling: Scaling, x: Floats, pieces: Minorant, constraints: Minorant
+) -> float:
+    """As a share of f's slope. A curved row's gradient loses a digit for each that x gains on the
+    data. Far along a ray, vast multipliers make a wall of that error."""
+    beyond, slope = scaling.beyond_the_data(x), pieces.terms @ np.abs(x)
+    if not (scaling.outline.has_callbacks and slope):
+        return 0.0
+    error = _HALF_A_DIGIT * (beyond / scaling.lengths_at_origin).max()
+    return float(error * (constraints.terms @ beyond) / slope)
 
 
 def _curves(local: LocalRows, multipliers: Multipliers) -> tuple[Floats, Floats]:
