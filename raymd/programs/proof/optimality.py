@@ -188,9 +188,9 @@ def _blur_of_tangents(
 ) -> float:
     """As a share of f's slope. A curved row's gradient loses a digit for each that x gains on the
     data. Far along a ray, vast multipliers make a wall of that error."""
-    beyond, slope = scaling.beyond_the_data(x), pieces.terms @ np.abs(x)
-    if not (scaling.outline.has_callbacks and slope):
+    if not (scaling.outline.has_callbacks and (slope := pieces.terms @ np.abs(x))):
         return 0.0
+    beyond = scaling.beyond_the_data(x)
     error = _HALF_A_DIGIT * (beyond / scaling.lengths_at_origin).max()
     return float(error * (constraints.terms @ beyond) / slope)
 

@@ -103,6 +103,8 @@ class Verdicts:
 
     def _further_inside(self, visit: Visit) -> Floats:
         """The steps end on a limit, within its rounding. The last, taken again, may clear it."""
+        if visit is self.kept.centre:
+            return visit.x
         x = self.certifier.scaling.domain.project(2 * visit.x - self.kept.centre.x)
         further = self.look(x, NO_IDS)
         is_inside = further.largest < visit.largest and further.feasibility <= visit.feasibility
