@@ -30,6 +30,7 @@ class ScanResult(NamedTuple):
     score: float
     pack: PackedRows
     scores: Floats
+    doubtful: Ints = NO_IDS  # sums so near a kink that other arithmetic may find another tangent
 
 
 class _Ranked(NamedTuple):

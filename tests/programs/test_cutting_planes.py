@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import raymd
+from raymd.programs.solving.cutting_planes import CuttingPlanes
 from tests.geometry.test_geometry import SETS
 from tests.programs.disguised_sums import outcome
 
@@ -70,6 +71,32 @@ def test_tangents_prove_infeasibility(tmp_path):
 @pytest.mark.slow(after=2)
 def test_the_rounding_of_far_tangents_is_no_wall_across_a_ray(seed):
     assert outcome(seed, "cutting-planes") == "undecided"
+
+
+@pytest.mark.parametrize("seed", [2165, 5494])
+def test_verify_finds_the_tangents_again_where_steps_land_on_a_kink(seed):
+    assert outcome(seed, "cutting-planes") in ("right", "undecided")
+
+
+def test_a_start_within_rounding_of_a_kink_gives_no_tangent_to_the_proof(tmp_path):
+    start = [1 + 2.0**-45]  # the edge of what counts as on the kink
+    distance = raymd.Sum(raymd.Linear.equal([[1.0]], [1.0]))
+    problem = raymd.Problem(distance, domain=raymd.Box(start, [2.0]))
+    result = solved(problem, tmp_path, method="cutting-planes", x0=start)
+    assert result.status == "optimal" and result.fun == pytest.approx(0, abs=1e-9)
+    assert result.tables["solution"]["start"][0].as_py() > start[0]
+
+
+def test_a_wild_solve_of_the_model_never_reaches_the_callback(monkeypatch):
+    def falling(x):
+        return x[0] ** 2 - x[1], [2 * x[0], -1.0]
+
+    def wild(method, x, level):
+        return x + 1e200, [np.zeros(len(side.points)) for side in method.sides]
+
+    monkeypatch.setattr(CuttingPlanes, "_projection", wild)
+    problem = raymd.Problem(raymd.Callback(falling, dimension=2))
+    assert raymd.solve(problem, max_steps=10).status == "limit"
 
 
 def test_an_optimum_far_from_the_start_is_still_proved(tmp_path):

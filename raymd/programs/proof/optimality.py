@@ -187,7 +187,8 @@ def _blur_of_tangents(
     scaling: Scaling, x: Floats, pieces: Minorant, constraints: Minorant
 ) -> float:
     """As a share of f's slope. A curved row's gradient loses a digit for each that x gains on the
-    data. Far along a ray, vast multipliers make a wall of that error."""
+    data. Far along a ray, vast multipliers make a wall of that error. The pieces' add up to 1,
+    so their error shows as a gap."""
     if not (scaling.outline.has_callbacks and (slope := pieces.terms @ np.abs(x))):
         return 0.0
     beyond = scaling.beyond_the_data(x)

@@ -39,6 +39,7 @@ _GROWTH = 3.0  # of the farthest aim, after a step that went a third of the way
 _LEARNING = 0.2  # the weight of the present tangents in the next metric
 _FULL_METRIC_UP_TO = 300  # variables
 _STALLED_AFTER = 20  # steps that bring no new tangent
+_OFF_A_KINK, _FARTHEST = 1e-11, 1e30  # in lengths
 _REMEMBERED = "start points figures aim idle lengths stretch zoom visits"
 
 OBJECTIVE, LARGEST, RELATIVE, DISTANCE = range(4)  # the figures of a point: f, then three of g
@@ -92,7 +93,7 @@ class CuttingPlanes(CheckedSteps):
     def round_length(self, steps_so_far: int) -> int:
         return min(max(4, steps_so_far // 3), 100)
 
-    def _begin(self, answer: Answer) -> None:
+    def _begin(self, answer: Answer, may_move: bool = True) -> None:
         size = self.outline.dimension
         self.start = self.domain.project(answer.x)
         sample = self.shards.ask(Sample(self.outline.totals, self.start))
@@ -103,7 +104,9 @@ class CuttingPlanes(CheckedSteps):
         self.sides = [Tangents.at(pack, self.start) for pack in sample]
         self.points, self.figures = np.zeros((0, size)), np.zeros((0, 4))
         self.idle, self.visits, self.zoom = 0, 0, 1.0
-        self._visit(self.start)
+        if not self._visit(self.start) and may_move:  # the sample has the start's tangents
+            self._begin(replace(answer, x=self._beside(self.start)), may_move=False)
+            return
         pieces = LocalRows(self.sides[0].pack, self.start)
         self.aim = Coordinates.of(pieces, self.lengths, None).price
 
@@ -136,7 +139,10 @@ class CuttingPlanes(CheckedSteps):
         elif is_solved and self.idle % 3 == 2:  # no tangent is missing, so trust the model
             target = bottom
         self._drop_idle(target, [a.mass + b for a, b in zip(sides, used, strict=True)])
-        self._visit(self.domain.project(target))
+        reach = 2 * _FARTHEST * self.lengths  # far out a solve may return any numbers
+        target = self.domain.project(np.clip(np.nan_to_num(target), -reach, reach))
+        if not self._visit(target):
+            self._visit(self._beside(target))
         if value - self.figures[-1, OBJECTIVE] >= self.aim / 3:
             self.aim *= _GROWTH
         self._give_up_if_lost(found.outcome == polish.UNBOUNDED)
@@ -204,15 +210,14 @@ class CuttingPlanes(CheckedSteps):
         values = np.where(values < 1 - _LEARNING + 1e-14, 1.0, values)
         self.stretch = self.stretch @ (vectors / np.sqrt(values)) @ vectors.T
 
-    def _visit(self, x: Floats) -> None:
-        """One call of every row."""
+    def _visit(self, x: Floats) -> bool:
+        """One call of every row. False if it left out tangents that `verify` may not find again."""
         size, self.visits = len(x), self.visits + 1
         found = self.certifier.check(x, (size // 2 + 1, size))
         active = sum(len(side.points) for side in self.sides)
-        self.sides = [
-            side.extended(Tangents.at(new.pack, x))
-            for side, new in zip(self.sides, found, strict=True)
-        ]
+        for number, new in enumerate(found):
+            sure = new.pack.select(np.flatnonzero(~np.isin(new.pack.ids, new.doubtful)))
+            self.sides[number] = self.sides[number].extended(Tangents.at(sure, x))
         self.idle = (self.idle + 1) * (active == sum(len(side.points) for side in self.sides))
         distances = LocalRows(found[1].pack, x).distances(self.lengths)
         figures = (
@@ -223,6 +228,11 @@ class CuttingPlanes(CheckedSteps):
         )
         self.points, self.figures = np.vstack([self.points, x]), np.vstack([self.figures, figures])
         self._judge(-1, [WeightedRows.of(side.pack) for side in self.sides], None)
+        return not any(len(side.doubtful) for side in found)
+
+    def _beside(self, x: Floats) -> Floats:
+        shift = np.maximum(np.abs(x), self.lengths) * np.sin(np.arange(1.0, 1 + len(x)))
+        return self.domain.project(x + _OFF_A_KINK * shift)
 
     def _judge(self, point: int, sides: list[WeightedRows], frame: Coordinates | None) -> None:
         x, figures, before = self.points[point], self.figures[point], self.answer
@@ -265,7 +275,7 @@ class CuttingPlanes(CheckedSteps):
         if self.answer.verdict:
             return
         stalled = self.idle >= _STALLED_AFTER
-        if falling and (stalled or np.abs(self.points[-1] / self.lengths).max() > 1e30):
+        if falling and (stalled or np.abs(self.points[-1] / self.lengths).max() > _FARTHEST):
             message = (
                 "f keeps falling as x grows, and tangents cannot prove that it does so for ever; "
                 "give the problem a bounded domain"

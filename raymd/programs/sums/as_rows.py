@@ -39,15 +39,20 @@ class SumsAsRows:
             return ask(query)
         passing = Pass(query.x, is_ray=isinstance(query, RayCheck))
         plain, passed = ask(Together(query, passing))
-        values, tangents, *_ = passing.totals(self.layout, passed)
-        below, (_, gradients, sizes) = tangents.lowered(query.x), tangents
+        totals = passing.totals(self.layout, passed)
+        below, (_, gradients, sizes) = totals.tangents.lowered(query.x), totals.tangents
         if passing.is_ray:
             # A piece must fall by more than the rounding of its samples; a bent sum rises.
             is_piece, signs = self.layout.sides == OBJECTIVE, np.sign(query.x)
             gradients = gradients + FALLING * sizes * signs * is_piece[:, None]
-            gradients[np.isnan(values)], below = signs, 0 * below
+            gradients[np.isnan(totals.values)], below = signs, 0 * below
         replies: list[Any] = [plain, query.answer(self._blocks(below, gradients))]
-        return query.merge(replies)
+        merged: Any = query.merge(replies)
+        if isinstance(query, ExactScan):
+            for side, slots in enumerate(map(self.layout.slots_of, (0, 1))):
+                doubtful = self.layout.rows[slots[totals.is_doubtful[slots]]]
+                merged[side] = merged[side]._replace(doubtful=doubtful)
+        return merged
 
     def _blocks(self, values: Floats, gradients: Floats) -> list[Block]:
         sides, rows, common = self.layout[:3]

@@ -330,7 +330,7 @@ class Newton(CheckedSteps):
             self._return_to_the_origin()
             return True
         count = sum(len(held.points) for held in kept.held)
-        for side, (_, _, pack, _) in enumerate(found):
+        for side, pack in enumerate(own.pack for own in found):
             others = pack.select(np.flatnonzero(self.layout.slots_at(side, pack.ids) < 0))
             kept.held[side] = kept.held[side].extended(Tangents.at(others, kept.centre.x))
         return sum(len(held.points) for held in kept.held) > count

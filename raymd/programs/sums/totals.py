@@ -150,6 +150,7 @@ class Pass(Query[Passed]):
             rows = MatrixRows(LINEAR, lines, values[:, 1] - lines @ self.x)
             part = self._part(place, [Chunk(0, rows, weights, slots)], 0, _Nearest(0))
             part.figures[:, 0] += 0 * values[:, 0].sum()  # NaN, where a ray bends a sample
+            part.figures[:, 3] += values[:, 3].sum()
             yield part
 
     def _part(self, place: TermPlace, chunks: list[Chunk], first: int, near: "_Nearest") -> _Part:
