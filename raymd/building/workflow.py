@@ -85,7 +85,8 @@ class Building(Workflow[State]):
 
     def connect(self, state: State, resources: ExitStack, address: str | None) -> None:
         if not self.is_done(state):
-            self.tasks = Tasks.started(resources, address, self.options.workers, self.tasks.threads)
+            machine = self.options.workers, self.tasks.threads
+            self.tasks = Tasks.started(resources, address, *machine, type(self).__module__)
 
     def step(self, state: State) -> State:
         reserve = (1 - self.share_of_time(state)) * (self.options.time_limit or 0.0)

@@ -12,8 +12,12 @@ from raymd.core import exits
 from raymd.core.deferring import defer_unused_modules
 from raymd.runs.kinds import face_named
 
+_TASKS_OF = {"sweep": "raymd.studies.variant"}
 
-def head_start(file: str, options: dict[str, Any], address: str | None, out: str | None) -> None:
+
+def head_start(
+    command: str, file: str, options: dict[str, Any], address: str | None, out: str | None
+) -> None:
     """For a truss a private Ray, whose workers then load beside the reading. It ends with the
     process. Other problems must be read first, as their size sets Ray's."""
     if not exits.is_a_command.is_set():
@@ -29,5 +33,7 @@ def head_start(file: str, options: dict[str, Any], address: str | None, out: str
         face_named("truss").refuse_early(path, path.suffix)
         atexit.register((resources := ExitStack()).close)
         on_terminate = signal.getsignal(signal.SIGTERM)
-        resources.enter_context(ray_session.session(None, options["workers"]))
+        resources.enter_context(
+            ray_session.session(None, options["workers"], tasks_of=_TASKS_OF.get(command))
+        )
         signal.signal(signal.SIGTERM, on_terminate)  # Ray has put its own there

@@ -69,7 +69,7 @@ def solve(
         display.show_warnings(sizes.input_keys)
         return 0
     with display.progress() as show:
-        head_start(file, options, address, out)
+        head_start("solve", file, options, address, out)
         problem = raymd.load_problem(file)
         result = raymd.solve(
             problem, out=out, address=address, x0=_numbers(x0), callback=show, **options
@@ -300,7 +300,7 @@ app.add_typer(jobs, name="job")
 
 def _carry_out(name: str, where: o.Where, *given: Any, **options: Any) -> int:
     with display.progress() as show:
-        head_start(given[0], options, where.address, where.out)
+        head_start(name, given[0], options, where.address, where.out)
         function = getattr(raymd, name)  # this loads the solver, so progress must show already
         result = function(*given, out=where.out, address=where.address, callback=show, **options)
     return display.show_result(result, where.as_json)

@@ -42,6 +42,7 @@ class Kind(ABC):
     model: Model
     rows: Problem  # what the shards hold
     is_presolved = False  # whether that is a smaller problem, which stands for the user's
+    computes_its_rows = False  # then a shard holds no data
 
     @abstractmethod
     def __init__(self, problem: Any, options: Options) -> None: ...

@@ -11,7 +11,7 @@ from raymd.core import exits, stopping
 from raymd.core.state import INTERRUPTED, LIMIT, State
 from raymd.core.stopping import OutOfTime
 from raymd.errors import InputError
-from raymd.runs import report
+from raymd.runs import first_stage, report
 from raymd.runs.finishing import Finished, Finishing
 from raymd.runs.keeper import Keeper
 from raymd.runs.plan import Plan, Stage
@@ -40,6 +40,7 @@ class SolveWorkflow(Workflow[State]):
         self.plan, self.options, self.record, self.source = plan, plan.options, record, source
         self.runs_user_code = plan.problem.holds_code()
         self._stage = Stage(plan.method)
+        self._first: State | None = None
         self._finished: Finished | None = None
 
     def workloads(self, state: State) -> list[str]:
@@ -50,7 +51,11 @@ class SolveWorkflow(Workflow[State]):
             return
         self._pool = pool = _pool(self.plan, resources, address, self.shelf, self._keeper)
         self.record.workers = pool.workers
-        self.plan.start(pool)
+        start = partial(self.plan.start, pool)
+        if pool.workers and not (address or self._keeper):  # else they load elsewhere, or once
+            self._first = first_stage.beside(start, self.plan, state, pool.workers)
+        else:
+            start()
         census = self.plan.kind.census(pool.ask, self.source is not None)
         self.record.rows = self.plan.kind.reported_rows(sum(count for _, _, count, _ in census))
         if self.source is not None:
@@ -72,6 +77,9 @@ class SolveWorkflow(Workflow[State]):
         return Ending(LIMIT, f"the limit of {method.step_limit():,.0f} steps was reached")
 
     def step(self, state: State) -> State:
+        if first := self._first:
+            self._first = None
+            return first
         if not state.stages and self.plan.method.work_is_free_of_steps(state):
             stopping.waive_deadline()  # it gives the first bounds, so it may use the overtime
         stopping.check()

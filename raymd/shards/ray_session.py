@@ -40,11 +40,11 @@ _LOOPBACK_ONLY = QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MO
 # Nobody reads the metrics and logs of a private Ray, and gathering them takes processor time.
 _UNOBSERVED = {
     "RAY_enable_metrics_collection": "0",
-    "RAY_preload_python_modules": "raymd.runs.preload",
     "RAY_event_stats": "0",
     "RAY_task_events_report_interval_ms": "0",
     "RAY_enable_pipe_based_agent_to_parent_health_check": "1",  # the idle agents end by it
 }
+_OF_STAGES = "raymd.runs.plan,raymd.shards.ray_pool"
 _TRACED_VERSION = "2.61"  # the one whose network calls a test follows
 _HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 _OBJECT_STORE_AT_LEAST = 1 << 30
@@ -59,8 +59,13 @@ def is_running() -> bool:
 
 
 @contextmanager
-def session(address: str | None, workers: int, data_bytes: float = 0) -> Iterator[None]:
-    """A Ray that the caller has started is used, and left running."""
+def session(
+    address: str | None, workers: int, data_bytes: float = 0, tasks_of: str | None = None
+) -> Iterator[None]:
+    """A Ray that the caller has started is used, and left running.
+
+    A run of independent tasks names their module. It has no stages, and so no worker for them.
+    """
     if is_running():
         yield
     elif address is None:
@@ -70,7 +75,7 @@ def session(address: str | None, workers: int, data_bytes: float = 0) -> Iterato
                 f"cannot place {workers} workers in the {memory / 1e9:.0f} GB of this machine; "
                 f"use at most {most}, or a cluster by --address"
             )
-        with local_ray(workers, data_bytes):
+        with local_ray(workers, data_bytes, tasks_of):
             yield
     else:
         with _joined(address):
@@ -78,7 +83,7 @@ def session(address: str | None, workers: int, data_bytes: float = 0) -> Iterato
 
 
 @contextmanager
-def local_ray(workers: int, data_bytes: float = 0) -> Iterator[None]:
+def local_ray(workers: int, data_bytes: float = 0, tasks_of: str | None = None) -> Iterator[None]:
     _require_traced_version()
     store = _store_size(data_bytes)
     home = Path(tempfile.mkdtemp(prefix="raymd-", dir=_temporary_folder()))
@@ -98,12 +103,13 @@ def local_ray(workers: int, data_bytes: float = 0) -> Iterator[None]:
         ray_constants.ENABLE_RAY_CLUSTER = False
         cleanup.callback(_reread_authentication)
         cleanup.callback(ray.shutdown)
-        with environment(_LOOPBACK_ONLY | _UNOBSERVED | _private_home(home)), lean_start():
+        loaded = {"RAY_preload_python_modules": f"raymd.shards.preload,{tasks_of or _OF_STAGES}"}
+        with environment(_LOOPBACK_ONLY | _UNOBSERVED | loaded | _private_home(home)), lean_start():
             _reread_authentication()
             _init(
                 "a local Ray did not start",
                 address="local",
-                num_cpus=workers + 1,  # else the idle stage worker is ended between stages
+                num_cpus=workers + (not tasks_of),  # else the idle stage worker is ended
                 num_gpus=0,
                 resources={"TPU": 0},
                 include_dashboard=False,

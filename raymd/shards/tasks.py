@@ -33,14 +33,18 @@ class Tasks(NamedTuple):
 
     @staticmethod
     def started(
-        resources: ExitStack, address: str | None, workers: int | None, thread_count: int | None
+        resources: ExitStack,
+        address: str | None,
+        workers: int | None,
+        thread_count: int | None,
+        module: str,
     ) -> "Tasks":
-        """Starts or joins Ray, if either is asked for."""
+        """Starts or joins Ray, if either is asked for. Its workers load the tasks' `module`."""
         if not (workers or address):
             return Tasks(0, thread_count, resources.enter_context(Helpers()))
         from raymd.shards import capacity, ray_session
 
-        resources.enter_context(ray_session.session(address, workers or 0))
+        resources.enter_context(ray_session.session(address, workers or 0, tasks_of=module))
         return Tasks(workers or capacity.free_cpus(), thread_count)
 
     def run(self, works: Sequence[Work[Shared, list[Value]]], shared: Shared) -> list[Value]:

@@ -80,7 +80,8 @@ class SweepWorkflow(Workflow[Outcomes]):
         return [workload_of(*miniature_of(self.study)), *building]
 
     def connect(self, state: Outcomes, resources: ExitStack, address: str | None) -> None:
-        tasks = Tasks.started(resources, address, self.options.workers, self.options.threads)
+        machine = self.options.workers, self.options.threads
+        tasks = Tasks.started(resources, address, *machine, Variant.__module__)
         self._workers, count = tasks.workers, tasks.threads or threads.cores()
         each = tasks.threads or 1 if tasks.workers else max(count // self.count, 1)
         tasks.run([warm_worker] * max(min(tasks.workers, self.count), 1), self.study)

@@ -32,6 +32,7 @@ class TrussKind(Kind):
 
     exact_solver = "highspy"
     view = DesignView
+    computes_its_rows = True
     model: TrussModel
 
     read_file = staticmethod(read_truss)

@@ -187,6 +187,16 @@ def test_a_private_ray_has_a_token_and_the_users_credentials(tmp_path):
     subprocess.run([sys.executable, "-c", WITH_AUTH_DISABLED], env=os.environ | own, check=True)
 
 
+def test_a_study_starts_one_process_for_each_worker():
+    def count_workers(_):
+        children = psutil.Process().children(recursive=True)
+        counts.append(sum(child.name().startswith("ray::") for child in children))
+
+    counts, vary = [], {"material.compression": [0.5, 1]}
+    assert raymd.sweep(cantilever(), vary, workers=1, callback=count_workers).status == "complete"
+    assert counts == [1, 1]
+
+
 def test_an_untraced_ray_does_not_start(monkeypatch):
     monkeypatch.setattr("raymd.shards.ray_session.version", lambda _: "2.52.0")
     assert "needs version 2.61" in refusal("solve", "example:tower", "--workers", 1)

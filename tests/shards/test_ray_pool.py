@@ -15,6 +15,8 @@ import pytest
 import ray
 
 import raymd
+from raymd.core import stopping, threads
+from raymd.runs import first_stage
 from raymd.shards.ray_pool import RayPool
 from raymd.shards.ray_session import local_ray
 from raymd.shards.seat import Seating
@@ -26,6 +28,57 @@ from tests.support import cantilever, random_program
 def running_ray():
     with local_ray(workers=2):
         yield
+
+
+@pytest.fixture
+def first_stage_ends(monkeypatch):
+    """On a machine with free cores. Set once the driver has ended or given up that stage."""
+    ended, taken = threading.Event(), first_stage._taken
+
+    def noted(*arguments):
+        try:
+            return taken(*arguments)
+        finally:
+            ended.set()
+
+    monkeypatch.setattr(threads, "cores", lambda: 5)
+    monkeypatch.setattr(first_stage, "_taken", noted)
+    return ended
+
+
+def stages_on_ray(monkeypatch, problem):
+    """The numbers of those stages, in a run that must match the one on threads."""
+    numbers, run = [], RayPool.run
+
+    def noted(pool, task, state):
+        numbers.append(state.stages + 1)
+        return run(pool, task, state)
+
+    monkeypatch.setattr(RayPool, "run", noted)
+    result, alone = raymd.solve(problem, workers=2), raymd.solve(problem)
+    assert np.array_equal(result.x, alone.x) and result.rounds == alone.rounds
+    assert result.status == "optimal" and result.workers == 2
+    return numbers
+
+
+def test_the_driver_takes_the_first_stage_while_the_workers_load(monkeypatch, first_stage_ends):
+    start = RayPool.start
+    monkeypatch.setattr(RayPool, "start", lambda *own: first_stage_ends.wait(300) and start(*own))
+    assert stages_on_ray(monkeypatch, cantilever(20))[0] == 2
+
+
+def test_workers_that_are_ready_first_take_the_first_stage(monkeypatch, first_stage_ends):
+    def endless(*_):
+        while True:
+            stopping.check()
+            time.sleep(0.01)
+
+    monkeypatch.setattr(first_stage, "Stage", lambda method: endless)
+    assert stages_on_ray(monkeypatch, cantilever(20))[0] == 1 and first_stage_ends.is_set()
+
+
+def test_the_driver_takes_no_stage_on_rows_that_are_data(monkeypatch, first_stage_ends):
+    assert stages_on_ray(monkeypatch, random_program())[0] == 1 and not first_stage_ends.is_set()
 
 
 def own_workers(title):
