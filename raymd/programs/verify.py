@@ -99,7 +99,9 @@ def _check_proof(evidence: Evidence, audit: Audit, x: Floats) -> None:
         audit.add("infeasibility", evidence.refutes(), "the contradiction must exceed its rounding")
         return
     local = [LocalRows(side.pack, x) for side in sides]
-    optimality = judge(scaling, local, sides, objective, feasibility, thorough=status == OPTIMAL)
+    optimality = judge(
+        scaling, local, sides, objective, feasibility, thorough=status == OPTIMAL, is_stored=True
+    )
     for name in answers.RESIDUALS[1:] if status == OPTIMAL else ():
         audit.at_most(name, getattr(optimality, name), tol * (1 + 1e-3))
     rounding = optimality.scale + 2e-4 * max(w.rows.terms(x).max(initial=0.0) for w in weighted[0])

@@ -78,6 +78,11 @@ def test_verify_finds_the_tangents_again_where_steps_land_on_a_kink(seed):
     assert outcome(seed, "cutting-planes") in ("right", "undecided")
 
 
+@pytest.mark.parametrize("seed", [70453, 70473])
+def test_verify_finds_the_lower_bound_again_in_a_vast_box(seed):
+    assert outcome(seed, "cutting-planes") in ("right", "undecided")
+
+
 def test_a_start_within_rounding_of_a_kink_gives_no_tangent_to_the_proof(tmp_path):
     start = [1 + 2.0**-45]  # the edge of what counts as on the kink
     distance = raymd.Sum(raymd.Linear.equal([[1.0]], [1.0]))

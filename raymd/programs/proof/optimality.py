@@ -63,10 +63,12 @@ def judge(
     feasibility: float,
     *,
     thorough: bool = True,
+    is_stored: bool = False,
 ) -> Optimality:
     """`objective` and `feasibility` are those of all rows at x, which lies in the domain.
 
-    Only a `thorough` judgement looks for collinear columns, and only it may give a verdict.
+    Only a `thorough` judgement looks for collinear columns, and only it may give a verdict. Stored
+    multipliers add up to 1; dividing again would round them, which a far bound magnifies.
     """
     x, domain = local[0].x, scaling.domain
     scales = scaling.at(x)
@@ -74,7 +76,7 @@ def judge(
     total = float(sides[0].mass.sum())
     if not (0 < total < math.inf and math.isfinite(objective)):
         return Optimality(feasibility, math.inf, math.inf, None, upper)
-    multipliers = [side.multipliers.times(1 / total) for side in sides]
+    multipliers = [side.multipliers.times(1.0 if is_stored else 1 / total) for side in sides]
     pieces, constraints = map(minorant, local, multipliers)
     gradient = pieces.gradient + constraints.gradient
     (own_cones, own_bends), (cones, bends) = map(_curves, local, multipliers)

@@ -120,7 +120,8 @@ class Verdicts:
                 certifier.answer = before
             return
         sides, local = proof.sides, [LocalRows(side.pack, answer.x) for side in proof.sides]
-        found = judge(scaling, local, sides, proof.visit.objective, proof.visit.feasibility)
+        figures = proof.visit.objective, proof.visit.feasibility
+        found = judge(scaling, local, sides, *figures, is_stored=True)
         if found.error > tol:
             certifier.answer = answers.better(before, answers.withdrawn(answer, found), tol)
 
