@@ -24,7 +24,7 @@ _RAYLET_FLAGS = {
 @contextmanager
 def lean_start() -> Iterator[None]:
     """No autoscaler, dashboard, log monitor or agents."""
-    from ray._private import services
+    from ray._private import services, utils
     from ray._private.node import Node
 
     def skip(node: Any, **settings: Any) -> None:
@@ -39,6 +39,7 @@ def lean_start() -> Iterator[None]:
     usual_start = services.start_ray_process
     changes: list[tuple[Any, str, Any]] = [(services, "start_ray_process", start_process)]
     changes += [(Node, f"start_{name}", skip) for name in ("monitor", "api_server", "log_monitor")]
+    changes.append((utils, "get_dashboard_dependency_error", lambda: None))  # it imports them all
     with ExitStack() as cleanup:
         for owner, name, substitute in changes:
             cleanup.callback(setattr, owner, name, getattr(owner, name))

@@ -102,15 +102,21 @@ class Tasks(NamedTuple):
         task: Any = ray.remote(num_cpus=1, **ONCE)(raymd_task)
         stored, waiting, running = ray.put(shared), list(range(len(works)))[::-1], dict[Any, int]()
         failures = [Failures() for _ in works]
-        while waiting or running:
-            threads.check_wanted()
+
+        def keep_busy() -> None:
             while waiting and len(running) < self.workers:
                 number = waiting.pop()
                 running[task.remote(works[number], stored, stopping.seconds_left())] = number
+
+        while waiting or running:
+            threads.check_wanted()
+            keep_busy()
             for ready in ray.wait(list(running), timeout=0.1)[0]:
                 number = running.pop(ready)
                 try:
-                    yield number, ray.get(ready)
+                    value = ray.get(ready)
+                    keep_busy()  # the caller may take long to store it
+                    yield number, value
                 except ray.exceptions.RayError as error:
                     if failures[number].allow_another(error):
                         waiting.append(number)

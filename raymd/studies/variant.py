@@ -4,10 +4,11 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from raymd.api import restored_solve, solve
-from raymd.building.commands import design, restored_building
 from raymd.core import threads
 from raymd.core.options import Options
 from raymd.core.state import INTERRUPTED
@@ -84,16 +85,21 @@ class Variant:
             if study.command == "solve":
                 return _resumed(folder, partial(restored_solve, problem=None), changes | machine)
             if "settings" in stored:
-                return _resumed(folder, restored_building, machine)
+                return _resumed(folder, _building().restored_building, machine)
             folder.remove(OPTIONS)  # format version 2 at first kept only a design's optimum
             folder.remove(SUMMARY)
         if study.command == "design" and folder and folder.child(OPTIMUM).has(OPTIONS):
             given = _resumed(folder.child(OPTIMUM), partial(restored_solve, problem=None), machine)
             if not given.summary.get("members"):
                 return given
-        command: Any = solve if study.command == "solve" else design
+        command: Any = solve if study.command == "solve" else _building().design
         problem = given or study.truss(study.variants[self.number])
         return command(problem, out=self.location, **study.options | machine)
+
+
+def _building() -> ModuleType:
+    """A study of `solve` need not load it."""
+    return import_module("raymd.building.commands")
 
 
 def _resumed(folder: Folder, restored: Any, changes: dict[str, Any]) -> Result:
@@ -111,4 +117,6 @@ def miniature_of(study: Study) -> tuple[Any, ...]:
 def warm_worker(study: Study) -> list[None]:
     """So that loading the kernels counts as start-up."""
     warm_up(*miniature_of(study))
+    if study.command == "design":
+        _building()
     return []
