@@ -236,7 +236,7 @@ def _private_home(home: Path) -> dict[str, str]:
     google = Path(os.environ.get("CLOUDSDK_CONFIG", old / ".config" / "gcloud"))
     if (login := google / "application_default_credentials.json").is_file():
         kept["GOOGLE_APPLICATION_CREDENTIALS"] = str(login)
-    settings = {name: os.environ.get(name, value) for name, value in kept.items()}
+    settings = {name: os.environ.get(name) or value for name, value in kept.items()}
     return settings | {
         "HOME": str(home),
         "USERPROFILE": str(home),
