@@ -20,6 +20,7 @@ from raymd.programs.proof.local import ROUNDING, LocalRows
 _TIE = ROUNDING  # of a sample's terms
 _CANCELLING = 16  # a gradient so much smaller than its square's own needs twice the precision
 _DENSE_GRAM_UP_TO = 1000  # variables
+_ROWS_A_TILE = 2048  # a copy of all lines would leave the cache, and need fresh pages
 
 
 class Touched(NamedTuple):
@@ -126,14 +127,20 @@ def curvature(
     return own if total is None else total + own
 
 
-def gram(lines: Matrix, weights: Floats) -> Matrix:
-    """The sum of the lines' outer products, with these weights."""
+def gram(lines: Matrix, weights: Floats, chosen: Ints | None = None) -> Matrix:
+    """The sum of the outer products of the lines, or of the chosen ones, with these weights."""
     used = np.flatnonzero(weights > 0)
-    if len(used) < len(weights):
-        lines, weights = lines[used], weights[used]
-    roots = np.sqrt(weights)
-    scaled = sp.diags_array(roots) @ lines if sp.issparse(lines) else lines * roots[:, None]
-    return _sized(scaled.T @ scaled)
+    roots, used = np.sqrt(weights[used]), used if chosen is None else chosen[used]
+    if sp.issparse(lines):
+        scaled = sp.diags_array(roots) @ lines[used]
+        return _sized(scaled.T @ scaled)
+    lines, width = frozen(lines), lines.shape[1]
+    total, tile = np.zeros((width, width)), np.empty((min(len(used), _ROWS_A_TILE), width))
+    for start in range(0, len(used), _ROWS_A_TILE):
+        own, scaled = slice(start, start + _ROWS_A_TILE), tile[: len(used) - start]
+        _gather_scaled(lines, used[own], roots[own], scaled)
+        total += scaled.T @ scaled
+    return total
 
 
 def add_by_group(lines: Matrix, factors: Floats, groups: Ints, sums: Floats, sizes: Floats) -> None:
@@ -168,6 +175,14 @@ def _multiply(lines: Floats, x: Floats, products: Floats, terms: Floats) -> None
             term = line[column] * x[column]
             total, size = total + term, size + abs(term)
         products[row], terms[row] = total, size
+
+
+@kernel
+def _gather_scaled(lines: Floats, rows: Ints, factors: Floats, out: Floats) -> None:
+    for place in range(len(rows)):
+        line, scaled, factor = lines[rows[place]], out[place], factors[place]
+        for column in range(len(line)):
+            scaled[column] = factor * line[column]
 
 
 @kernel

@@ -207,7 +207,7 @@ class Pass(Query[Passed]):
         band = np.flatnonzero((distances >= 0) & (distances < width))
         outer = np.broadcast_to(1.0, len(rows)) if at.outer is None else at.outer.clip(_BLANK)
         jumps = (1.0 if place.loss == HINGE else 2.0) * weights[band] * outer[band]
-        kink = losses.gram(at.gradients[band], jumps / (2 * width * sizes[band]))
+        kink = losses.gram(at.gradients, jumps / (2 * width * sizes[band]), band)
         distances[kept[slice(*np.searchsorted(kept, [first, first + len(rows)]))] - first] = _ALWAYS
         if len(chosen := near.candidates(distances)):
             lines = gather_ranges(rows.stack.starts, chosen)[1] if len(at.slopes) else chosen[:0]
