@@ -18,8 +18,9 @@ from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO
 from raymd.methods.polish import FAILED, INFEASIBLE, SOLVED, UNBOUNDED, ExactSolution
 from raymd.programs.solving import interior_kernels as cones
 from raymd.programs.solving.conic_form import ConicForm
-from raymd.programs.solving.lines import Lines, LinesWithSlacks
+from raymd.programs.solving.lines import Lines
 from raymd.programs.solving.pieces import Pieces, piece_count
+from raymd.programs.solving.slack_lines import LinesWithSlacks
 from raymd.shards.seat import Seat, SeatTask
 from raymd.shards.shard import Shards
 

@@ -125,18 +125,3 @@ def crowding(scaling: Scaling, step: Floats) -> float:
             squares += (step[i] - along * point[i]) ** 2
         most = max(most, (math.sqrt(squares) - head) / radius)
     return most
-
-
-@kernel
-def project_out(
-    lines: Floats, entries: Floats, owners: Ints, pivots: Floats, moves: Floats, out: Floats
-) -> None:
-    """Takes from the lines their part along each slack's column; its factors go to `moves`."""
-    for i in range(len(lines)):
-        source, target, factor = lines[i], moves[owners[i]], entries[i] / pivots[owners[i]]
-        for j in range(len(source)):
-            target[j] += factor * source[j]
-    for i in range(len(lines)):
-        source, move, target = lines[i], moves[owners[i]], out[i]
-        for j in range(len(source)):
-            target[j] = source[j] - entries[i] * move[j]

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Array, Floats, Ints, Matrix, frozen
+from raymd.core.arrays import Array, Floats, Ints, Matrix, frozen, frozen_fields
 from raymd.core.compiled import kernel
 from raymd.errors import InputError
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import LINEAR, NORM
+from raymd.families.sparse_rows import MAGNITUDES, SparseRows
 from raymd.families.sums import HINGE, LOGISTIC
 from raymd.programs.proof.local import ROUNDING, LocalRows
 
@@ -145,12 +146,18 @@ def gram(lines: Matrix, weights: Floats, chosen: Ints | None = None) -> Matrix:
 
 def add_by_group(lines: Matrix, factors: Floats, groups: Ints, sums: Floats, sizes: Floats) -> None:
     """Adds the lines times their factors to `sums`, and the magnitudes of that to `sizes`."""
-    if not sp.issparse(lines):
+    if sp.issparse(lines):
+        _add_sparse_by_group(_entries(lines), frozen(factors), frozen(groups), sums, sizes)
+    else:
         _add_by_group(frozen(lines), frozen(factors), frozen(groups), sums, sizes)
-        return
-    adding = sp.csc_array((factors, groups, np.arange(len(groups) + 1)), (len(sums), len(groups)))
-    sums += (adding @ lines).toarray()
-    sizes += (abs(adding) @ abs(lines)).toarray()
+
+
+def _entries(lines: Matrix) -> SparseRows:
+    """One for each place, as the magnitudes of its parts would add up to more."""
+    lines = lines.tocsr()
+    lines.sum_duplicates()
+    indices = (own.astype(np.int64, copy=False) for own in (lines.indptr, lines.indices))
+    return frozen_fields(SparseRows(*indices, lines.data))
 
 
 def _sized(square: Matrix) -> Matrix:
@@ -162,7 +169,8 @@ def _sized(square: Matrix) -> Matrix:
 def _products(lines: Matrix, x: Floats) -> tuple[Floats, Floats]:
     """With x, and the same of the magnitudes."""
     if sp.issparse(lines):
-        return lines @ x, abs(lines) @ np.abs(x)
+        rows = _entries(lines)
+        return rows.times(x), rows.times(np.abs(x), MAGNITUDES)
     _multiply(frozen(lines), frozen(x), *(out := np.empty((2, len(lines)))))
     return out[0], out[1]
 
@@ -197,3 +205,16 @@ def _add_by_group(
                 term = factor * line[column]
                 total[column] += term
                 size[column] += abs(term)
+
+
+@kernel
+def _add_sparse_by_group(
+    lines: SparseRows, factors: Floats, groups: Ints, sums: Floats, sizes: Floats
+) -> None:
+    for row in range(len(factors)):
+        factor, total, size = factors[row], sums[groups[row]], sizes[groups[row]]
+        if factor != 0:
+            for entry in range(lines.starts[row], lines.starts[row + 1]):
+                term = factor * lines.values[entry]
+                total[lines.columns[entry]] += term
+                size[lines.columns[entry]] += abs(term)

@@ -11,6 +11,7 @@ from raymd.families.samples import SumLayout
 from raymd.families.sparse_rows import SparseRows
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Multipliers, minorant
+from raymd.programs.sums.losses import add_by_group
 from raymd.programs.sums.totals import Affine, Near, Totals
 
 
@@ -22,11 +23,13 @@ class Minorants:
 
     def __init__(self, layout: SumLayout, slots: Ints, x: Floats, totals: Totals, near: Near):
         self.layout, self.slots, self.x, self.near = layout, slots, x, near
-        self.local, count = LocalRows(near.rows.pack, x), len(near.weights)
-        by_slot = sp.csc_array(
-            (near.weights, near.slots, np.arange(count + 1)), (len(layout.sides), count)
-        ).tocsr()
-        self.weights = by_slot[slots] + by_slot[layout.common[slots]]  # by sum and near sample
+        self.local = LocalRows(near.rows.pack, x)
+        # A group for each slot that has near samples, and an empty one for all the others.
+        used, self._groups = np.unique(near.slots, return_inverse=True)
+        group_of = np.full(len(layout.sides), len(used))
+        group_of[used] = np.arange(len(used))
+        self._own, self._common = group_of[slots], group_of[layout.common[slots]]
+        self._group_count = len(used) + 1
         whole, is_in = totals.rest.at(slots), near.distances >= 0
         taken = self._of_the_near(near.rows.multipliers.times(is_in))
         self.far = Affine(*(own - part for own, part in zip(whole, taken, strict=True)))
@@ -39,25 +42,34 @@ class Minorants:
         return with_terms(self.layout.rows[self.slots], self.x, *(a + b for a, b in parts))
 
     @cached_property
+    def weights(self) -> Matrix:
+        """By sum and near sample."""
+        entries = self.near.weights, self._groups, np.arange(len(self._groups) + 1)
+        by_group = sp.csc_array(entries, (self._group_count, len(self._groups))).tocsr()
+        return by_group[self._own] + by_group[self._common]
+
+    @cached_property
     def _lines(self) -> tuple[Matrix, Matrix]:
         rows, size = self.local.rows, len(self.x)
         return rows.linear.matrix(size), rows.inner.matrix(size)
 
-    def _of_the_near(self, multipliers: Multipliers) -> tuple[Floats, Floats, Floats]:
+    def _of_the_near(self, multipliers: Multipliers) -> Affine:
         if not multipliers.mass.any():
             gradients = np.zeros((len(self.slots), len(self.x)))
-            return np.zeros(len(self.slots)), gradients, gradients.copy()
+            return Affine(np.zeros(len(self.slots)), gradients, gradients.copy())
         local, (linear, inner), (upper, lower, slopes) = self.local, self._lines, multipliers
-        signed = self.weights * (upper - lower)
-        gradients, sizes = (signed @ linear).toarray(), (abs(signed) @ abs(linear)).toarray()
+        weights, groups, count = self.near.weights, self._groups, self._group_count
+        sums = np.zeros((2, count, len(self.x)))
+        add_by_group(linear, weights * (upper - lower), groups, *sums)
         if len(slopes):
             slopes = slopes - local.touch
             norms = np.sqrt(local.by_row(slopes**2)).clip(min=1.0)[local.owners]
             slopes = np.where(local.line_kinds == NORM, slopes / norms, slopes)
-            pulls = self.weights[:, local.owners] * (upper[local.owners] * slopes)
-            gradients += (pulls @ inner).toarray()
-            sizes += (abs(pulls) @ abs(inner)).toarray()
-        return self.weights @ minorant(local, multipliers).values, gradients, sizes
+            pulls = (weights * upper)[local.owners] * slopes
+            add_by_group(inner, pulls, groups[local.owners], *sums)
+        values = np.where(weights > 0, minorant(local, multipliers).values, 0.0)
+        parts = np.bincount(groups, weights * values, count), *sums
+        return Affine(*(part[self._own] + part[self._common] for part in parts))
 
 
 def tangents(ids: Ints, x: Floats, values: Floats, gradients: Floats) -> PackedRows:
