@@ -20,7 +20,7 @@ from raymd.families.explicit import MatrixRows
 from raymd.families.sums import LabelColumn, Sum, Term, require_not_negative
 from raymd.geometry.base import Geometry
 
-Hold = Callable[[Part], Part]  # lets a block outlast its run
+Hold = Callable[[Sequence[Part]], list[Part]]  # lets blocks outlast their run
 
 _MOST_BLOCKS = 64  # of a term; each has its own part in a reply
 _REPLY_BYTES = 1 << 27  # in all, if each block sends two matrices
@@ -149,7 +149,7 @@ def placed_terms(*sides: Sequence[Family]) -> tuple[list[PlacedTerm], list[tuple
 def sample_parts(sides: Sequence[Sequence[Family]], hold: Hold) -> Iterator[tuple[Part, float]]:
     """Each block of samples, and how far along its term it lies."""
     for term, place, first, _ in placed_terms(*sides)[0]:
-        parts, width = [hold(part) for part in term.rows.parts()], term.rows.dimension or 1
+        parts, width = hold(term.rows.parts()), term.rows.dimension or 1
         count = min(len(parts), _MOST_BLOCKS, max(_REPLY_BYTES // (16 * width**2), 2))
         starts = [*(part.first for part in parts), place.size]
         for block in range(count):

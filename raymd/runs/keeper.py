@@ -1,9 +1,11 @@
 """What a session keeps from one solve to the next: Ray, its actors, and their rows."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 from functools import partial
 from typing import Any
 
+from raymd.core import threads
 from raymd.families.base import Part, Rows
 from raymd.runs.waiting import Worker
 from raymd.shards import holding
@@ -26,8 +28,12 @@ class Keeper:
         thread.submit(lambda: self.resources.enter_context(session)).result()
         self.has_ray = True
 
-    def hold(self, part: Part) -> Part:
-        if not (identity := part.identity and part.identity()):
+    def hold(self, parts: Sequence[Part]) -> list[Part]:
+        identities = threads.each(lambda part: part.identity and part.identity(), parts)
+        return list(map(self._held, parts, identities))
+
+    def _held(self, part: Part, identity: str | None) -> Part:
+        if not identity:
             return part
         if identity not in self._loaders:
             load = part.load

@@ -51,7 +51,7 @@ class Plan:
         usual = _METHODS.get(self.options.method, PrimalDual)
         self.method: Method = self.kind.own_method(self.options) or usual(self.model, self.options)
 
-    def placements(self, hold: Hold = lambda part: part) -> list[Placement]:
+    def placements(self, hold: Hold = list) -> list[Placement]:
         return placements(self.kind.rows.objective, self.kind.rows.constraints, hold)
 
     def data_bytes(self, in_memory: bool = False, with_columns: bool = True) -> int:

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from raymd.core import exits, stopping
+from raymd.core import exits, stopping, threads
 from raymd.core.state import INTERRUPTED, LIMIT, State
 from raymd.core.stopping import OutOfTime
 from raymd.errors import InputError
@@ -178,7 +178,8 @@ def _pool(
         data_bytes = math.inf if keeper else plan.data_bytes(in_memory=True)
         enter = keeper.start_ray if keeper else resources.enter_context
         enter(ray_session.session(address, workers or 0, data_bytes))
-    placements = plan.placements(keeper.hold) if keeper else plan.placements()
+    with threads.using(plan.options.threads if keeper else 1):
+        placements = plan.placements(keeper.hold) if keeper else plan.placements()
     held = keeper.let_the_unused_go() if keeper else []
     if workers == 0:
         return LocalPool(placements, plan.options.threads)

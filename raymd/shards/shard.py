@@ -168,13 +168,13 @@ class LocalShards(Shards):
 
 
 def placements(
-    objective: Sequence[Family], constraints: Sequence[Family], hold: Hold = lambda part: part
+    objective: Sequence[Family], constraints: Sequence[Family], hold: Hold = list
 ) -> list[Placement]:
     found: list[Placement] = []
     for side, families in enumerate((objective, constraints)):
         first = 0
         for family in families:
-            parts = [hold(part._replace(first=first + part.first)) for part in family.parts()]
+            parts = hold([part._replace(first=first + part.first) for part in family.parts()])
             for number, part in enumerate(parts):
                 along = number / len(parts) if any(family.datasets()) else None
                 found.append(Placement(len(found), side, part, along))

@@ -5,6 +5,8 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ import psutil
 from benchmarks import problems, sum_models
 from benchmarks.measure import measure
 from benchmarks.processes import Watch, actors
+from benchmarks.turns import in_turns
 
 Records = Iterator[dict[str, Any]]
 
@@ -34,15 +37,20 @@ def against_peers() -> dict[str, Any]:
         for name in sum_models.MODELS:
             print(f"  {name}, {count} x {size} ...", file=sys.stderr, flush=True)
             shape: dict[str, Any] = {"name": name, "count": count, "size": size}
-            runs = {"raymd": measure("sums.by_cvxpy", solver="raymd", **shape)}
+            trial = partial(measure, "sums.by_cvxpy", **shape)
+            runs = {"raymd": trial(solver="raymd")}
             limit = _PEER_LIMIT * runs["raymd"]["seconds"] + 1
             for solver in _PEERS:
-                runs[solver] = run = measure("sums.by_cvxpy", limit, solver=solver, **shape)
+                runs[solver] = run = trial(limit=limit, solver=solver)
                 if run.get("status") == "optimal":
                     if abs(run["objective"] / runs["raymd"]["objective"] - 1) > 1e-4:
                         run["status"] = "another optimum"
                     else:
                         limit = min(limit, run["seconds"] + 1)
+            if solved := [solver for solver in _PEERS if runs[solver].get("status") == "optimal"]:
+                best = min(solved, key=lambda solver: runs[solver]["seconds"])
+                rivals = {solver: partial(trial, solver=solver) for solver in ("raymd", best)}
+                runs |= in_turns(rivals, itemgetter("seconds"), 5)
             contests.append(shape | {"runs": runs})
     return {"kind": "sum-peers", "contests": contests}
 
@@ -107,15 +115,16 @@ def regress(solver: str, count: int = 1_000_000) -> Records:
 
 
 def from_parquet() -> dict[str, Any]:
-    most, runs = max(_MILLIONS), []
-    jobs: list[dict[str, Any]] = [{"millions": count} for count in _MILLIONS]
-    jobs += [{"millions": most, "workers": count, "threads": 1} for count in _ACTORS]
-    jobs += [{"millions": most, "memory": _MEMORY, "workers": count} for count in (0, 2)]
+    def run(**job: int) -> dict[str, Any]:
+        print(f"  {job} ...", file=sys.stderr, flush=True)
+        return job | measure("sums.fit", 3600, folder=folder, **job)
+
     with tempfile.TemporaryDirectory() as folder:
-        sum_models.write_measurements(Path(folder), most * 10**6, _FEATURES)
-        for job in jobs:
-            print(f"  {job} ...", file=sys.stderr, flush=True)
-            runs.append(job | measure("sums.fit", folder=folder, **job))
+        sum_models.write_measurements(Path(folder), (most := max(_MILLIONS)) * 10**6, _FEATURES)
+        runs = [run(millions=count) for count in _MILLIONS]
+        rivals = {count: partial(run, millions=most, workers=count, threads=1) for count in _ACTORS}
+        runs += in_turns(rivals, itemgetter("whole")).values()
+        runs += [run(millions=most, memory=_MEMORY, workers=count) for count in (0, 2)]
     return {"kind": "parquet", "runs": runs}
 
 
@@ -143,7 +152,9 @@ def fit(
 
 
 def wide_and_sessions() -> dict[str, Any]:
-    return {"kind": "reuse", "wide": measure("sums.wide"), "path": measure("sums.path")}
+    paths = {"path": partial(measure, "sums.path")}
+    median = in_turns(paths, lambda run: run["seconds"][1] / run["seconds"][0])
+    return {"kind": "reuse", "wide": measure("sums.wide")} | median
 
 
 def wide() -> Records:

@@ -34,7 +34,7 @@ class LinesWithSlacks(Lines):
         shares = slacks[coupling].toarray(order="C")
         self.plain = _Columns(np.ascontiguousarray(matrix), owners, entries, coupling, shares)
         self.scaled = _Columns(*(part.copy() for part in self.plain))
-        self.width = matrix.shape[1] + self.count
+        self.width, self.inner = matrix.shape[1] + self.count, np.zeros((0, 0))
 
     def times(self, z: Floats) -> Floats:
         return self._times(self.plain, z)
