@@ -156,8 +156,8 @@ def _entries(lines: Matrix) -> SparseRows:
     """One for each place, as the magnitudes of its parts would add up to more."""
     lines = lines.tocsr()
     lines.sum_duplicates()
-    indices = (own.astype(np.int64, copy=False) for own in (lines.indptr, lines.indices))
-    return frozen_fields(SparseRows(*indices, lines.data))
+    starts, columns = (np.asarray(own, np.int64) for own in (lines.indptr, lines.indices))
+    return frozen_fields(SparseRows(starts, columns, lines.data))
 
 
 def _sized(square: Matrix) -> Matrix:

@@ -1,0 +1,50 @@
+"""The kernels of a Newton step on sums, against the same algebra on whole matrices."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from raymd.programs.solving.interior_kernels import Scaling
+from raymd.programs.solving.slack_lines import LinesWithSlacks
+from raymd.programs.sums import losses
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("count", [0, 5, 2048, 5000])
+def test_a_gram_matrix_adds_the_chosen_lines(form, count):
+    rng = np.random.default_rng(count)
+    lines, chosen = rng.normal(size=(6000, 4)), rng.permutation(6000)[:count]
+    weights = rng.random(count) * (rng.random(count) < 0.9)
+    expected = np.einsum("r,ri,rj->ij", weights, lines[chosen], lines[chosen])
+    np.testing.assert_allclose(losses.gram(form(lines), weights, chosen), expected, atol=1e-9)
+
+
+def test_a_sparse_line_counts_an_entry_in_two_parts_once():
+    lines = sp.csr_array(([3.0, -2.0, 5.0, 7.0], [0, 0, 1, 1], [0, 3, 4]), shape=(2, 2))
+    sums, sizes = np.zeros((2, 3, 2))
+    losses.add_by_group(lines, np.array([-2.0, 1.0]), np.array([2, 2]), sums, sizes)
+    assert sums.tolist() == [[0, 0], [0, 0], [-2, -3]]
+    assert sizes.tolist() == [[0, 0], [0, 0], [2, 17]]
+
+
+@pytest.mark.parametrize("width", [0, 1, 6])
+@pytest.mark.parametrize("coupling", [0, 1, 3])
+def test_eliminating_slacks_solves_the_whole_normal_equations(width, coupling):
+    rng, count = np.random.default_rng(10 * width + coupling), 9
+    own = [np.diag(rng.uniform(0.5, 2, count)) for _ in range(2)]
+    slacks = np.vstack([*own, -rng.random((coupling, count))])
+    height = len(slacks)
+    matrix, starts = rng.normal(size=(height, width)), np.array([height])
+    lines = LinesWithSlacks(matrix, sp.csr_array(slacks), starts)
+    factors, whole = rng.uniform(0.1, 10, height), np.hstack([matrix, slacks])
+    assert lines.factorise(
+        Scaling(starts, np.ones(height), factors, np.ones(height)), np.eye(width)
+    )
+
+    z, y, scaled = rng.normal(size=width + count), rng.normal(size=height), whole / factors[:, None]
+    normal = scaled.T @ scaled + np.diag([1.0] * width + [0.0] * count)
+    np.testing.assert_allclose(lines.times(z), whole @ z, atol=1e-12)
+    np.testing.assert_allclose(lines.combined(y), y @ whole, atol=1e-12)
+    np.testing.assert_allclose(lines.magnitudes(y), abs(y) @ abs(whole), atol=1e-12)
+    np.testing.assert_allclose(lines.scaled_times(z), scaled @ z, atol=1e-12)
+    np.testing.assert_allclose(lines.solve(z), np.linalg.solve(normal, z), atol=1e-8)
