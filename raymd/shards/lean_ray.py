@@ -2,13 +2,18 @@
 
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 # The raylet insists on two agents, for metrics and for runtime environments, and ends with them.
 # So this file is run in their place.
 _IDLE_AGENT = subprocess.list2cmdline([sys.executable, "-IS", __file__])
+_WORKER = str(Path(__file__).with_name("worker.py"))
+_POLL_SECONDS, _RAYLET_SECONDS = 0.005, 5
 _RAYLET_FLAGS = {
     "--dashboard_agent_command": _IDLE_AGENT,
     "--runtime_env_agent_command": _IDLE_AGENT,
@@ -23,7 +28,8 @@ _RAYLET_FLAGS = {
 
 @contextmanager
 def lean_start() -> Iterator[None]:
-    """No autoscaler, dashboard, log monitor or agents."""
+    """No autoscaler, dashboard, log monitor or agents; and short waits for the other processes."""
+    from ray._private import node as node_module
     from ray._private import services, utils
     from ray._private.node import Node
 
@@ -36,10 +42,26 @@ def lean_start() -> Iterator[None]:
             command += [f"{flag}={value}" for flag, value in _RAYLET_FLAGS.items()]
         return usual_start(command, *rest, **settings)
 
-    usual_start = services.start_ray_process
+    def start_raylet(node: Any, *rest: Any, **settings: Any) -> None:
+        node._ray_params.worker_path = _WORKER
+        usual_raylet(node, *rest, **settings)
+        started.append(node)
+
+    def get_node(address: str, node_id: str) -> Any:
+        """If the raylet is not there yet, Ray's own would sleep a whole second."""
+        gcs, deadline = started[-1].get_gcs_client(), time.monotonic() + _RAYLET_SECONDS
+        while not gcs.get_all_node_info(timeout=_RAYLET_SECONDS) and time.monotonic() < deadline:
+            time.sleep(_POLL_SECONDS)
+        return usual_node(address, node_id)
+
+    usual_start, usual_node = services.start_ray_process, services.get_node
+    usual_raylet, started = Node.start_raylet, list[Any]()
+    port = partial(node_module.wait_for_persisted_port, poll_interval_ms=int(1000 * _POLL_SECONDS))
     changes: list[tuple[Any, str, Any]] = [(services, "start_ray_process", start_process)]
     changes += [(Node, f"start_{name}", skip) for name in ("monitor", "api_server", "log_monitor")]
     changes.append((utils, "get_dashboard_dependency_error", lambda: None))  # it imports them all
+    changes += [(Node, "start_raylet", start_raylet), (services, "get_node", get_node)]
+    changes.append((node_module, "wait_for_persisted_port", port))
     with ExitStack() as cleanup:
         for owner, name, substitute in changes:
             cleanup.callback(setattr, owner, name, getattr(owner, name))

@@ -103,7 +103,7 @@ def local_ray(workers: int, data_bytes: float = 0, tasks_of: str | None = None) 
         ray_constants.ENABLE_RAY_CLUSTER = False
         cleanup.callback(_reread_authentication)
         cleanup.callback(ray.shutdown)
-        loaded = {"RAY_preload_python_modules": f"raymd.shards.preload,{tasks_of or _OF_STAGES}"}
+        loaded = {"RAY_preload_python_modules": tasks_of or _OF_STAGES}
         with environment(_LOOPBACK_ONLY | _UNOBSERVED | loaded | _private_home(home)), lean_start():
             _reread_authentication()
             _init(

@@ -321,3 +321,13 @@ def test_actors_share_a_wide_dense_solve():
     alone, shared = raymd.solve(problem), raymd.solve(problem, workers=2)
     assert shared.success and np.array_equal(shared.x, alone.x)
     assert shared.rounds > alone.rounds  # each shared solve is one
+
+
+def test_the_files_beside_the_workers_script_hide_no_module_of_the_user():
+    def finds(name):
+        import importlib.util
+
+        return importlib.util.find_spec(name) is not None
+
+    found = ray.get([ray.remote(num_cpus=0)(finds).remote(name) for name in ("lean_ray", "raymd")])
+    assert found == [False, True]
