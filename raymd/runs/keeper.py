@@ -19,6 +19,7 @@ class Keeper:
         self.resources, self.has_ray = ExitStack(), False
         self.actors: list[Any] = []  # idle, and each with its CPU
         self.worker: Any = None  # keeps the process that runs the stages
+        self.workload = ""  # whose kernels these processes loaded last
         self._loaders: dict[str, Held] = {}
         self.used: set[str] = set()
 

@@ -189,8 +189,8 @@ def _pool(
     workers = len(keeper.actors) if keeper and keeper.actors else workers
     pool = RayPool(placements, workers, plan.options.threads, plan.scan_seconds(), seated)
     if keeper:
-        pool.take_over(keeper.actors, keeper.worker, held)
-        keeper.actors = []
+        pool.take_over(keeper.actors, keeper.worker, held, keeper.workload == plan.workload())
+        keeper.actors, keeper.workload = [], plan.workload()
         resources.callback(_hand_back, pool, keeper)
     else:
         resources.callback(pool.close)

@@ -191,13 +191,16 @@ class RayPool(Pool):
         self._task: tuple[Any, str, Any] = (None, "", None)
         self._anchor: Anchor | None = None
         self._held: list[str] = []
-        self._is_in_a_stage = False
+        self._is_in_a_stage = self._is_warm = False
         # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.
         self._stage: Any = ray.remote(num_cpus=0, **ONCE)(raymd_stage)
 
-    def take_over(self, actors: list[Any], anchor: Anchor | None, held: list[str]) -> None:
+    def take_over(
+        self, actors: list[Any], anchor: Anchor | None, held: list[str], same_kernels: bool
+    ) -> None:
         """From an earlier pool. Of their blocks, the actors keep those that are `held`."""
         self.actors, self._anchor, self._held = actors, anchor, held
+        self._is_warm = same_kernels and anchor is not None
 
     def hand_over(self) -> tuple[list[Any], Anchor | None]:
         """A stage that was left behind ends only with its actors."""
@@ -209,17 +212,20 @@ class RayPool(Pool):
         if (patience := capacity.patience()) is None and not self.actors:
             capacity.require_cpus(self.workers)
         self.actors = self.actors or [_new_actor(cpus=1) for _ in range(self.workers)]
-        warming = self._near_the_anchor(ray.remote(num_cpus=0, **ONCE)(raymd_warm_up))
-        warming = warming.remote(warm_coordinator)
+        warming = []
+        if not self._is_warm:
+            task = self._near_the_anchor(ray.remote(num_cpus=0, **ONCE)(raymd_warm_up))
+            warming.append(task.remote(warm_coordinator))
         # One object an actor, so that what its blocks share is sent and held once.
         shares = dealt(self._placements, self._in_use) + [[]] * (self.workers - self._in_use)
         self._shares = [ray.put(share) for share in shares]
         self._load(patience or _ACTOR_START_SECONDS)
-        warm_actors = [actor.warm_up.remote(warm_coordinator) for actor in self._busy()]
+        if warming:
+            warming += [actor.warm_up.remote(warm_coordinator) for actor in self._busy()]
         if warm_shards is not None:
             self.ask(warm_shards)
         try:
-            self._anchor = _gather([warming, *warm_actors])[0]
+            self._anchor = _gather(warming)[0] if warming else self._anchor
         except RayError as error:  # the first stage then loads the kernels itself
             Failures().allow_another(error)
 
