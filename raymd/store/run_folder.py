@@ -6,7 +6,6 @@ import os
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import pairwise
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -60,21 +59,21 @@ def answer_digest(tables: dict[str, pa.Table]) -> str:
         for name, column in zip(table.column_names, table.columns, strict=True):
             numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
             digest.update(name.encode())
-            digest.update(
-                column.to_numpy().tobytes() if numeric else json.dumps(_as_list(column)).encode()
-            )
+            digest.update(column.to_numpy().tobytes() if numeric else _as_json(column).encode())
     return digest.hexdigest()
 
 
-def _as_list(column: pa.ChunkedArray) -> list[Any]:
-    """For JSON. `to_pylist` makes a scalar object of each value, and takes ten times as long."""
+def _as_json(column: pa.ChunkedArray) -> str:
+    """`to_pylist` makes a scalar object of each value, and takes ten times as long."""
     if pa.types.is_string(column.type):
-        return column.to_numpy().tolist()
+        return json.dumps(column.to_numpy().tolist())
     if column.type == pa.large_list(pa.float64()) and not column.null_count:
-        lists = column.combine_chunks()
-        values, cuts = lists.values.to_pylist(), pairwise(lists.offsets.to_numpy().tolist())
-        return [values[start:end] or () for start, end in cuts]  # most are empty, and need no list
-    return column.to_pylist()
+        lists, texts = column.combine_chunks(), ["[]"] * len(column)
+        values, cuts = lists.values.to_pylist(), lists.offsets.to_numpy()
+        for row in (cuts[1:] > cuts[:-1]).nonzero()[0].tolist():  # most are empty
+            texts[row] = json.dumps(values[cuts[row] : cuts[row + 1]])
+        return f"[{', '.join(texts)}]"
+    return json.dumps(column.to_pylist())
 
 
 class RunFolder:
