@@ -1,4 +1,4 @@
-"""The memory that this process may still take."""
+"""How much memory this process may still take, and the return of what it has freed."""
 
 import math
 from contextlib import suppress
@@ -15,3 +15,10 @@ def available() -> float:
         limit = (process := psutil.Process()).rlimit(psutil.RLIMIT_AS)[0]
         room.append(limit - process.memory_info().vms if limit > 0 else math.inf)
     return min(room)
+
+
+def give_back() -> None:
+    """Arrow, which holds the rows read from files, would keep their memory for later."""
+    import pyarrow
+
+    pyarrow.default_memory_pool().release_unused()

@@ -64,6 +64,9 @@ class Rows(ABC):
     def allow_keeping(self, is_allowed: bool) -> None:  # noqa: B027
         """Whether that data may stay in memory once it is read."""
 
+    def read_what_is_kept(self) -> None:  # noqa: B027
+        """Now, and not when it is first needed."""
+
     def digest(self) -> str:
         """A hash of the data, where the rows hold any."""
         return ""

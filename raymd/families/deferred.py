@@ -133,9 +133,12 @@ class UnreadRows(Rows):
         return self.stop - self.start
 
     def matrices(self, x: Floats) -> Any:
-        rows = self.family.read(self.start, self.stop) if self._rows is None else self._rows
-        self._rows = rows if self.is_kept else None
-        return rows
+        self.read_what_is_kept()
+        return self._rows if self.is_kept else self.family.read(self.start, self.stop)
+
+    def read_what_is_kept(self) -> None:
+        if self.is_kept and self._rows is None:
+            self._rows = self.family.read(self.start, self.stop)
 
     def unread_bytes(self) -> int:
         return self.shareable_bytes() * (self._rows is None)

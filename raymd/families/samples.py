@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raymd.core import threads
 from raymd.core.arrays import Floats, Ints
 from raymd.families.base import Constants, Family, Part, Ranking, Rows
 from raymd.families.columns import Columns
@@ -92,6 +93,11 @@ class SampleRows(Rows):
     def allow_keeping(self, is_allowed: bool) -> None:
         for block in self.blocks:
             block.allow_keeping(is_allowed)
+
+    def read_what_is_kept(self) -> None:
+        for block in self.blocks:
+            threads.check_time()
+            block.read_what_is_kept()
 
     def digest(self) -> str:
         digest = hashlib.sha256(f"{self.place}{[b.digest() for b in self.blocks]}".encode())

@@ -2,7 +2,7 @@
 
 import math
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -178,15 +178,17 @@ def _pool(
         data_bytes = math.inf if keeper else plan.data_bytes(in_memory=True)
         enter = keeper.start_ray if keeper else resources.enter_context
         enter(ray_session.session(address, workers or 0, data_bytes))
-    with threads.using(plan.options.threads if keeper else 1):
-        placements = plan.placements(keeper.hold) if keeper else plan.placements()
-    held = keeper.let_the_unused_go() if keeper else []
+    if keeper:
+        with threads.using(plan.options.threads):
+            placements = plan.placements(keeper.hold)
+        held, workers = keeper.let_the_unused_go(), len(keeper.actors) or workers
+    else:
+        placements = plan.placements()
     if workers == 0:
-        return LocalPool(placements, plan.options.threads)
+        return resources.enter_context(closing(LocalPool(placements, plan.options.threads)))
     from raymd.shards.ray_pool import RayPool
 
     seated = (seating, shelf) if (seating := plan.kind.seating()) else None
-    workers = len(keeper.actors) if keeper and keeper.actors else workers
     pool = RayPool(placements, workers, plan.options.threads, plan.scan_seconds(), seated)
     if keeper:
         pool.take_over(keeper.actors, keeper.worker, held, keeper.workload == plan.workload())

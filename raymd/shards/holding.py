@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from raymd.core import memory
 from raymd.families.base import Rows
 
 _held: dict[str, Rows] = {}
@@ -24,3 +25,4 @@ class Held:
 def keep_only(identities: Collection[str]) -> None:
     for identity in _held.keys() - set(identities):
         del _held[identity]
+    memory.give_back()

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy
 
-from raymd.core import threads
+from raymd.core import memory, threads
 from raymd.core.environment import environment
 from raymd.shards.shard import LocalShards, Placement, Query, Reply, Shard, Shards
 
@@ -35,6 +35,10 @@ class Pool(ABC):
     def run(self, task: Task[Value], value: Value) -> Value:
         """Run one stage. Raises OutOfTime if it is cut short."""
 
+    @abstractmethod
+    def close(self) -> None:
+        """Let the blocks go."""
+
     def cpu_seconds(self) -> list[float]:
         """Since the last call, in other processes: the stages', and then each actor's."""
         return [0.0]
@@ -43,6 +47,7 @@ class Pool(ABC):
 class LocalPool(Pool):
     def __init__(self, placements: Sequence[Placement], thread_count: int | None = None) -> None:
         self._placements, self._threads = placements, thread_count
+        self._shard = Shard([])
 
     def start(self, warm_coordinator: Callable[[], None], warm_shards: Query[Any] | None) -> None:
         self._shard = Shard(self._placements)
@@ -57,6 +62,10 @@ class LocalPool(Pool):
     def run(self, task: Task[Value], value: Value) -> Value:
         with reproducible(self._threads):
             return task(value, LocalShards(self._shard))
+
+    def close(self) -> None:
+        self._shard.blocks = []  # a finished stage may refer to the shard until it is collected
+        memory.give_back()
 
 
 @contextmanager

@@ -6,9 +6,9 @@ import os
 import secrets
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 from queue import LifoQueue
 from typing import Any, NamedTuple
 
@@ -212,20 +212,21 @@ class RayPool(Pool):
         if (patience := capacity.patience()) is None and not self.actors:
             capacity.require_cpus(self.workers)
         self.actors = self.actors or [_new_actor(cpus=1) for _ in range(self.workers)]
-        warming = []
-        if not self._is_warm:
-            task = self._near_the_anchor(ray.remote(num_cpus=0, **ONCE)(raymd_warm_up))
-            warming.append(task.remote(warm_coordinator))
-        # One object an actor, so that what its blocks share is sent and held once.
-        shares = dealt(self._placements, self._in_use) + [[]] * (self.workers - self._in_use)
-        self._shares = [ray.put(share) for share in shares]
-        self._load(patience or _ACTOR_START_SECONDS)
-        if warming:
-            warming += [actor.warm_up.remote(warm_coordinator) for actor in self._busy()]
-        if warm_shards is not None:
-            self.ask(warm_shards)
+        with nullcontext() if self._is_warm else self._warming(warm_coordinator):
+            # One object an actor, so that what its blocks share is sent and held once.
+            shares = dealt(self._placements, self._in_use) + [[]] * (self.workers - self._in_use)
+            self._shares = [ray.put(share) for share in shares]
+            self._load(patience or _ACTOR_START_SECONDS)
+            if warm_shards is not None:
+                self.ask(warm_shards)
+
+    @contextmanager
+    def _warming(self, warm: Callable[[], None]) -> Iterator[None]:
+        """The stage worker loads its kernels meanwhile, and the actors once they are placed."""
+        stage = self._near_the_anchor(ray.remote(num_cpus=0, **ONCE)(raymd_warm_up)).remote(warm)
+        yield
         try:
-            self._anchor = _gather(warming)[0] if warming else self._anchor
+            self._anchor = _gather([stage, *(a.warm_up.remote(warm) for a in self._busy())])[0]
         except RayError as error:  # the first stage then loads the kernels itself
             Failures().allow_another(error)
 

@@ -1,7 +1,10 @@
 """Tables as people have them. Each must give what the same numbers give as arrays."""
 
+import gc
 import gzip
 import os
+import weakref
+from collections import Counter
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +16,7 @@ import pytest
 import raymd
 from raymd import Columns, Linear, Problem, Sum
 from raymd.core import memory
+from raymd.families import deferred
 from raymd.store import data_files
 
 RNG = np.random.default_rng(0)
@@ -188,3 +192,34 @@ def test_a_file_that_changes_during_a_run_or_before_a_resume(tmp_path):
         raymd.resume(run)
     (folder / "part-9.parquet").unlink()
     assert np.array_equal(raymd.resume(run).x, raymd.solve(fit(folder)).x)
+
+
+def test_rows_that_fit_the_memory_are_decoded_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(deferred, "_BLOCK_BYTES", 300)  # so a block of samples has several chunks
+    monkeypatch.setattr(data_files, "_ROWS_A_BATCH", 7)
+    decoded, batches = Counter(), data_files.batches
+
+    def counted(*where):
+        for batch in batches(*where):
+            decoded.update(dict.fromkeys(batch.column_names, len(batch)))
+            yield batch
+
+    monkeypatch.setattr(data_files, "batches", counted)
+    assert raymd.solve(fit(in_parts(tmp_path / "data")), threads=1).success
+    assert decoded == dict.fromkeys("aby", COUNT)
+
+
+def test_a_solve_lets_the_rows_go_that_it_has_read(tmp_path, monkeypatch):
+    read, alive = Columns.read, []
+
+    def watched(*given, **more):
+        alive.append(weakref.ref((rows := read(*given, **more)).base))
+        return rows
+
+    monkeypatch.setattr(Columns, "read", watched)
+    gc.disable()
+    try:
+        result = raymd.solve(fit(in_parts(tmp_path / "data")))
+        assert result.success and alive and all(own() is None for own in alive)
+    finally:
+        gc.enable()

@@ -62,7 +62,7 @@ def sum_sample(outline: Outline, ask: Callable[[Any], Any]) -> SumSample:
 
 @dataclass
 class _Spread(Query[dict[int, tuple[PackedRows, Ints]]]):
-    """From one chunk of each block, so that little is read."""
+    """From one chunk of each block, so that little is read of data that is streamed."""
 
     x: Floats
 
@@ -74,6 +74,7 @@ class _Spread(Query[dict[int, tuple[PackedRows, Ints]]]):
 
     def _of(self, block: Block) -> tuple[PackedRows, Ints]:
         assert isinstance(block.rows, SampleRows)
+        block.rows.read_what_is_kept()  # else the rows between would be decoded twice
         place, rows = block.rows.place, block.rows.chunks[0].rows.matrices(self.x)
         pack = spread_rows(rows, place.size * len(rows) / len(block.rows), len(self.x))
         has_kinks = place.loss == HINGE or rows.kind == NORM or rows.lower is not None
