@@ -145,6 +145,11 @@ def largest(ids: Ints, values: Floats, count: int) -> Ints:
     return near[np.lexsort((ids[near], -values[near]))[:count]]
 
 
+def golden_shares(numbers: Ints) -> Floats:
+    """Between 0 and 1, so that a sample which they place falls in with no period of the data."""
+    return numbers * 0.618034 % 1
+
+
 def sorted_union(*groups: Ints) -> Ints:
     """np.union1d, but fast on groups that are already sorted."""
     merged = np.sort(np.concatenate(groups), kind="stable")

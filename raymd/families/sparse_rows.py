@@ -18,10 +18,11 @@ class SparseRows(NamedTuple):
     values: Floats
 
     @staticmethod
-    def of(matrix: Matrix) -> "SparseRows":
+    def of(matrix: Matrix, copy: bool = True) -> "SparseRows":
         if sp.issparse(matrix):
-            indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-            return SparseRows(*indices, matrix.data.copy())
+            starts = matrix.indptr.astype(np.int64, copy=copy)
+            columns = matrix.indices.astype(np.int64, copy=copy)
+            return SparseRows(starts, columns, matrix.data.astype(np.float64, copy=copy))
         filled = matrix != 0
         if filled.all():
             count, width = matrix.shape

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, largest, sorted_union
+from raymd.core.arrays import Floats, Ints, golden_shares, largest, sorted_union
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import LINEAR, NORM, PackedRows
 from raymd.programs.proof.evidence import FALLING, ray_excess
@@ -205,10 +205,9 @@ def spread_rows(rows: MatrixRows, total: float, size: int) -> PackedRows:
     """Their share of a sample of `total` rows in so many variables."""
     lines = total * rows.lines_a_row
     stride = max(1, min(int(lines // (3 * size + 100)), len(rows) // _LEAST_SAMPLE))
-    # The golden section, so that the sample falls in with no period of the data.
     starts = np.arange(0, len(rows), stride)
     chosen = np.minimum(
-        starts + (starts // stride * 0.618034 % 1 * stride).astype(int), len(rows) - 1
+        starts + (golden_shares(starts // stride) * stride).astype(int), len(rows) - 1
     )
     pack = rows.take(chosen)
     missing = np.ones(size, bool)

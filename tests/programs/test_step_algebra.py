@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 
+from raymd import Linear, Sum
 from raymd.programs.solving.interior_kernels import Scaling
 from raymd.programs.solving.slack_lines import LinesWithSlacks
 from raymd.programs.sums import losses
+from raymd.programs.sums.totals import Focus, Pass, curvatures
+from raymd.shards.shard import Shard, placements
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
@@ -22,7 +26,9 @@ def test_a_gram_matrix_adds_the_chosen_lines(form, count):
 def test_a_sparse_line_counts_an_entry_in_two_parts_once():
     lines = sp.csr_array(([3.0, -2.0, 5.0, 7.0], [0, 0, 1, 1], [0, 3, 4]), shape=(2, 2))
     sums, sizes = np.zeros((2, 3, 2))
-    losses.add_by_group(lines, np.array([-2.0, 1.0]), np.array([2, 2]), sums, sizes)
+    losses.add_by_group(
+        losses.entries_of(lines), np.array([-2.0, 1.0]), np.array([2, 2]), sums, sizes
+    )
     assert sums.tolist() == [[0, 0], [0, 0], [-2, -3]]
     assert sizes.tolist() == [[0, 0], [0, 0], [2, 17]]
 
@@ -48,3 +54,25 @@ def test_eliminating_slacks_solves_the_whole_normal_equations(width, coupling):
     np.testing.assert_allclose(lines.magnitudes(y), abs(y) @ abs(whole), atol=1e-12)
     np.testing.assert_allclose(lines.scaled_times(z), scaled @ z, atol=1e-12)
     np.testing.assert_allclose(lines.solve(z), np.linalg.solve(normal, z), atol=1e-8)
+
+
+@pytest.mark.parametrize("order", ["mixed", "periodic", "sorted"])
+def test_a_sample_of_a_wide_band_gives_the_curvature_of_its_kinks(order, monkeypatch):
+    """A kink of |a'x - y| adds its weight times a a', over the band's width in units of |a|."""
+    rng, count, width = np.random.default_rng(0), 200_000, 0.3
+    lines, values = rng.normal(size=(count, 3)) + 1, rng.normal(size=count)
+    weights = np.exp(2 * rng.normal(size=count))
+    if order == "periodic":
+        lines[::2, 0], weights = 0.0, np.ones(count)
+    values = np.sort(values) * 8 if order == "sorted" else values  # few chunks then hold the band
+    sizes = np.linalg.norm(lines, axis=1)
+    in_band = np.abs(values) < width * sizes
+    expected = lines.T * (in_band * weights / (width * sizes)) @ lines
+
+    drawn, gram = [], losses.gram
+    monkeypatch.setattr(losses, "gram", lambda *given: drawn.append(len(given[2])) or gram(*given))
+    shard = Shard(placements([Sum(Linear.equal(lines, values), weights)], []))
+    focus = Focus(np.ones(3), np.ones(2), width, 0, np.zeros(0, np.int64), in_band.sum())
+    _, kinks = curvatures(Pass(np.zeros(3), focus).answer(shard.blocks))
+    assert sum(drawn) < in_band.sum() / 5
+    np.testing.assert_allclose(scipy.linalg.eigvalsh(kinks, expected), 1.0, atol=0.2)

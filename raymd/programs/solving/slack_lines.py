@@ -76,11 +76,11 @@ class LinesWithSlacks(Lines):
         return out
 
     def _times(self, columns: _Columns, z: Floats) -> Floats:
-        _multiply(*columns, z, out := np.empty(len(columns.entries)))
+        _multiply(columns, z, out := np.empty(len(columns.entries)))
         return out
 
     def _combined(self, columns: _Columns, y: Floats) -> Floats:
-        _combine(*columns, y, out := np.zeros(self.width))
+        _combine(columns, y, out := np.zeros(self.width))
         return out
 
 
@@ -113,15 +113,8 @@ def _substitute(lower: Floats, values: Floats) -> None:
 
 
 @kernel
-def _multiply(
-    matrix: Floats,
-    owners: Ints,
-    entries: Floats,
-    coupling: Ints,
-    shares: Floats,
-    z: Floats,
-    out: Floats,
-) -> None:
+def _multiply(columns: _Columns, z: Floats, out: Floats) -> None:
+    matrix, owners, entries, coupling, shares = columns
     slacks = z[matrix.shape[1] :]
     for i in range(len(out)):
         out[i] = _dot(matrix[i], z) + entries[i] * slacks[owners[i]]
@@ -130,15 +123,8 @@ def _multiply(
 
 
 @kernel
-def _combine(
-    matrix: Floats,
-    owners: Ints,
-    entries: Floats,
-    coupling: Ints,
-    shares: Floats,
-    y: Floats,
-    out: Floats,
-) -> None:
+def _combine(columns: _Columns, y: Floats, out: Floats) -> None:
+    matrix, owners, entries, coupling, shares = columns
     slacks = out[matrix.shape[1] :]
     for i in range(len(y)):
         _add(y[i], matrix[i], out)

@@ -4,7 +4,7 @@ At a kink, or within rounding of one, that function is the same on every machine
 the mean of both sides for an absolute value, and without a slope at the tip of a norm.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +17,8 @@ from raymd.families.packed import LINEAR, NORM
 from raymd.families.sparse_rows import MAGNITUDES, SparseRows
 from raymd.families.sums import HINGE, LOGISTIC
 from raymd.programs.proof.local import ROUNDING, LocalRows
+
+Entries: TypeAlias = Floats | SparseRows  # a matrix as the kernels read it
 
 _TIE = ROUNDING  # of a sample's terms
 _CANCELLING = 16  # a gradient so much smaller than its square's own needs twice the precision
@@ -32,6 +34,7 @@ class Touched(NamedTuple):
     upper: Floats
     lower: Floats | float
     gradients: Matrix  # of the upper side
+    entries: Entries  # the same
     slopes: Floats  # by line of a curve
     lengths: Floats  # of a norm's lines
     gaps: Floats | None  # how far the row's value is from a kink, if it has any
@@ -44,7 +47,7 @@ class Touched(NamedTuple):
 
 def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
     gradients, slopes, lengths, gaps = rows.linear, np.zeros(0), np.zeros(0), None
-    flat, terms = _products(gradients, x)
+    flat, terms = _products(entries := entries_of(gradients), x)
     side, constant = flat + rows.constant, rows.constant
     if rows.kind == NORM:
         lines = rows.stack.lines_at(x)
@@ -57,11 +60,12 @@ def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
         pulls = rows.stack.gradients(x)
         gradients, side, constant = pulls + gradients, side + rows.stack.squares(x) / 2, 0 * side
     if rows.kind != LINEAR:
-        terms = _products(gradients, x)[1]
-    if rows.kind not in (LINEAR, NORM) and (_products(pulls, x)[1] > _CANCELLING * terms).any():
+        terms = _products(entries := entries_of(gradients), x)[1]
+    is_square = rows.kind not in (LINEAR, NORM)
+    if is_square and (_products(entries_of(pulls), x)[1] > _CANCELLING * terms).any():
         exact = LocalRows(rows.take(np.arange(len(rows))), x)
         side, gradients = exact.values, exact.rows.linear.matrix(len(x))
-        gradients.sum_duplicates()
+        entries = entries_of(gradients)
     value, share = side, np.broadcast_to(1.0, len(side))  # the share is the upper side's
     if rows.lower is None:
         tie = _TIE * (terms + np.abs(constant))
@@ -91,12 +95,10 @@ def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
             outer, lift = steepness, value - steepness * np.where(steepness > 0, side, 0.0)
     lower = 0.0 if rows.lower is None else steepness * (1 - share)
     is_doubtful = np.zeros(0, bool) if gaps is None else np.abs(gaps - tie) < tie / 8
-    if gaps is not None and rows.kind not in (LINEAR, NORM):  # plain arithmetic sees less
+    if gaps is not None and is_square:  # plain arithmetic sees less
         is_doubtful = gaps < 2 * _TIE * (terms + np.abs(rows.constant))
-    sides = steepness * share, lower
-    return Touched(
-        value, below, *sides, gradients, slopes, lengths, gaps, bends, is_doubtful, outer, lift
-    )
+    tangent = below, steepness * share, lower, gradients, entries
+    return Touched(value, *tangent, slopes, lengths, gaps, bends, is_doubtful, outer, lift)
 
 
 def far_out(rows: MatrixRows) -> MatrixRows:
@@ -144,20 +146,22 @@ def gram(lines: Matrix, weights: Floats, chosen: Ints | None = None) -> Matrix:
     return total
 
 
-def add_by_group(lines: Matrix, factors: Floats, groups: Ints, sums: Floats, sizes: Floats) -> None:
+def add_by_group(
+    lines: Entries, factors: Floats, groups: Ints, sums: Floats, sizes: Floats
+) -> None:
     """Adds the lines times their factors to `sums`, and the magnitudes of that to `sizes`."""
-    if sp.issparse(lines):
-        _add_sparse_by_group(_entries(lines), frozen(factors), frozen(groups), sums, sizes)
+    if isinstance(lines, SparseRows):
+        _add_sparse_by_group(lines, frozen(factors), frozen(groups), sums, sizes)
     else:
-        _add_by_group(frozen(lines), frozen(factors), frozen(groups), sums, sizes)
+        _add_by_group(lines, frozen(factors), frozen(groups), sums, sizes)
 
 
-def _entries(lines: Matrix) -> SparseRows:
+def entries_of(lines: Matrix) -> Entries:
     """One for each place, as the magnitudes of its parts would add up to more."""
-    lines = lines.tocsr()
-    lines.sum_duplicates()
-    starts, columns = (np.asarray(own, np.int64) for own in (lines.indptr, lines.indices))
-    return frozen_fields(SparseRows(starts, columns, lines.data))
+    if not sp.issparse(lines):
+        return frozen(lines)
+    (lines := lines.tocsr()).sum_duplicates()
+    return frozen_fields(SparseRows.of(lines, copy=False))
 
 
 def _sized(square: Matrix) -> Matrix:
@@ -166,12 +170,11 @@ def _sized(square: Matrix) -> Matrix:
     )
 
 
-def _products(lines: Matrix, x: Floats) -> tuple[Floats, Floats]:
+def _products(lines: Entries, x: Floats) -> tuple[Floats, Floats]:
     """With x, and the same of the magnitudes."""
-    if sp.issparse(lines):
-        rows = _entries(lines)
-        return rows.times(x), rows.times(np.abs(x), MAGNITUDES)
-    _multiply(frozen(lines), frozen(x), *(out := np.empty((2, len(lines)))))
+    if isinstance(lines, SparseRows):
+        return lines.times(x), lines.times(np.abs(x), MAGNITUDES)
+    _multiply(lines, frozen(x), *(out := np.empty((2, len(lines)))))
     return out[0], out[1]
 
 

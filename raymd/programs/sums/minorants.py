@@ -11,7 +11,7 @@ from raymd.families.samples import SumLayout
 from raymd.families.sparse_rows import SparseRows
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import Multipliers, minorant
-from raymd.programs.sums.losses import add_by_group
+from raymd.programs.sums.losses import Entries, add_by_group, entries_of
 from raymd.programs.sums.totals import Affine, Near, Totals
 
 
@@ -49,9 +49,9 @@ class Minorants:
         return by_group[self._own] + by_group[self._common]
 
     @cached_property
-    def _lines(self) -> tuple[Matrix, Matrix]:
+    def _lines(self) -> tuple[Entries, Entries]:
         rows, size = self.local.rows, len(self.x)
-        return rows.linear.matrix(size), rows.inner.matrix(size)
+        return entries_of(rows.linear.matrix(size)), entries_of(rows.inner.matrix(size))
 
     def _of_the_near(self, multipliers: Multipliers) -> Affine:
         if not multipliers.mass.any():

@@ -96,7 +96,7 @@ class Newton(CheckedSteps):
         damping, prices = Damping.of(sample, lengths, x), self._warm_prices(answer)
         damping.is_exact = bool(x.any())  # a given start may lie among the kinks that matter
         prices = prices if prices.any() else is_piece / max(is_piece.sum(), 1)
-        centre = self._visit(x, lengths, damping, prices, np.zeros(0, np.int64))
+        centre = self._visit(x, lengths, damping, prices, np.zeros(0, np.int64), None)
         plain = row_norms(LocalRows(centre.worst[OBJECTIVE], x).rows.linear.dense(len(x)) * lengths)
         slope = float(np.append(plain, slopes(centre.totals, lengths)[is_piece]).max()) or 1.0
         damping.begin(slope)
@@ -124,10 +124,17 @@ class Newton(CheckedSteps):
         return prices
 
     def _visit(
-        self, x: Floats, units: Floats, damping: Damping, prices: Floats, kept: Ints
+        self,
+        x: Floats,
+        units: Floats,
+        damping: Damping,
+        prices: Floats,
+        kept: Ints,
+        last: Visit | None,
     ) -> Visit:
         prices = prices + np.bincount(self.layout.common, prices, len(prices))
-        focus = Focus(units, prices, damping.width, damping.count * damping.is_exact, kept)
+        crowd = last.totals.in_band * damping.width / last.width if last else math.inf
+        focus = Focus(units, prices, damping.width, damping.count * damping.is_exact, kept, crowd)
         return visited(self.scaling, self.shards.ask, x, focus, self.counts, self.tol)
 
     def _look(self, x: Floats, ids: Ints) -> Visit:
@@ -135,7 +142,7 @@ class Newton(CheckedSteps):
         kept, prices = self.kept, self.kept.prices.copy()
         if kept.stalls:
             prices[self._slots()] += 1e-200
-        return self._visit(x, kept.lengths, kept.damping, prices, ids)
+        return self._visit(x, kept.lengths, kept.damping, prices, ids, kept.centre)
 
     def _step(self) -> None:
         kept, centre = self.kept, self.kept.centre

@@ -3,6 +3,7 @@
 A reply has a part for each block, and these are added in the order of the blocks.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raymd.core import threads
-from raymd.core.arrays import Array, Floats, Ints, Matrix, gather_ranges, largest
+from raymd.core.arrays import Array, Floats, Ints, Matrix, gather_ranges, golden_shares, largest
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import LINEAR, NORM, PackedRows
 from raymd.families.samples import Chunk, SampleRows, SumLayout, TermPlace
@@ -25,6 +26,7 @@ from raymd.programs.sums.losses import Touched
 from raymd.shards.shard import SAMPLES, Block, Query
 
 _ALWAYS = -1.0  # the distance of a sample that is near wherever it lies
+_BAND_A_VARIABLE = 400  # so many samples give the curvature of the kinks to about a tenth
 _BLANK = 1e-200  # the size of a row of zeros, which has no kink
 
 
@@ -65,6 +67,7 @@ class Focus(NamedTuple):
     width: float  # of the band round the kinks, whose samples give the density of kinks
     wanted: int  # samples, as rows
     kept: Ints  # and these too, by id
+    crowd: float = math.inf  # about how many samples the band will hold, if that is known
 
 
 class _Part(NamedTuple):
@@ -178,7 +181,7 @@ class Pass(Query[Passed]):
                 groups[always] += 1
             figures[:, 1] += _by_group(groups, at.below * chunk.weights, count)
             factors = (at.upper - at.lower) * chunk.weights
-            losses.add_by_group(at.gradients, factors, groups, gradients, sizes)
+            losses.add_by_group(at.entries, factors, groups, gradients, sizes)
         used = np.flatnonzero(figures.any(axis=1) | sizes.any(axis=1))
         by_slot = figures[used], gradients[used], sizes[used]
         return _Part(2 * place.slots.start + used, *by_slot, bends, kinks)
@@ -194,7 +197,7 @@ class Pass(Query[Passed]):
     ) -> tuple[Matrix | None, Matrix | None, int, Ints]:
         """The Hessian, that of the kinks, the count in the band, and who is always near."""
         assert self.focus
-        units, prices, width, _, kept = self.focus
+        units, prices, width, _, kept, crowd = self.focus
         weights = chunk.weights * prices[chunk.slots]
         if at.gaps is None:
             return losses.curvature(rows, at, weights), None, 0, kept[:0]
@@ -207,7 +210,10 @@ class Pass(Query[Passed]):
         band = np.flatnonzero((distances >= 0) & (distances < width))
         outer = np.broadcast_to(1.0, len(rows)) if at.outer is None else at.outer.clip(_BLANK)
         jumps = (1.0 if place.loss == HINGE else 2.0) * weights[band] * outer[band]
-        kink = losses.gram(at.gradients, jumps / (2 * width * sizes[band]), band)
+        share = _BAND_A_VARIABLE * len(self.x) / max(min(crowd, place.size), 1)
+        drawn, masses = _drawn(jumps * sizes[band], math.ceil(share * len(band)), first)
+        size = sizes[band[drawn]]
+        kink = losses.gram(at.gradients, masses / size / (2 * width * size), band[drawn])
         distances[kept[slice(*np.searchsorted(kept, [first, first + len(rows)]))] - first] = _ALWAYS
         if len(chosen := near.candidates(distances)):
             lines = gather_ranges(rows.stack.starts, chosen)[1] if len(at.slopes) else chosen[:0]
@@ -267,6 +273,15 @@ class _Nearest:
 
 def _added(total: list[Matrix], matrix: Matrix | None) -> list[Matrix]:
     return total if matrix is None else [total[0] + matrix if total else matrix]
+
+
+def _drawn(masses: Floats, most: int, seed: int) -> tuple[Ints, Floats]:
+    """Evenly spaced by mass, with the mass that each stands for. `seed` shifts them."""
+    if len(masses) <= most:
+        return np.arange(len(masses)), masses
+    ends = np.cumsum(masses)
+    marks = (np.arange(most) + golden_shares(seed + np.arange(most))) * (each := ends[-1] / most)
+    return np.searchsorted(ends[:-1], marks, side="right"), np.full(most, each)
 
 
 def _by_group(groups: Ints, values: Floats, count: int) -> Floats:
