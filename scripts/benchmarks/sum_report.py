@@ -41,6 +41,9 @@ def parquet(suite: Any) -> str:
         if actors and "memory" not in run:
             gain = f"{alone['others'] / (run['busiest'] + run['others']):.1f} by the critical path"
             gain += f", {alone['clock'] / run['clock']:.2f} by the clock" * (actors <= 2)
+        if copies := run.get("copies"):
+            way = f"{copies} runs of one thread at once"
+            gain = f"{copies * alone['clock'] / run['clock']:.2f} in work a second"
         way += f", in {as_gigabytes(run['memory'])}" if "memory" in run else ""
         figures = run["status"], run["steps"], as_seconds(run["whole"]), as_seconds(run["clock"])
         rows.append([run["millions"], way, *figures, as_gigabytes(run["largest_other"]), gain])

@@ -5,6 +5,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
@@ -119,11 +120,18 @@ def from_parquet() -> dict[str, Any]:
         print(f"  {job} ...", file=sys.stderr, flush=True)
         return job | measure("sums.fit", 3600, folder=folder, **job)
 
+    def twice_at_once(**job: int) -> dict[str, Any]:
+        """Without Ray, so it shows what the second core of this machine can give."""
+        with ThreadPoolExecutor(2) as pool:
+            both = list(pool.map(lambda _: run(**job), range(2)))
+        return both[0] | {"clock": sum(own["clock"] for own in both) / 2, "copies": 2}
+
     with tempfile.TemporaryDirectory() as folder:
         sum_models.write_measurements(Path(folder), (most := max(_MILLIONS)) * 10**6, _FEATURES)
         runs = [run(millions=count) for count in _MILLIONS]
-        rivals = {count: partial(run, millions=most, workers=count, threads=1) for count in _ACTORS}
-        runs += in_turns(rivals, itemgetter("whole")).values()
+        rivals = {f"{k} actors": partial(run, millions=most, workers=k, threads=1) for k in _ACTORS}
+        rivals["twice"] = partial(twice_at_once, millions=most, threads=1)
+        runs += in_turns(rivals, itemgetter("clock")).values()
         runs += [run(millions=most, memory=_MEMORY, workers=count) for count in (0, 2)]
     return {"kind": "parquet", "runs": runs}
 
