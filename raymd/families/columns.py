@@ -86,7 +86,7 @@ class Columns:
 
     def read(self, start: int, stop: int, may_be_infinite: bool = False) -> Floats:
         """Always a matrix."""
-        # Arrow's memory comes in huge pages, so filling it takes a tenth of the page faults.
+        # Unlike numpy's, Arrow's memory comes in huge pages and can all be given back.
         room, done = pa.allocate_buffer(8 * (stop - start) * len(self.names)), 0
         out = np.frombuffer(room).reshape(stop - start, len(self.names))
         for stretch in self.dataset.stretches(self._stored, True, start, stop):
