@@ -1,5 +1,7 @@
 """The processor time of a solve's processes, by the system's own counts, so with Ray's."""
 
+import subprocess
+import sys
 import time
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -37,6 +39,16 @@ class Watch:
             "largest_actor": max((own.peak for own in after.values() if own.is_actor), default=0),
             "largest_other": max(own.peak for own in every if not own.is_actor),
         }
+
+
+def touch_free_memory(size: int) -> None:
+    """A virtual machine gives idle memory back to its host, and then waits for each page.
+
+    Runs that are compared must find it alike, however long they took to start. Another process
+    touches it, so that it counts in no peak.
+    """
+    touch = f"import numpy; numpy.ones({size}, 'u1')"
+    subprocess.run([sys.executable, "-c", touch], check=True)
 
 
 def actors() -> list[psutil.Process]:

@@ -41,6 +41,8 @@ def parquet(suite: Any) -> str:
         if actors and "memory" not in run:
             gain = f"{alone['others'] / (run['busiest'] + run['others']):.1f} by the critical path"
             gain += f", {alone['clock'] / run['clock']:.2f} by the clock" * (actors <= 2)
+        if "touched" in run and way == "two threads":
+            gain = f"{alone['clock'] / run['clock']:.2f} by the clock"
         if copies := run.get("copies"):
             way = f"{copies} runs of one thread at once"
             gain = f"{copies * alone['clock'] / run['clock']:.2f} in work a second"

@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks import problems, sum_models
 from benchmarks.measure import measure
-from benchmarks.processes import Watch, actors
+from benchmarks.processes import Watch, actors, touch_free_memory
 from benchmarks.turns import in_turns
 
 Records = Iterator[dict[str, Any]]
@@ -30,6 +30,7 @@ _PEERS: dict[str, dict[str, Any]] = {
 _PEER_LIMIT = 12  # times raymd's seconds; the best peer so far is a limit too
 _FEATURES, _MILLIONS, _ACTORS = 50, (1, 3, 10), (0, 2, 8)
 _MEMORY = 2 * 10**9  # of further address space, for the fits that must stream their 4.1 GB
+_TOUCHED = 8 * 10**9  # more than a fit takes, as the host takes some back while it runs
 
 
 def against_peers() -> dict[str, Any]:
@@ -129,15 +130,22 @@ def from_parquet() -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         sum_models.write_measurements(Path(folder), (most := max(_MILLIONS)) * 10**6, _FEATURES)
         runs = [run(millions=count) for count in _MILLIONS]
-        rivals = {f"{k} actors": partial(run, millions=most, workers=k, threads=1) for k in _ACTORS}
-        rivals["twice"] = partial(twice_at_once, millions=most, threads=1)
+        alike = {"millions": most, "touched": _TOUCHED}
+        rivals = {f"{k} actors": partial(run, workers=k, threads=1, **alike) for k in _ACTORS}
+        rivals["threads"] = partial(run, **alike)
+        rivals["twice"] = partial(twice_at_once, threads=1, **alike)
         runs += in_turns(rivals, itemgetter("clock")).values()
         runs += [run(millions=most, memory=_MEMORY, workers=count) for count in (0, 2)]
     return {"kind": "parquet", "runs": runs}
 
 
 def fit(
-    folder: str, millions: int, memory: int = 0, workers: int = 0, threads: Any = None
+    folder: str,
+    millions: int,
+    memory: int = 0,
+    workers: int = 0,
+    threads: Any = None,
+    touched: int = 0,
 ) -> Records:
     """The clock runs from the opening of the files, with the actors started."""
     import raymd
@@ -147,6 +155,9 @@ def fit(
             Path(chosen, path.name).symlink_to(path)
         began, watch = time.perf_counter(), Watch()
         session.solve(raymd.Problem(raymd.Sum(raymd.Linear.equal([[1.0], [2.0]], 1.0))))
+        starting = time.perf_counter() - began
+        if touched:
+            touch_free_memory(touched)
         for process in (actors() or [psutil.Process()]) if memory else ():
             limit = process.memory_info().vms + memory // max(workers, 1)
             process.rlimit(psutil.RLIMIT_AS, (limit, limit))
@@ -155,8 +166,9 @@ def fit(
         rows = raymd.Linear.equal(raymd.Columns(chosen, names), raymd.Columns(chosen, "y"))
         result = session.solve(raymd.Problem(raymd.Sum(rows)))
         watch.mark(None)
-        whole = {"whole": time.perf_counter() - began, "status": result.status}
-        yield watch.figures() | whole | {"steps": result.steps, "digest": result.digest}
+        figures = watch.figures()
+        whole = {"whole": starting + figures["clock"], "status": result.status}
+        yield figures | whole | {"steps": result.steps, "digest": result.digest}
 
 
 def wide_and_sessions() -> dict[str, Any]:
