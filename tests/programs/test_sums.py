@@ -11,6 +11,7 @@ import raymd
 from raymd import Linear, Norms, Problem, Quadratics, Sum
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.solving import repair
+from raymd.programs.sums.damping import Damping
 from raymd.programs.sums.newton import Newton
 from tests.programs.disguised_sums import DisguisedSums, outcome
 from tests.runs.test_verify import change_column
@@ -207,6 +208,25 @@ def test_disguised_sums(first):
 def test_tangents_from_far_along_a_ray_prove_no_infeasibility(seed, monkeypatch):
     monkeypatch.setattr(Newton, "_drop_far_tangents", lambda newton: None)
     assert outcome(seed) in ("right", "undecided")
+
+
+@pytest.mark.parametrize("length", [1e100, 1e170, 1e300, np.nan])
+def test_a_step_that_overflows_is_not_taken(length, monkeypatch):
+    aim, widths = Damping.aim, []
+
+    def overshooting(damping, sample, units, centre, x):
+        if len(widths) == 1:
+            x[:] = length * np.array([1.0, -0.1])
+        aim(damping, sample, units, centre, x)
+        widths.append(damping.width)
+
+    monkeypatch.setattr(Damping, "aim", overshooting)
+    times = np.linspace(1, 3, 2001)
+    readings = 2 * times + 5 + 40 * (np.arange(len(times)) % 10 == 5)
+    fit = raymd.Linear.equal(np.column_stack([times, np.ones_like(times)]), readings)
+    result = raymd.solve(raymd.Problem(raymd.Sum(fit)))
+    assert len(widths) > 2 and np.isfinite(widths).all()
+    assert result.status == "optimal" and result.fun == pytest.approx(200 * 40, rel=1e-6)
 
 
 def test_steps_that_get_lost_along_a_ray_return_and_find_it():

@@ -58,13 +58,16 @@ class Damping:
         return sum(matrices[1:], matrices[0]) if matrices else None
 
     def length(self, step: Floats) -> float:
-        return math.sqrt(max(float(step @ self.metric.times(step)), 0.0))
+        """Infinite where its terms overflow."""
+        square = float(step @ self.metric.times(step))
+        return math.sqrt(max(square, 0.0)) if math.isfinite(square) else math.inf
 
     def aim(self, sample: SumSample, units: Floats, centre: Visit, x: Floats) -> None:
         """Sets the band for the pass at x, which is a step from the centre."""
         length, density = self.length(x - centre.x), max(centre.totals.in_band, 1) / centre.width
         self.is_exact = bool(density * length <= _PASSED * self.count)
-        width = max(0.7 * length, min(self.count / density, 8 * centre.width))
+        reach = 0.7 * length if length < math.inf else centre.width
+        width = max(reach, min(self.count / density, 8 * centre.width))
         self.width = max(min(width, _usual_distance(sample, units, x) or width), _NARROWEST)
         self.is_exact |= self.has_ties
 
