@@ -19,7 +19,6 @@ Chunk = tuple[RowBatch, Array, Array | None]  # samples, their weights, and thei
 
 class Way(Enum):
     PLAIN = auto()
-    EXACT = auto()  # the affine functions of quadratic samples, in fractions
     FAR = auto()  # x is a direction, and the figures are the slopes far along it; NaN if none
 
 
@@ -64,7 +63,14 @@ class Touching(NamedTuple):
         return rows._replace(sizes=self.sizes, further_terms=self.terms)
 
 
-def touching(sums: Sums, x: Array, listed: Listed = NONE_LISTED, way: Way = Way.PLAIN) -> Touching:
+def touching(
+    sums: Sums,
+    x: Array,
+    listed: Listed = NONE_LISTED,
+    way: Way = Way.PLAIN,
+    exact_at: Array | None = None,
+) -> Touching:
+    """At `exact_at`, the affine functions of quadratic samples are taken in fractions."""
     shapes: tuple[Any, ...] = (
         sums.size,
         sums.size,
@@ -75,23 +81,22 @@ def touching(sums: Sums, x: Array, listed: Listed = NONE_LISTED, way: Way = Way.
     found = Touching(*map(np.zeros, shapes))
     for term in sums.terms:
         first = term.first
-        for rows, weights, groups in _chunks(term, x, way):
+        for rows, weights, groups in _chunks(term, x, way, exact_at):
             own = np.zeros(len(weights), np.int64) if groups is None else groups
             adding = sp.csr_array((weights, (own, np.arange(len(own)))))
             adding.resize(1 if groups is None else sums.size, len(own))
             loss = "hinge" if way is Way.FAR and term.loss else term.loss
-            for whole, part in zip(
-                found, _of_chunk(rows, loss, adding, x, listed, first, way), strict=True
-            ):
+            parts = _of_chunk(rows, loss, adding, x, listed, first, exact_at)
+            for whole, part in zip(found, parts, strict=True):
                 whole += part
             first += len(weights)
     return found
 
 
-def _chunks(term: Term, x: Array, way: Way) -> Iterator[Chunk]:
+def _chunks(term: Term, x: Array, way: Way, exact_at: Array | None) -> Iterator[Chunk]:
     for rows, weights, groups in term.chunks(x):
         if term.inner:
-            inner = touching(term.inner, x, way=way)
+            inner = touching(term.inner, x, way=way, exact_at=exact_at)
             rows = inner.as_rows()
         elif way is Way.FAR:
             lines, is_norm = rows.inner @ x, rows.curves == NORM
@@ -114,7 +119,7 @@ def _of_chunk(
     x: Array,
     listed: Listed,
     first: int,
-    way: Way,
+    exact_at: Array | None,
 ) -> Touching:
     lines, is_norm = rows.inner @ x + rows.shift, rows.curves == NORM
     norms, shifts = (
@@ -132,9 +137,11 @@ def _of_chunk(
     is_tie = ~(np.abs(sides[0] - sides[1]) / 2 > _TIE * terms)
     share = np.where(is_tie, 0.5, sides[0] > sides[1])
     side, values = np.where(is_tie, sum(sides) / 2, np.maximum(*sides)), rows.values(x)
-    steepness, lift, counts = ones, 0 * ones, ones
+    steepness, lift = ones, 0 * ones
+    counts: Array = ones
     if loss == "hinge":
-        steepness, counts = 1.0 * (side > _TIE * terms), 1.0 * (side > -_TIE * terms)
+        # Rounding follows all the terms of a curve, though they cancel in its gradient.
+        steepness, counts = 1.0 * (side > _TIE * terms), 1.0 * (side > -_TIE * rows.terms(x))
         values = np.maximum(values, 0.0)
     elif loss == "logistic":
         counts = steepness = np.exp(-np.logaddexp(0.0, -side))
@@ -145,8 +152,9 @@ def _of_chunk(
     _overwrite(rows, (upper, lower, slopes), listed, first, loss == "hinge")
     upper, lower = upper * outer, lower * outer
     below, gradients = (weighted := Weighted(rows, upper, lower, slopes)).by_row(0 * x)
-    if way is Way.EXACT and not is_norm.all():
-        below = weighted.by_row(x)[0] + weighted.rounding_of_quadratics(x) - gradients @ x
+    if exact_at is not None and not is_norm.all():
+        below = weighted.by_row(exact_at)[0] + weighted.rounding_of_quadratics(exact_at)
+        below -= gradients @ exact_at
     # Rounding also reaches a gradient through the slopes of curves and of the loss.
     terms, sizes = rows.terms(x), abs(rows.linear)
     if len(slopes):

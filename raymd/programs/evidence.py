@@ -116,13 +116,20 @@ class Evidence:
         return sums.Listed(*(self._arrays[f"{answers.SAMPLES}_{field}"] for field in fields))
 
     def _touching(
-        self, family: int, point: Floats, is_listed: bool = False, way: sums.Way = sums.Way.PLAIN
+        self,
+        family: int,
+        point: Floats,
+        is_listed: bool = False,
+        way: sums.Way = sums.Way.PLAIN,
+        is_exact: bool = False,
     ) -> sums.Touching:
-        if (key := (family, point.tobytes(), bool(is_listed), way)) not in self._touched:
+        """Exact means at x: a rounded gradient errs on the way there from the point."""
+        if (key := (family, point.tobytes(), bool(is_listed), way, is_exact)) not in self._touched:
             listed = self._listed if is_listed else sums.NONE_LISTED
-            self._touched[key] = sums.touching(self._sums[family][2], point, listed, way)
+            exact_at = self.x if is_exact else None
+            self._touched[key] = sums.touching(self._sums[family][2], point, listed, way, exact_at)
         return self._touched[key]
 
 
 def _rounding_within(touch: Callable[..., sums.Touching], place: int) -> float:
-    return float(touch(sums.Way.EXACT).constants[place] - touch().constants[place])
+    return float(touch(is_exact=True).constants[place] - touch().constants[place])

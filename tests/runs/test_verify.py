@@ -202,12 +202,24 @@ def test_a_quadratic_sample_far_from_the_origin_gets_its_exact_tangent():
     rows = rows._replace(inner=sp.csr_array([[1.0]]), shift=0 * one, axis=first, owners=first)
     rows = rows._replace(curves=first + program.QUADRATIC)
     stated = sums.Sums(1, [sums.Term(0, None, lambda x: [(rows, one, None)], None)])
-    errors = {way: [] for way in (sums.Way.PLAIN, sums.Way.EXACT)}
+    plain, exact = [], []
     for y in c + np.random.default_rng(0).uniform(0, 3, 30):
-        for way, own in errors.items():
-            constant = sums.touching(stated, y * one, way=way).constants[0]
+        for exact_at, own in ((None, plain), (c * one, exact)):
+            constant = sums.touching(stated, y * one, exact_at=exact_at).constants[0]
             own.append(abs(constant + (y - c) * c + (y - c) ** 2 / 2))
-    assert max(errors[sums.Way.EXACT]) < 1e-6 and max(errors[sums.Way.PLAIN]) > 0.01
+    assert max(exact) < 1e-6 and max(plain) > 0.01
+
+
+def test_a_tangent_from_afar_is_exact_where_it_is_used():
+    """(y - 3 z)^2 / 2 + y / 10. Its tangent where y - 3 z = 1 is -1/2 at the origin."""
+    one, first = np.ones(1), np.zeros(1, int)
+    rows = program.RowBatch.flat(sp.csr_array([[0.1, 0.0]]), 0 * one)
+    rows = rows._replace(inner=sp.csr_array([[1.0, -3.0]]), shift=0 * one, axis=first, owners=first)
+    rows = rows._replace(curves=first + program.SQUARE)
+    stated = sums.Sums(1, [sums.Term(0, None, lambda x: [(rows, one, None)], None)])
+    for z in np.random.default_rng(0).integers(10**14, 10**15, 10):
+        found = sums.touching(stated, np.array([3.0 * z + 1, z]), exact_at=np.zeros(2))
+        assert found.constants[0] == pytest.approx(-0.5, abs=1e-12)
 
 
 def test_the_command_lists_what_it_took_on_trust(runs):
