@@ -129,7 +129,7 @@ class ExactScan(_Choice):
             near = np.count_nonzero(~(values < _top(values) - doubt))
             count = max(int(near), self.counts[OBJECTIVE], 1)
             chosen = largest(np.arange(len(rows)), np.nan_to_num(values, nan=np.inf), count)
-            exact = np.concatenate([self._local(rows, part).values for part in _batches(chosen)])
+            exact = np.concatenate([self._local(rows, part).values for part in batches(chosen)])
             return _Ranked(_top(exact), _top(exact), chosen, exact)
         # What plain arithmetic loses of a linear row or a norm is within the rounding allowed.
         error = _PLAIN_ERROR * (slopes + curvatures * reach) * reach * (curvatures > 0)
@@ -137,7 +137,7 @@ class ExactScan(_Choice):
         most = _top(np.append(values[values <= -error], -np.inf))
         suspects = suspects[np.argsort(-(values / (slopes + curvatures))[suspects], kind="stable")]
         found = [np.zeros(0)]
-        for part in _batches(suspects):
+        for part in batches(suspects):
             local = self._local(rows, part)
             most = max(most, _top(local.values))
             found.append(local.violations(self.lengths))
@@ -163,7 +163,7 @@ class RayCheck(_Choice):
         margin = 10 * FALLING * float(np.linalg.norm(self.x / self.units)) * is_objective
         suspects = np.flatnonzero(~(rise < -margin) | (rows.kind not in (LINEAR, NORM)))
         suspects = suspects[np.argsort(-rise[suspects], kind="stable")]
-        for part in _batches(suspects):
+        for part in batches(suspects):
             blocking = part[ray_excess(rows.take(part), self.x, is_objective) > 0]
             if len(blocking):
                 return _Ranked(1.0, 1.0, blocking, np.nan_to_num(rise[blocking]))
@@ -221,7 +221,7 @@ def _among(pack: PackedRows, ids: Ints) -> PackedRows:
     return pack.select(np.flatnonzero(np.isin(pack.ids, ids)))
 
 
-def _batches(rows: Ints) -> list[Ints]:
+def batches(rows: Ints) -> list[Ints]:
     return [rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE)]
 
 

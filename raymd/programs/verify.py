@@ -19,11 +19,11 @@ from raymd.problems.kind import Ask
 from raymd.problems.problem import Problem
 from raymd.programs.evidence import Evidence
 from raymd.programs.proof import answers
-from raymd.programs.proof.evidence import meets_all_rows
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.optimality import judge
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan, RayCheck
+from raymd.programs.witness import meets_all_rows
 
 # Format version 1 measured its residuals in other units. Its true verdicts lie within this many
 # tolerances in today's; its false ones were off by whole percents.
@@ -72,7 +72,7 @@ def verify_program(
     elif status == UNBOUNDED and has_passed:
         # Earlier releases let x miss the rows by a tolerance, which beside a ray proves nothing.
         _, constraints = evidence.scan
-        if not meets_all_rows(evidence.scaling, x, constraints.value, constraints.score):
+        if not meets_all_rows(evidence.scaling, x, constraints, ask):
             _check_by_solving(evidence.scaling, audit, x, solve_again(x), ask)
 
 

@@ -13,7 +13,7 @@ from collections import Counter
 import numpy as np
 
 import raymd
-from tests.programs.disguises import EQUAL, LINEAR, SQUARE, Disguised, flat
+from tests.programs.disguises import EQUAL, LINEAR, SQUARE, Disguised, Known, flat
 
 
 class KnownSum:
@@ -58,9 +58,11 @@ class KnownSum:
 
 
 class DisguisedSums(Disguised):
-    def __init__(self, seed):
-        super().__init__(seed, is_plain=True)
+    def __init__(self, seed, is_barred=False):
+        super().__init__(seed, is_plain=True, is_barred=is_barred)
         known, rng, sides = self.known, self.rng, []
+        if is_barred:  # so that the sums take part in the contradiction
+            known.rows.reverse()
         for rows, count in ((known.pieces, rng.integers(2)), (known.rows, rng.integers(3))):
             count = max(
                 count, rows is known.rows and not any(isinstance(p, KnownSum) for p in known.pieces)
@@ -86,8 +88,8 @@ class DisguisedSums(Disguised):
         return raymd.Sum(rows, known.weights * factor / own, known.loss, plus=plus)
 
 
-def outcome(seed, method="auto"):
-    case = DisguisedSums(seed)
+def outcome(seed, method="auto", is_barred=False):
+    case = DisguisedSums(seed, is_barred)
     with tempfile.TemporaryDirectory() as folder:
         found = case.outcome(method, max_steps=150, out=folder)
         failed = [check for check in raymd.verify(folder).checks if not check.passed]
@@ -97,9 +99,8 @@ def outcome(seed, method="auto"):
 if __name__ == "__main__":
     count, first, tally = int(sys.argv[1]), int((sys.argv[2:] or [0])[0]), Counter()
     for seed in range(first, first + count):
-        tally[(found := outcome(seed, *sys.argv[3:])).split(":")[0]] += 1
+        found = outcome(seed, *sys.argv[3:], is_barred=seed % 8 == 7)
+        tally[found.split(":")[0]] += 1
         if found != "right":
-            print(
-                seed, ["optimal", "optimal", "infeasible", "unbounded"][seed % 4], found, flush=True
-            )
+            print(seed, Known(seed, is_barred=seed % 8 == 7).status, found, flush=True)
     print(dict(tally))

@@ -237,9 +237,20 @@ def test_a_contradiction_of_lost_tangents_fails_verification(monkeypatch, tmp_pa
     problem = DisguisedSums(63283).problem
     with monkeypatch.context() as unguarded:
         unguarded.setattr(Scaling, "is_lost", lambda scaling, x: False)
+        unguarded.setattr(Scaling, "beyond_the_data", lambda scaling, x: 0 * x)
         if raymd.solve(problem, max_steps=20, out=tmp_path).status != "infeasible":
             pytest.skip("this machine's rounding fakes no contradiction")
     assert not raymd.verify(tmp_path)
+
+
+@pytest.mark.parametrize("seed", [201391, 201739])
+def test_verify_rebuilds_a_contradiction_that_was_found_along_a_ray(seed):
+    assert outcome(seed, is_barred=True) in ("right", "undecided")
+
+
+@pytest.mark.slow
+def test_verify_allows_for_a_quadratic_sample_that_its_rounding_moves_across_the_kink():
+    assert outcome(111603) in ("right", "undecided")
 
 
 def test_verify_finds_the_slope_of_a_logistic_loss_whose_quadratic_cancels():

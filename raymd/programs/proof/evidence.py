@@ -15,12 +15,6 @@ CONTRADICTION = 5e-3  # of tol: rows that miss each other by less are taken as m
 FALLING, _QUADRATIC_FALLING = 1e-7, 64 * ROUNDING
 
 
-def meets_all_rows(scaling: Scaling, x: Floats, largest_value: float, largest_score: float) -> bool:
-    """Without a tolerance: along a ray the lengths grow, until they excuse any violation.
-    Beyond the data so does the rounding, and there it is not allowed for."""
-    return (largest_value if scaling.beyond_the_data(x).any() else largest_score) <= 0
-
-
 def refutes(scaling: Scaling, local: LocalRows, multipliers: Multipliers, tol: float) -> bool:
     """Whether the weighted sum of these constraints is positive on the whole domain."""
     x, combined = local.x, minorant(local, multipliers)

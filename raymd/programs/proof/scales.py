@@ -66,6 +66,11 @@ class Scaling:
         """By variable, how far."""
         return np.maximum(np.abs(x - self.origin) - _FAR_OUT * self.lengths_at_origin, 0.0)
 
+    def within_the_data(self, x: Floats) -> Floats:
+        """The nearest such point."""
+        reach = _FAR_OUT * self.lengths_at_origin
+        return np.clip(x, self.origin - reach, self.origin + reach)
+
     def is_lost(self, x: Floats) -> bool:
         """Whether x lies so far out that its rounding could hide a violation that matters."""
         return bool((self.beyond_the_data(x) > _LOST * self.lengths_at_origin).any())

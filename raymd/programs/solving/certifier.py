@@ -8,7 +8,6 @@ import numpy as np
 from raymd.core.arrays import Floats
 from raymd.core.state import Answer
 from raymd.programs.proof import answers
-from raymd.programs.proof.evidence import meets_all_rows
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.optimality import judge
@@ -16,6 +15,7 @@ from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan, ScanResult
 from raymd.programs.solving import repair
 from raymd.programs.solving.frames import Coordinates
+from raymd.programs.witness import meets_all_rows
 from raymd.shards.shard import Shards
 
 _SNAP = 1e-3  # of tol, in lengths
@@ -87,7 +87,7 @@ class RowCertifier:
         """The ray has passed all rows, so any feasible point proves the problem unbounded."""
         for point in (self._snapped(x, frame), x):
             found = self.check(point, counts)
-            if meets_all_rows(self.scaling, point, found[1].value, found[1].score):
+            if meets_all_rows(self.scaling, point, found[1], self.shards.ask):
                 self.answer = replace(answers.unbounded(point, ray, found[1].value), polished=exact)
                 break
         return found

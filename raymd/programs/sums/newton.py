@@ -157,8 +157,8 @@ class Newton(CheckedSteps):
         idleness = _PATIENCE
         if found.outcome == polish.SOLVED:
             idleness = self._move(master, form, found, curvature)
-        elif found.outcome == polish.INFEASIBLE and self.scaling.is_lost(centre.x):
-            self._return_to_the_origin()
+        elif found.outcome == polish.INFEASIBLE and self.scaling.beyond_the_data(centre.x).any():
+            self._return_to_the_origin()  # `verify` could not rebuild a contradiction out there
         elif found.outcome == polish.INFEASIBLE:
             self.verdicts.refute(master, form.constraints_under(found.dual))
         elif found.outcome == polish.UNBOUNDED:
