@@ -253,6 +253,20 @@ def test_verify_allows_for_a_quadratic_sample_that_its_rounding_moves_across_the
     assert outcome(111603) in ("right", "undecided")
 
 
+def test_no_tangent_is_kept_from_just_beside_the_apex_of_a_norm():
+    assert outcome(121266) in ("right", "undecided")
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-planes"])
+def test_a_heavy_point_far_from_the_origin_is_the_geometric_median(method, tmp_path):
+    points = np.random.default_rng(1).normal(size=(20, 2)) * 10 + 1e6
+    weights = np.append(20.0, np.ones(19))  # more than all others together
+    distances = Sum(Norms(np.tile(np.eye(2), (20, 1, 1)), -points), weights)
+    result = raymd.solve(Problem(distances), method, max_steps=200, out=tmp_path)
+    assert result.status == "optimal" and raymd.verify(tmp_path)
+    assert result.fun == pytest.approx(np.linalg.norm(points - points[0], axis=1).sum(), rel=2e-6)
+
+
 def test_verify_finds_the_slope_of_a_logistic_loss_whose_quadratic_cancels():
     assert outcome(60458) == "right"
 

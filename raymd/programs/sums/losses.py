@@ -21,6 +21,7 @@ from raymd.programs.proof.local import ROUNDING, LocalRows
 Entries: TypeAlias = Floats | SparseRows  # a matrix as the kernels read it
 
 _TIE = ROUNDING  # of a sample's terms
+_APEX = 2.0**-26  # of its terms: a norm so short has lost half the digits of its direction
 _CANCELLING = 16  # a gradient so much smaller than its square's own needs twice the precision
 _DENSE_GRAM_UP_TO = 1000  # variables
 _ROWS_A_TILE = 2048  # a copy of all lines would leave the cache, and need fresh pages
@@ -45,14 +46,15 @@ class Touched(NamedTuple):
     lift: Floats | float
 
 
-def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
+def touched(rows: MatrixRows, loss: str | None, x: Floats, can_list: bool = False) -> Touched:
+    """Beside its apex a norm is doubtful only if a proof `can_list` it; cuts cannot do without."""
     gradients, slopes, lengths, gaps = rows.linear, np.zeros(0), np.zeros(0), None
     flat, terms = _products(entries := entries_of(gradients), x)
     side, constant = flat + rows.constant, rows.constant
     if rows.kind == NORM:
         lines = rows.stack.lines_at(x)
         gaps = lengths = np.sqrt(rows.stack.by_matrix(lines**2))
-        has_slope = lengths > _TIE * np.sqrt(rows.stack.by_matrix(rows.stack.shift**2))
+        has_slope = lengths > _TIE * (shifts := np.sqrt(rows.stack.by_matrix(rows.stack.shift**2)))
         slopes = lines * (has_slope / np.where(has_slope, lengths, 1.0)).repeat(rows.stack.heights)
         gradients, side = rows.stack.combined(slopes) + gradients, side + lengths * has_slope
     elif rows.kind != LINEAR:
@@ -97,6 +99,8 @@ def touched(rows: MatrixRows, loss: str | None, x: Floats) -> Touched:
     is_doubtful = np.zeros(0, bool) if gaps is None else np.abs(gaps - tie) < tie / 8
     if gaps is not None and is_square:  # plain arithmetic sees less
         is_doubtful = gaps < 2 * _TIE * (terms + np.abs(rows.constant))
+    if rows.kind == NORM and can_list:
+        is_doubtful |= (lengths > _TIE / 2 * shifts) & (lengths < _APEX * (terms + shifts))
     tangent = below, steepness * share, lower, gradients, entries
     return Touched(value, *tangent, slopes, lengths, gaps, bends, is_doubtful, outer, lift)
 

@@ -164,7 +164,8 @@ class Pass(Query[Passed]):
         for chunk in chunks:
             threads.check_time()
             rows, groups = chunk.rows.matrices(self.x), 2 * (chunk.slots - place.slots.start)
-            at = losses.touched(losses.far_out(rows) if self.is_ray else rows, loss, self.x)
+            seen = losses.far_out(rows) if self.is_ray else rows
+            at = losses.touched(seen, loss, self.x, can_list=self.focus is not None)
             values = at.values
             if self.is_ray and rows.kind not in (LINEAR, NORM):
                 values = np.where(_is_bent(rows, self.x) & (chunk.weights > 0), np.nan, values)
