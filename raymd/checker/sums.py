@@ -129,8 +129,9 @@ def _of_chunk(
     slopes = np.where(is_norm, lines / np.where(norms > _TIE * shifts, norms, np.inf), slopes)
     ones, constants = np.ones(len(rows.constant)), np.abs([rows.constant, rows.lower])
     upper_side, gradients = Weighted(rows, ones, 0 * ones, slopes).by_row(x)
+    all_terms = rows.terms(x)
     if loss == "logistic" and len(slopes):  # its slope follows a value that may have lost digits
-        is_blurred = (rows.terms(x) * _BLUR > _MOST_BLUR) & (np.abs(upper_side) < _SATURATED)
+        is_blurred = (all_terms * _BLUR > _MOST_BLUR) & (np.abs(upper_side) < _SATURATED)
         upper_side += Weighted(rows, 1.0 * is_blurred, 0 * ones, slopes).rounding_of_quadratics(x)
     terms = abs(gradients) @ np.abs(x) + np.where(constants < np.inf, constants, 0.0).max(axis=0)
     sides = np.where(rows.constant == -np.inf, -np.inf, upper_side), rows.lower - rows.linear @ x
@@ -141,7 +142,7 @@ def _of_chunk(
     counts: Array = ones
     if loss == "hinge":
         # Rounding follows all the terms of a curve, though they cancel in its gradient.
-        steepness, counts = 1.0 * (side > _TIE * terms), 1.0 * (side > -_TIE * rows.terms(x))
+        steepness, counts = 1.0 * (side > _TIE * terms), 1.0 * (side > -_TIE * all_terms)
         values = np.maximum(values, 0.0)
     elif loss == "logistic":
         counts = steepness = np.exp(-np.logaddexp(0.0, -side))
@@ -156,7 +157,7 @@ def _of_chunk(
         below = weighted.by_row(exact_at)[0] + weighted.rounding_of_quadratics(exact_at)
         below -= gradients @ exact_at
     # Rounding also reaches a gradient through the slopes of curves and of the loss.
-    terms, sizes = rows.terms(x), abs(rows.linear)
+    terms, sizes = all_terms, abs(rows.linear)
     if len(slopes):
         blur = terms[rows.owners] / np.where(is_norm & (lines != 0), norms, np.inf) * _BLUR
         line_terms = abs(rows.inner) @ np.abs(x) + np.abs(rows.shift)
