@@ -1,7 +1,6 @@
 """Sums over samples: their values, and the affine functions that the stored evidence picks."""
 
 from collections.abc import Callable, Iterable, Iterator
-from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +14,6 @@ _BLUR, _MOST_BLUR = 1 / 64, 1e6  # what a value's terms add to those of a slope 
 _SATURATED = 750.0  # beyond it, the slope of the logistic loss is 0 or 1 in float64
 
 Chunk = tuple[RowBatch, Array, Array | None]  # samples, their weights, and their sums unless in all
-
-
-class Way(Enum):
-    PLAIN = auto()
-    FAR = auto()  # x is a direction, and the figures are the slopes far along it; NaN if none
 
 
 class Term(NamedTuple):
@@ -67,10 +61,13 @@ def touching(
     sums: Sums,
     x: Array,
     listed: Listed = NONE_LISTED,
-    way: Way = Way.PLAIN,
+    is_ray: bool = False,
     exact_at: Array | None = None,
 ) -> Touching:
-    """At `exact_at`, the affine functions of quadratic samples are taken in fractions."""
+    """With `is_ray`, x is a direction, and the figures are the slopes far along it; NaN if none.
+
+    At `exact_at`, the affine functions of quadratic samples are taken in fractions.
+    """
     shapes: tuple[Any, ...] = (
         sums.size,
         sums.size,
@@ -81,11 +78,11 @@ def touching(
     found = Touching(*map(np.zeros, shapes))
     for term in sums.terms:
         first = term.first
-        for rows, weights, groups in _chunks(term, x, way, exact_at):
+        for rows, weights, groups in _chunks(term, x, is_ray, exact_at):
             own = np.zeros(len(weights), np.int64) if groups is None else groups
             adding = sp.csr_array((weights, (own, np.arange(len(own)))))
             adding.resize(1 if groups is None else sums.size, len(own))
-            loss = "hinge" if way is Way.FAR and term.loss else term.loss
+            loss = "hinge" if is_ray and term.loss else term.loss
             parts = _of_chunk(rows, loss, adding, x, listed, first, exact_at)
             for whole, part in zip(found, parts, strict=True):
                 whole += part
@@ -93,12 +90,12 @@ def touching(
     return found
 
 
-def _chunks(term: Term, x: Array, way: Way, exact_at: Array | None) -> Iterator[Chunk]:
+def _chunks(term: Term, x: Array, is_ray: bool, exact_at: Array | None) -> Iterator[Chunk]:
     for rows, weights, groups in term.chunks(x):
         if term.inner:
-            inner = touching(term.inner, x, way=way, exact_at=exact_at)
+            inner = touching(term.inner, x, is_ray=is_ray, exact_at=exact_at)
             rows = inner.as_rows()
-        elif way is Way.FAR:
+        elif is_ray:
             lines, is_norm = rows.inner @ x, rows.curves == NORM
             is_bent = (np.abs(lines) > 4 * _TIE * (abs(rows.inner) @ np.abs(x))) & ~is_norm
             constant, lower = (

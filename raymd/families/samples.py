@@ -22,6 +22,7 @@ from raymd.families.sums import LabelColumn, Sum, Term, require_not_negative
 from raymd.geometry.base import Geometry
 
 Hold = Callable[[Sequence[Part]], list[Part]]  # lets blocks outlast their run
+BlockTotals = dict[int, tuple[range, Floats]]  # by block: its slots, and what it adds to them
 
 _MOST_BLOCKS = 64  # of a term; each has its own part in a reply
 _REPLY_BYTES = 1 << 27  # in all, if each block sends two matrices
@@ -65,6 +66,21 @@ class SumLayout(NamedTuple):
 
     def slots_of(self, side: int) -> Ints:
         return np.flatnonzero(self.sides == side)
+
+    def added_up(
+        self,
+        parts: BlockTotals,
+        weighted: Callable[[TermPlace, Floats, Floats], Floats],
+        shape: tuple[int, ...] = (),
+    ) -> Floats:
+        """By slot, figures of this shape. `weighted` makes a sample's from those of its sum."""
+        totals = np.zeros((len(self.sides), *shape))
+        for slots, own in (parts[number] for number in sorted(parts)):
+            totals[slots] += own
+        for place, inner, weights, owners in self.nested:
+            own = totals[inner] + totals[self.common[inner]]
+            np.add.at(totals, owners, weighted(place, own, weights))
+        return totals + totals[self.common]
 
 
 @dataclass(eq=False)

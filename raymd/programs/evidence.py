@@ -55,10 +55,7 @@ class Evidence:
             first, count = first + count, min(16 * count, count * _ENTRIES_A_BATCH // entries + 1)
         for family in (k for k, own in enumerate(self._sums) if own[0] == side):
             point = self.x if ray is None else ray
-            found = self._touching(
-                family, point, way=sums.Way.PLAIN if ray is None else sums.Way.FAR
-            )
-            yield found.as_rows(point)
+            yield self._touching(family, point, is_ray=ray is not None).as_rows(point)
 
     def figures(self) -> tuple[float, float]:
         """The solver's f and relative violation."""
@@ -120,14 +117,16 @@ class Evidence:
         family: int,
         point: Floats,
         is_listed: bool = False,
-        way: sums.Way = sums.Way.PLAIN,
+        is_ray: bool = False,
         is_exact: bool = False,
     ) -> sums.Touching:
         """Exact means at x: a rounded gradient errs on the way there from the point."""
-        if (key := (family, point.tobytes(), bool(is_listed), way, is_exact)) not in self._touched:
+        key = family, point.tobytes(), bool(is_listed), is_ray, is_exact
+        if key not in self._touched:
+            stated = self._sums[family][2]
             listed = self._listed if is_listed else sums.NONE_LISTED
             exact_at = self.x if is_exact else None
-            self._touched[key] = sums.touching(self._sums[family][2], point, listed, way, exact_at)
+            self._touched[key] = sums.touching(stated, point, listed, is_ray, exact_at)
         return self._touched[key]
 
 

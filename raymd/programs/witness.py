@@ -14,14 +14,12 @@ import numpy as np
 from raymd.core import threads
 from raymd.core.arrays import Floats
 from raymd.families.base import Rows
-from raymd.families.samples import SampleRows, SumLayout
+from raymd.families.samples import BlockTotals, SampleRows, TermPlace
 from raymd.families.sums import HINGE, LOGISTIC
 from raymd.programs.proof.local import LIKELY_ROUNDING, ROUNDING, LocalRows
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import NO_IDS, ScanResult, batches
 from raymd.shards.shard import CONSTRAINTS, SAMPLES, Block, Query
-
-_Parts = dict[int, tuple[range, Floats]]  # by block: its slots, and what it adds to them
 
 
 def meets_all_rows(
@@ -33,33 +31,25 @@ def meets_all_rows(
         return constraints.score <= 0
     limits = layout.slots_of(CONSTRAINTS) if layout else NO_IDS
     plain_rows_are_met, parts = ask(_Ceilings(x, edge, with_samples=len(limits) > 0))
-    return plain_rows_are_met and (not layout or bool((_totals(layout, parts)[limits] <= 0).all()))
-
-
-def _totals(layout: SumLayout, parts: _Parts) -> Floats:
-    totals = np.zeros(len(layout.sides))
-    for slots, own in (parts[number] for number in sorted(parts)):
-        totals[slots] += own
-    for place, inner, weights, owners in layout.nested:
-        values = totals[inner] + totals[layout.common[inner]]
-        np.add.at(totals, owners, _weighted_losses(place.loss, values, weights))
-    return totals + totals[layout.common]
+    if not (layout and plain_rows_are_met):
+        return bool(plain_rows_are_met)
+    return bool((layout.added_up(parts, _weighted_losses)[limits] <= 0).all())
 
 
 @dataclass
-class _Ceilings(Query[tuple[bool, _Parts]]):
+class _Ceilings(Query[tuple[bool, BlockTotals]]):
     """Whether the plain constraints are met, and the most that the samples can add up to."""
 
     x: Floats
     edge: Floats
     with_samples: bool
 
-    def answer(self, blocks: Sequence[Block]) -> tuple[bool, _Parts]:
+    def answer(self, blocks: Sequence[Block]) -> tuple[bool, BlockTotals]:
         are_met = all(self._are_met(block.rows) for block in blocks if block.side == CONSTRAINTS)
         samples = (block for block in blocks if block.side == SAMPLES and self.with_samples)
         return are_met, {block.number: self._sums(block.rows) for block in samples}
 
-    def merge(self, replies: Sequence[tuple[bool, _Parts]]) -> tuple[bool, _Parts]:
+    def merge(self, replies: Sequence[tuple[bool, BlockTotals]]) -> tuple[bool, BlockTotals]:
         parts = {number: part for _, own in replies for number, part in own.items()}
         return all(are_met for are_met, _ in replies), parts
 
@@ -72,11 +62,10 @@ class _Ceilings(Query[tuple[bool, _Parts]]):
 
     def _sums(self, block: Rows) -> tuple[range, Floats]:
         assert isinstance(block, SampleRows)
-        loss, slots, _ = block.place
-        totals = np.zeros(len(slots))
+        totals = np.zeros(len(slots := block.place.slots))
         for _, rows, weights, owners in block.chunks:
             values = np.concatenate([_ceilings(local) for local in self._in_batches(rows)])
-            losses = _weighted_losses(loss, values, weights)
+            losses = _weighted_losses(block.place, values, weights)
             totals += np.bincount(owners - slots.start, losses, len(slots))
         return slots, totals
 
@@ -92,10 +81,10 @@ def _ceilings(local: LocalRows) -> Floats:
     return local.values + LIKELY_ROUNDING * local.norms
 
 
-def _weighted_losses(loss: str | None, values: Floats, weights: Floats) -> Floats:
+def _weighted_losses(place: TermPlace, values: Floats, weights: Floats) -> Floats:
     """With what their sum may lose."""
-    if loss == HINGE:
+    if place.loss == HINGE:
         values = np.maximum(values, 0.0)
-    elif loss == LOGISTIC:
+    elif place.loss == LOGISTIC:
         values = np.logaddexp(0.0, values)
     return np.where(weights > 0, weights * (values + ROUNDING * np.abs(values)), 0.0)

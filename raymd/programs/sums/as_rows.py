@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints
+from raymd.core.arrays import Floats
 from raymd.families.base import Constants
 from raymd.families.callback import TangentRows
-from raymd.families.samples import SampleRows, SumLayout, TermPlace
+from raymd.families.samples import BlockTotals, SampleRows, SumLayout, TermPlace
 from raymd.families.sums import LOGISTIC
 from raymd.geometry.base import Geometry
 from raymd.programs.proof.evidence import FALLING
@@ -62,14 +62,8 @@ class SumsAsRows:
             for own in families
         ]
 
-    def _constants(self, side: int, parts: dict[int, tuple[Ints, Floats]]) -> Constants:
-        layout, totals = self.layout, np.zeros((len(self.layout.sides), 3))
-        for slots, own in (parts[number] for number in sorted(parts)):
-            totals[slots] += own
-        for place, inner, weights, slots in layout.nested:
-            own = _with_loss(place, totals[inner] + totals[layout.common[inner]])
-            np.add.at(totals, slots, own * weights[:, None])
-        totals = (totals + totals[layout.common])[layout.slots_of(side)]
+    def _constants(self, side: int, parts: BlockTotals) -> Constants:
+        totals = self.layout.added_up(parts, _weighted, (3,))[self.layout.slots_of(side)]
         lipschitz, smoothness = totals[:, :2].max(axis=0, initial=0.0).tolist()
         return Constants(lipschitz, smoothness, float(totals[:, 2].min(initial=math.inf)))
 
@@ -90,29 +84,31 @@ class _Known(TangentRows):
 
 
 @dataclass
-class _Growth(Query[dict[int, tuple[Ints, Floats]]]):
+class _Growth(Query[BlockTotals]):
     """By block and slot, the paper's constants: a chunk's largest, times its weights."""
 
     wanted: SideConstants
 
-    def answer(self, blocks: Sequence[Block]) -> dict[int, tuple[Ints, Floats]]:
+    def answer(self, blocks: Sequence[Block]) -> BlockTotals:
         return {b.number: self._of(b.rows) for b in blocks if b.side == SAMPLES}
 
-    def merge(self, replies: Sequence[dict[int, Any]]) -> dict[int, tuple[Ints, Floats]]:
+    def merge(self, replies: Sequence[BlockTotals]) -> BlockTotals:
         return {number: part for reply in replies for number, part in reply.items()}
 
-    def _of(self, block: Any) -> tuple[Ints, Floats]:
+    def _of(self, block: Any) -> tuple[range, Floats]:
         assert isinstance(block, SampleRows)
         slots, wanted = block.place.slots, self.wanted
         totals = np.zeros((len(slots), 3))
         for _, rows, weights, own in block.chunks:
             found = np.array([rows.constants(wanted.geometry, wanted.center, wanted.radius)])
-            shares = np.bincount(own - slots.start, weights, len(slots))[:, None]
-            totals += np.where(shares > 0, shares * _with_loss(block.place, found), 0.0)
-        return np.array(slots), totals
+            shares = np.bincount(own - slots.start, weights, len(slots))
+            totals += _weighted(block.place, found, shares)
+        return slots, totals
 
 
-def _with_loss(place: TermPlace, constants: Floats) -> Floats:
+def _weighted(place: TermPlace, constants: Floats, weights: Floats) -> Floats:
+    """Those of the losses of such rows. Without weight, an infinite one counts nothing."""
     lipschitz, smoothness, convexity = constants.T
     smoothness = smoothness + lipschitz**2 / 4 if place.loss == LOGISTIC else smoothness
-    return np.column_stack([lipschitz, smoothness, 0 * lipschitz if place.loss else convexity])
+    own = np.column_stack([lipschitz, smoothness, 0 * lipschitz if place.loss else convexity])
+    return np.where(weights[:, None] > 0, weights[:, None] * own, 0.0)
