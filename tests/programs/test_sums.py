@@ -248,6 +248,24 @@ def test_verify_rebuilds_a_contradiction_that_was_found_along_a_ray(seed):
     assert outcome(seed, is_barred=True) in ("right", "undecided")
 
 
+@pytest.mark.parametrize("loss", ["hinge", "logistic"])
+@pytest.mark.parametrize("angle", [3e-4, 1e-4])
+def test_limits_that_contradict_each_other_only_far_out(angle, loss, tmp_path):
+    """A loss is at least its row, so the wedge needs u >= 0.6 / angle; the third allows less."""
+    rng = np.random.default_rng(0)
+    u, v = np.linalg.qr(rng.normal(size=(SIZE, SIZE)))[0][:2]
+
+    def mean_loss_below(row, side):
+        rows = Linear(np.tile(row, (1000, 1)), side + rng.uniform(0, 0.1, 1000))
+        return Sum(rows, 1e-3, loss, plus=Linear(0 * row, 0.3))
+
+    cost = Sum(Linear.equal(rng.normal(size=(5000, SIZE)), rng.normal(size=5000)))
+    wedge = [mean_loss_below(sign * v - angle * u, -1.0) for sign in (1, -1)]
+    problem = Problem(cost, [*wedge, mean_loss_below(u, 0.5 / angle)])
+    assert raymd.solve(problem, max_steps=15, out=tmp_path).status == "infeasible"
+    assert raymd.verify(tmp_path)
+
+
 @pytest.mark.slow
 def test_verify_allows_for_a_quadratic_sample_that_its_rounding_moves_across_the_kink():
     assert outcome(111603) in ("right", "undecided")

@@ -19,6 +19,7 @@ from raymd.geometry.base import ConicGeometry
 from raymd.methods import polish
 from raymd.methods.base import CheckedSteps
 from raymd.programs.proof import answers
+from raymd.programs.proof.evidence import lost_tangents
 from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.queries import RayCheck
@@ -175,10 +176,13 @@ class Newton(CheckedSteps):
         self.kept.centre = self._look(self.scaling.origin, np.zeros(0, np.int64))
 
     def _drop_far_tangents(self) -> None:
-        """A sum's tangent has the rounding of its point, so one from afar says little."""
+        """A sum's tangent has the rounding of its point, so one from afar says little. But where
+        the constraints drive every step far out, only such a one can show what is in the way."""
         reach = _FAR * np.maximum(np.abs(self.kept.centre.x), self.scaling.lengths_at_origin)
         for side, held in enumerate(self.kept.held):
             is_far = (np.abs(held.points) > reach).any(axis=1)
+            if side == CONSTRAINTS and self.kept.centre.feasibility > self.tol:
+                is_far &= lost_tangents(self.scaling, held.pack.ids, held.points)
             if (is_far := is_far & (self.layout.slots_at(side, held.pack.ids) >= 0)).any():
                 self.kept.held[side] = held.select(np.flatnonzero(~is_far))
 
