@@ -206,7 +206,7 @@ def test_disguised_sums(first):
 @pytest.mark.parametrize("seed", [12219, 13343])
 @pytest.mark.slow(after=1)
 def test_tangents_from_far_along_a_ray_prove_no_infeasibility(seed, monkeypatch):
-    monkeypatch.setattr(Newton, "_drop_far_tangents", lambda newton: None)
+    monkeypatch.setattr(Newton, "_drop_far_tangents", lambda newton, has_moved: None)
     assert outcome(seed) in ("right", "undecided")
 
 

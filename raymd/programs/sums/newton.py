@@ -147,7 +147,6 @@ class Newton(CheckedSteps):
 
     def _step(self) -> None:
         kept, centre = self.kept, self.kept.centre
-        self._drop_far_tangents()
         sums = Minorants(self.layout, self._slots(), centre.x, centre.totals, centre.totals.near)
         master = Master([side.pack for side in kept.held], sums, kept.lengths)
         curvature = kept.damping.curvature(centre)
@@ -174,14 +173,15 @@ class Newton(CheckedSteps):
     def _return_to_the_origin(self) -> None:
         self.kept.damping.weight = self.kept.damping.first_weight
         self.kept.centre = self._look(self.scaling.origin, np.zeros(0, np.int64))
+        self._drop_far_tangents(has_moved=True)
 
-    def _drop_far_tangents(self) -> None:
+    def _drop_far_tangents(self, has_moved: bool) -> None:
         """A sum's tangent has the rounding of its point, so one from afar says little. But where
-        the constraints drive every step far out, only such a one can show what is in the way."""
+        the limits drive the steps far out in vain, only such a one shows what is in the way."""
         reach = _FAR * np.maximum(np.abs(self.kept.centre.x), self.scaling.lengths_at_origin)
         for side, held in enumerate(self.kept.held):
             is_far = (np.abs(held.points) > reach).any(axis=1)
-            if side == CONSTRAINTS and self.kept.centre.feasibility > self.tol:
+            if side == CONSTRAINTS and not has_moved and self.kept.centre.feasibility > self.tol:
                 is_far &= lost_tangents(self.scaling, held.pack.ids, held.points)
             if (is_far := is_far & (self.layout.slots_at(side, held.pack.ids) >= 0)).any():
                 self.kept.held[side] = held.select(np.flatnonzero(~is_far))
@@ -273,6 +273,7 @@ class Newton(CheckedSteps):
         kept.damping.learn(centre, step[:size], expected, seen, is_taken)
         has_new_rows = self._hold(master, duals, trial, is_taken)
         kept.centre = trial if is_taken else centre
+        self._drop_far_tangents(has_moved=is_taken)
         if is_taken and np.abs(step[:size] / self.scaling.lengths_at_origin).max() > _RAY_FROM:
             self._follow(master, step, insists=False)
         if has_new_rows or (is_taken and abs(gain) > max(self.tol * abs(before), noise)):
