@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import ray
@@ -23,6 +23,16 @@ from raymd.shards.shard import Placement, Query, Reply, Shard, ShardTask
 from raymd.store.shelf import Shelf
 
 _NICENESS = 19
+
+Place = tuple[str, int]  # an actor's node and process id
+
+
+class Timed(NamedTuple):
+    """A reply, with all the processor time that its actor has used. Asking would take a round."""
+
+    value: Any
+    place: Place
+    seconds: float
 
 
 class ActorSeat(Seat):
@@ -61,15 +71,13 @@ class ShardActor:
     def __init__(self) -> None:
         collect_rarely()
         self._mesh: Mesh | None = None
+        self._place = ray.util.get_node_ip_address(), os.getpid()
         # Where they share cores, the stage's steps come first: everything else can lag.
         with suppress(OSError, AttributeError):
             os.nice(_NICENESS)
 
-    def locate(self) -> tuple[str, int]:
-        return ray.util.get_node_ip_address(), os.getpid()
-
-    def cpu_seconds(self) -> float:
-        return time.process_time()
+    def locate(self) -> Place:
+        return self._place
 
     def load(
         self,
@@ -77,28 +85,30 @@ class ShardActor:
         thread_count: int | None,
         neighbours: int,
         held: list[str],
-    ) -> None:
+    ) -> Timed:
         """`neighbours` counts the run's actors on this node, which share its cores."""
         self._shard = Shard([])
         holding.keep_only(held)
         self._shard = Shard(placements, neighbours)
         self._threads = thread_count or max(1, threads.cores() // neighbours)
+        return self._timed(None)
 
-    def warm_up(self, warm: Callable[[], None]) -> None:
+    def warm_up(self, warm: Callable[[], None]) -> Timed:
         warm()
+        return self._timed(None)
 
-    def answer(self, query: Query[Reply]) -> Reply:
+    def answer(self, query: Query[Any]) -> Timed:
         with reproducible(self._threads):
-            return self._shard.answer(query)
+            return self._timed(self._shard.answer(query))
 
-    def run(self, shard_task: ShardTask[Reply]) -> Reply:
+    def run(self, shard_task: ShardTask[Any]) -> Timed:
         with reproducible(self._threads):
-            return self._shard.run(shard_task)
+            return self._timed(self._shard.run(shard_task))
 
     def listen(self) -> Address:
         if self._mesh:
             self._mesh.close()
-        self._mesh = Mesh(ray.util.get_node_ip_address())
+        self._mesh = Mesh(self._place[0])
         return self._mesh.address
 
     def join(
@@ -113,13 +123,16 @@ class ShardActor:
         relay = None if shelf[0].has(shelf[1]) else shelf[2]
         self._seat = ActorSeat(self._mesh, rank, len(addresses), shelf[0], relay)
 
-    def take_part(self, task: SeatTask[Reply], shared: list[Any]) -> Reply:
+    def take_part(self, task: SeatTask[Any], shared: list[Any]) -> Timed:
         """`shared` refers to what all tasks of the run have in common; it is read once."""
         try:
             if self._seat.shared is None:
                 self._seat.shared = ray.get(shared[0])
             with reproducible(self._threads):
-                return task.run(self._seat)
+                return self._timed(task.run(self._seat))
         except BaseException:
             self._seat.mesh.close()  # or the others would wait for this one
             raise
+
+    def _timed(self, value: Any) -> Timed:
+        return Timed(value, self._place, time.process_time())

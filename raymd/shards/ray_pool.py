@@ -21,7 +21,7 @@ from raymd.core.collector import collect_rarely
 from raymd.core.threads import Job
 from raymd.errors import ClusterError, InputError
 from raymd.shards import capacity
-from raymd.shards.actor import ShardActor
+from raymd.shards.actor import Place, ShardActor, Timed
 from raymd.shards.failures import ONCE, Failures
 from raymd.shards.mesh import PeerLost
 from raymd.shards.pool import Pool, Task, Value, reproducible
@@ -48,12 +48,22 @@ class Crew(NamedTuple):
     seats: list[Any]
 
 
+class Clocks(dict[Place, float]):
+    """The processor time of each actor at its last reply."""
+
+    def read(self, replies: Sequence[Timed]) -> list[Any]:
+        """Returns their values."""
+        for _, place, seconds in replies:
+            self[place] = max(self.get(place, 0.0), seconds)
+        return [reply.value for reply in replies]
+
+
 class RayShards(Shards):
     def __init__(self, crew: Crew) -> None:
         super().__init__()
         self._crew, self._actors, self.seats = crew, crew.actors, len(crew.seats)
         self._last_contact, self._probe = time.monotonic(), None
-        self._has_shared = False
+        self._has_shared, self.clocks = False, Clocks()
         # Taken from the end, as steps go to the first ones.
         self._idle: LifoQueue[Any] = LifoQueue()
         for actor in crew.holders:
@@ -67,7 +77,7 @@ class RayShards(Shards):
 
     def delegate(self, shard_task: ShardTask[Reply]) -> Reply:
         threads.check_time()
-        return self._on_an_idle_actor("run", shard_task).result()
+        return self.clocks.read([self._on_an_idle_actor("run", shard_task).result()])[0]
 
     def _seated(self, task: SeatTask[Reply], shared: Any) -> list[Reply]:
         first = [] if self._has_shared else [ray.put(shared)]
@@ -78,7 +88,7 @@ class RayShards(Shards):
             values = _values_or_the_cause(ready)  # one that fails can leave others waiting
             if not waiting:
                 self._last_contact = time.monotonic()
-                return values
+                return self.clocks.read(values)
             if stopping.is_due():
                 raise stopping.OutOfTime
 
@@ -112,7 +122,7 @@ class RayShards(Shards):
             sent = _for_all(query, self._actors)
             replies = ray.get([actor.answer.remote(sent) for actor in self._actors])
         self._last_contact = time.monotonic()
-        return replies
+        return self.clocks.read(replies)
 
 
 def _values_or_the_cause(replies: list[Any]) -> list[Any]:
@@ -142,18 +152,20 @@ class Anchor(NamedTuple):
     owned: Any
 
 
-_last_task: dict[str, Any] = {}  # in a stage worker: keeps what the task has cached
+# In a stage worker. It keeps what the task has cached, and the connections to the actors.
+_last_job: dict[str, tuple[Task[Any], Crew]] = {}
 
 
-def raymd_stage(key: str, task: list[Any], value: Any, crew: Crew, seconds: float) -> Any:
-    began = time.process_time()
-    if key not in _last_task:
+def raymd_stage(key: str, job: list[Any], value: Any, seconds: float) -> Any:
+    began, anchor = time.process_time(), None
+    if key not in _last_job:
         collect_rarely()
-        _last_task.clear()
-        _last_task[key] = ray.get(task[0])
+        _last_job.clear()
+        _last_job[key], anchor = ray.get(job[0]), _anchor()
+    task, crew = _last_job[key]
     shards = RayShards(crew)
     with stopping.within(seconds, probe=shards.probe), reproducible(crew.threads):
-        return _last_task[key](value, shards), _anchor(), time.process_time() - began
+        return task(value, shards), anchor, shards.clocks, time.process_time() - began
 
 
 def raymd_warm_up(warm: Callable[[], None]) -> Anchor:
@@ -182,16 +194,16 @@ class RayPool(Pool):
                 workers = paying_seats if seated[0].is_all else max(workers, paying_seats)
         self.workers, self._seats = workers, min(workers, seated[0].most) if seated else 0
         self._shelf = seated and (seated[1], seated[1].marked(), _anchor().node)
-        self._stage_seconds, self._actor_seconds = 0.0, dict[tuple[str, int], float]()
+        self._stage_seconds, self._clocks, self._counted = 0.0, Clocks(), Clocks()
         # A round asks every actor that holds blocks, so few rows go to few actors.
         paying = math.sqrt(scan_seconds / (_round_seconds() or 1e-300))
         self._in_use = int(max(min(workers, len(placements), max(paying, 2)), 1))
         self.actors: list[Any] = []
         self._placements, self._threads = placements, thread_count
-        self._task: tuple[Any, str, Any] = (None, "", None)
+        self._job: tuple[Task[Any], str, Any] | None = None  # a task, its key, and it with its crew
         self._anchor: Anchor | None = None
         self._held: list[str] = []
-        self._is_in_a_stage = self._is_warm = False
+        self._is_in_a_stage = self._is_warm = self._is_kept = False
         # Idle actors keep their CPUs, so a stage that asked for one could wait for ever.
         self._stage: Any = ray.remote(num_cpus=0, **ONCE)(raymd_stage)
 
@@ -200,7 +212,7 @@ class RayPool(Pool):
     ) -> None:
         """From an earlier pool. Of their blocks, the actors keep those that are `held`."""
         self.actors, self._anchor, self._held = actors, anchor, held
-        self._is_warm = same_kernels and anchor is not None
+        self._is_warm, self._is_kept = same_kernels and anchor is not None, True
 
     def hand_over(self) -> tuple[list[Any], Anchor | None]:
         """A stage that was left behind ends only with its actors."""
@@ -225,26 +237,30 @@ class RayPool(Pool):
         """The stage worker loads its kernels meanwhile, and the actors once they are placed."""
         stage = self._near_the_anchor(ray.remote(num_cpus=0, **ONCE)(raymd_warm_up)).remote(warm)
         yield
+        # A later, larger problem may need the actors that this one leaves idle.
+        actors = self.actors if self._is_kept else self.actors[: max(self._in_use, self._seats)]
         try:
-            self._anchor = _gather([stage, *(a.warm_up.remote(warm) for a in self._busy())])[0]
+            self._anchor, *replies = _gather([stage, *(a.warm_up.remote(warm) for a in actors)])
+            self._clocks.read(replies)
         except RayError as error:  # the first stage then loads the kernels itself
             Failures().allow_another(error)
 
     def ask(self, query: Query[Reply]) -> Reply:
         replies = self._retried(lambda: [actor.answer.remote(query) for actor in self.actors])
-        return query.merge(replies)
+        return query.merge(self._clocks.read(replies))
 
     def run(self, task: Task[Value], value: Value) -> Value:
-        if self._task[0] is not task:
-            self._task = task, uuid.uuid4().hex, ray.put(task)
-        _, key, stored = self._task
-
         def submit() -> list[Any]:
+            if not self._job or self._job[0] is not task:
+                self._job = task, uuid.uuid4().hex, ray.put((task, self.crew()))
+            _, key, stored = self._job
             stage = self._near_the_anchor(self._stage)
-            return [stage.remote(key, [stored], value, self.crew(), stopping.seconds_left())]
+            return [stage.remote(key, [stored], value, stopping.seconds_left())]
 
         self._is_in_a_stage = True
-        [(after, self._anchor, seconds)] = self._retried(submit)
+        [(after, anchor, clocks, seconds)] = self._retried(submit)
+        self._anchor = anchor or self._anchor
+        self._clocks.update(clocks)
         self._stage_seconds, self._is_in_a_stage = self._stage_seconds + seconds, False
         return after
 
@@ -253,19 +269,11 @@ class RayPool(Pool):
         return task.options(scheduling_strategy=there) if there else task
 
     def cpu_seconds(self) -> list[float]:
-        """An actor that is busy or dead counts nothing now, and the rest when it next answers."""
-        spent, self._stage_seconds = [self._stage_seconds], 0.0
-        asked = [actor.cpu_seconds.remote() for actor in self.actors]
-        ray.wait(asked, num_returns=len(asked), timeout=0.2)
-        for place, reply in zip(self.places, asked, strict=True):
-            before = self._actor_seconds.get(place, 0.0)
-            with suppress(RayError):
-                self._actor_seconds[place] = ray.get(reply, timeout=0)
-            spent.append(self._actor_seconds.get(place, 0.0) - before)
+        """An actor's time counts up to its last reply."""
+        now, before = self._clocks, self._counted
+        spent = [self._stage_seconds, *(now.get(p, 0.0) - before.get(p, 0.0) for p in self.places)]
+        self._stage_seconds, self._counted = 0.0, Clocks(now)
         return spent
-
-    def _busy(self) -> list[Any]:
-        return self.actors[: max(self._in_use, self._seats)]
 
     def crew(self) -> Crew:
         actors = self.actors[: self._in_use]
@@ -298,7 +306,7 @@ class RayPool(Pool):
 
     def _load(self, patience: float) -> None:
         """Replace dead actors, and give every actor its blocks."""
-        failures = Failures()
+        failures, self._job = Failures(), None
         while True:
             deadline = time.monotonic() + patience
             try:
@@ -317,7 +325,7 @@ class RayPool(Pool):
                     for index, actor in enumerate(self.actors)
                     if places[index] not in self.places
                 ]
-                _gather(loads)
+                self._clocks.read(_gather(loads))
                 self._connect_seats()
             except TimeoutError:
                 raise ClusterError(
@@ -339,7 +347,7 @@ class RayPool(Pool):
             [s.join.remote(rank, addresses, secret, self._shelf) for rank, s in enumerate(seats)]
         )
 
-    def _alive(self, index: int, silence: float, deadline: float) -> tuple[str, int]:
+    def _alive(self, index: int, silence: float, deadline: float) -> Place:
         """One that has not answered by `silence` is replaced, if that is before the deadline."""
         try:
             return _gather([self.actors[index].locate.remote()], silence)[0]

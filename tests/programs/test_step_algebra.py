@@ -9,7 +9,7 @@ from raymd import Linear, Sum
 from raymd.programs.solving.interior_kernels import Scaling
 from raymd.programs.solving.slack_lines import LinesWithSlacks
 from raymd.programs.sums import losses
-from raymd.programs.sums.totals import Focus, Pass, curvatures
+from raymd.programs.sums.totals import Focus, Pass
 from raymd.shards.shard import Shard, placements
 
 
@@ -73,6 +73,6 @@ def test_a_sample_of_a_wide_band_gives_the_curvature_of_its_kinks(order, monkeyp
     monkeypatch.setattr(losses, "gram", lambda *given: drawn.append(len(given[2])) or gram(*given))
     shard = Shard(placements([Sum(Linear.equal(lines, values), weights)], []))
     focus = Focus(np.ones(3), np.ones(2), width, 0, np.zeros(0, np.int64), in_band.sum())
-    _, kinks = curvatures(Pass(np.zeros(3), focus).answer(shard.blocks))
+    kinks = Pass(np.zeros(3), focus).answer(shard.blocks).kinks.total()
     assert sum(drawn) < in_band.sum() / 5
     np.testing.assert_allclose(scipy.linalg.eigvalsh(kinks, expected), 1.0, atol=0.2)

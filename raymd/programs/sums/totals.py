@@ -1,13 +1,11 @@
 """One pass over the samples: each sum's value, tangent and curvature, and the samples near a kink.
 
-A reply has a part for each block, and these are added in the order of the blocks.
+A reply has each block's tangents, and these are added in the order of the blocks.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +21,7 @@ from raymd.programs.proof.local import ROUNDING
 from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.sums import losses
 from raymd.programs.sums.losses import Touched
+from raymd.programs.sums.pairwise import PairwiseSum, plus
 from raymd.shards.shard import SAMPLES, Block, Query
 
 _ALWAYS = -1.0  # the distance of a sample that is near wherever it lies
@@ -77,8 +76,6 @@ class _Part(NamedTuple):
     figures: Floats  # the values, the tangents', and the counts of samples in the band and in doubt
     gradients: Floats
     sizes: Floats
-    bends: list[Matrix]
-    kinks: list[Matrix]
 
 
 class Affine(NamedTuple):
@@ -105,7 +102,11 @@ class Totals(NamedTuple):
     near: Near
 
 
-Passed = tuple[dict[int, _Part], Near]
+class Passed(NamedTuple):
+    parts: dict[int, _Part]  # by block
+    near: Near
+    bends: PairwiseSum  # the Hessian of the priced sums
+    kinks: PairwiseSum  # and that of their kinks, if these are spread over the band
 
 
 @dataclass
@@ -118,21 +119,26 @@ class Pass(Query[Passed]):
 
     def answer(self, blocks: Sequence[Block]) -> Passed:
         parts, near = {}, _Nearest(self.focus.wanted if self.focus else 0)
-        for block in (block for block in blocks if block.side == SAMPLES):
-            assert isinstance(block.rows, SampleRows)
-            parts[block.number] = self._part(block.rows.place, block.rows.chunks, block.first, near)
-        return parts, near.found()
+        bends, kinks = PairwiseSum(), PairwiseSum()
+        for number, _, first, rows, _ in (block for block in blocks if block.side == SAMPLES):
+            assert isinstance(rows, SampleRows)
+            parts[number], bend, kink = self._part(rows.place, rows.chunks, first, near)
+            bends.add(number, bend)
+            kinks.add(number, kink)
+        return Passed(parts, near.found(), bends, kinks)
 
     def merge(self, replies: Sequence[Passed]) -> Passed:
-        parts = {number: part for reply in replies for number, part in reply[0].items()}
-        near = Near.joined([reply[1] for reply in replies])
-        return parts, near.nearest(self.focus.wanted if self.focus else 0)
+        parts = {number: part for reply in replies for number, part in reply.parts.items()}
+        near = Near.joined([reply.near for reply in replies])
+        bends = PairwiseSum.joined(reply.bends for reply in replies)
+        kinks = PairwiseSum.joined(reply.kinks for reply in replies)
+        return Passed(parts, near.nearest(self.focus.wanted if self.focus else 0), bends, kinks)
 
     def totals(self, layout: SumLayout, reply: Passed) -> Totals:
         count = len(layout.sides)
         sums = np.zeros((2 * count, 4)), *np.zeros((2, 2 * count, len(self.x)))
         for part in self._with_the_nested(layout, reply, *sums[:2]):
-            for whole, own in zip(sums, part[1:4], strict=True):
+            for whole, own in zip(sums, part[1:], strict=True):
                 whole[part.slots // 2 + count * (part.slots % 2)] += own
         in_band, both = sums[0][:, 2].sum(), []
         for columns in ([s[:count] + s[count:] for s in sums], [s[:count] for s in sums]):
@@ -140,27 +146,29 @@ class Pass(Query[Passed]):
             gradients[np.abs(gradients) <= ROUNDING / 4 * sizes] = 0.0
             both.append((figures, Affine(figures[:, 1], gradients, sizes)))
         (figures, tangents), (_, rest) = both
-        return Totals(figures[:, 0], tangents, rest, in_band, figures[:, 3] > 0, reply[1])
+        return Totals(figures[:, 0], tangents, rest, in_band, figures[:, 3] > 0, reply.near)
 
     def _with_the_nested(
         self, layout: SumLayout, reply: Passed, figures: Floats, gradients: Floats
     ) -> Iterator[_Part]:
         """Each of those is made from what has been added before it."""
-        yield from (reply[0][number] for number in sorted(reply[0]))
+        yield from (reply.parts[number] for number in sorted(reply.parts))
         for place, inner, weights, slots in layout.nested:
             common = layout.common[inner]
             lines, values = gradients[inner] + gradients[common], figures[inner] + figures[common]
             rows = MatrixRows(LINEAR, lines, values[:, 1] - lines @ self.x)
-            part = self._part(place, [Chunk(0, rows, weights, slots)], 0, _Nearest(0))
+            part = self._part(place, [Chunk(0, rows, weights, slots)], 0, _Nearest(0))[0]
             part.figures[:, 0] += 0 * values[:, 0].sum()  # NaN, where a ray bends a sample
             part.figures[:, 3] += values[:, 3].sum()
             yield part
 
-    def _part(self, place: TermPlace, chunks: list[Chunk], first: int, near: "_Nearest") -> _Part:
+    def _part(
+        self, place: TermPlace, chunks: list[Chunk], first: int, near: "_Nearest"
+    ) -> tuple[_Part, Matrix | None, Matrix | None]:
+        """With the Hessian, and that of the kinks."""
         count, loss = 2 * len(place.slots), HINGE if self.is_ray and place.loss else place.loss
         figures, (gradients, sizes) = np.zeros((count, 4)), np.zeros((2, count, len(self.x)))
-        bends: list[Matrix] = []
-        kinks: list[Matrix] = []
+        bends = kinks = None
         for chunk in chunks:
             threads.check_time()
             rows, groups = chunk.rows.matrices(self.x), 2 * (chunk.slots - place.slots.start)
@@ -177,7 +185,7 @@ class Pass(Query[Passed]):
                 at = at._replace(below=at.below - at.lift)
             if self.focus:
                 bend, kink, in_band, always = self._focused(place, chunk, rows, at, first, near)
-                bends, kinks = _added(bends, bend), _added(kinks, kink)
+                bends, kinks = plus(bends, bend), plus(kinks, kink)
                 figures[0, 2] += in_band
                 groups[always] += 1
             figures[:, 1] += _by_group(groups, at.below * chunk.weights, count)
@@ -185,7 +193,7 @@ class Pass(Query[Passed]):
             losses.add_by_group(at.entries, factors, groups, gradients, sizes)
         used = np.flatnonzero(figures.any(axis=1) | sizes.any(axis=1))
         by_slot = figures[used], gradients[used], sizes[used]
-        return _Part(2 * place.slots.start + used, *by_slot, bends, kinks)
+        return _Part(2 * place.slots.start + used, *by_slot), bends, kinks
 
     def _focused(
         self,
@@ -240,13 +248,6 @@ def is_listed(place: TermPlace, dimension: int) -> bool:
     return place.size <= 4 * dimension + 300
 
 
-def curvatures(reply: Passed) -> tuple[Matrix | None, Matrix | None]:
-    """The Hessian of the priced sums, and that of their kinks if these are spread over the band."""
-    parts = [reply[0][number] for number in sorted(reply[0])]
-    bends, kinks = ([m for part in parts for m in part[field]] for field in (4, 5))
-    return reduce(add, bends) if bends else None, reduce(add, kinks) if kinks else None
-
-
 class _Nearest:
     """The nearest samples so far. Chunks come in the order of their ids, which breaks ties."""
 
@@ -270,10 +271,6 @@ class _Nearest:
 
     def found(self) -> Near:
         return Near.joined(self._parts).nearest(self._count)
-
-
-def _added(total: list[Matrix], matrix: Matrix | None) -> list[Matrix]:
-    return total if matrix is None else [total[0] + matrix if total else matrix]
 
 
 def _drawn(masses: Floats, most: int, seed: int) -> tuple[Ints, Floats]:

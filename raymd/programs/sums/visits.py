@@ -15,7 +15,7 @@ from raymd.programs.proof.multipliers import Multipliers, WeightedRows
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan
 from raymd.programs.sums.minorants import Minorants, with_terms
-from raymd.programs.sums.totals import Focus, Near, Pass, Totals, curvatures
+from raymd.programs.sums.totals import Focus, Near, Pass, Totals
 from raymd.shards.queries import Together
 from raymd.shards.shard import CONSTRAINTS, OBJECTIVE
 
@@ -24,7 +24,7 @@ class Visit(NamedTuple):
     x: Floats
     width: float  # of the band
     totals: Totals
-    bends: SparseRows  # the two matrices of `curvatures`; without rows if there is none
+    bends: SparseRows  # the two matrices of a pass; without rows if there is none
     kinks: SparseRows
     worst: list[PackedRows]  # of the other rows, by side
     objective: float
@@ -78,7 +78,7 @@ def visited(
     distances = np.array(
         [_top(0.0, own) for own in (distances, reaches(totals, focus.units)[violated])]
     )
-    bends, kinks = (SparseRows.blank(0) if m is None else _as_rows(m) for m in curvatures(passed))
+    bends, kinks = _as_rows(passed.bends.total()), _as_rows(passed.kinks.total())
     worst = [plain[OBJECTIVE].pack, plain[CONSTRAINTS].pack]
     return Visit(
         x, focus.width, totals, bends, kinks, worst, objective, largest, feasibility, distances
@@ -100,5 +100,7 @@ def _top(first: float, others: Floats) -> float:
     return math.inf if math.isnan(top) else top
 
 
-def _as_rows(matrix: Matrix) -> SparseRows:
+def _as_rows(matrix: Matrix | None) -> SparseRows:
+    if matrix is None:
+        return SparseRows.blank(0)
     return SparseRows.of(matrix if isinstance(matrix, np.ndarray) else matrix.tocsr())
