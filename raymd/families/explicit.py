@@ -63,9 +63,8 @@ class MatrixRows(Rows):
         return (np.sqrt(squares) if self.kind == NORM else squares / 2) + flat + self.constant
 
     def take(self, rows: Ints) -> PackedRows:
-        pack = PackedRows.flat(
-            rows, self.kind, SparseRows.of(self.linear[rows]), self.constant[rows]
-        )
+        linear = SparseRows.of(self.linear[rows], copy=False)
+        pack = PackedRows.flat(rows, self.kind, linear, self.constant[rows])
         if self.kind == LINEAR:
             return pack if self.lower is None else pack._replace(lower=self.lower[rows])
         starts, inner, shift, axis = self.stack.lines_of(rows)

@@ -3,12 +3,14 @@
 import os
 import re
 import threading
+import time
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import accumulate
 from typing import Any, NamedTuple
 from urllib.parse import unquote
+from weakref import WeakValueDictionary
 
 import pyarrow as pa
 import pyarrow.fs
@@ -19,6 +21,8 @@ from raymd.store.data_files import ANYTHING, FORMATS, NUMBERS, PACKINGS, BadValu
 from raymd.store.folder import Folder, Location, absolute, is_uri, without_secrets
 
 Stamp = tuple[int, int]  # a file's size, and when it was last written
+
+_SETTLED_NS = 5 * 10**9  # a file's time can be coarse, so a younger one may change and keep it
 
 
 class DataFile(NamedTuple):
@@ -46,6 +50,7 @@ class _Cursor(NamedTuple):
 
 
 _of_this_thread = threading.local()
+_last_opened: "WeakValueDictionary[str, Dataset]" = WeakValueDictionary()  # by location
 
 
 class Dataset:
@@ -55,10 +60,13 @@ class Dataset:
         text = os.fspath(source)
         self.location = without_secrets(absolute(text))
         self._folder, self._pattern = _base_and_pattern(text)
-        self.files = []
+        self.files: list[DataFile] = []
+        self._opened_ns, earlier = time.time_ns(), _last_opened.get(self.location)
+        known = earlier._settled_layouts() if earlier else {}
         for path, stamp in (stamps := self._listed()).items():
             with self._reading(path):
-                layout = data_files.layout_of(self._folder.filesystem, path)
+                layout = known.get((path, stamp))
+                layout = layout or data_files.layout_of(self._folder.filesystem, path)
             folders = path[len(self._folder.path) :].split("/")[:-1]
             pairs = (part.split("=", 1) for part in folders if "=" in part)
             keys = {unquote(key): unquote(value) for key, value in pairs}
@@ -72,6 +80,7 @@ class Dataset:
         if not len(self):
             what = "no rows" if stamps else "no Parquet, Arrow or CSV file"
             raise InputError(f"{self.location} holds {what}")
+        _last_opened[self.location] = self
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -137,6 +146,11 @@ class Dataset:
             f"{self.name_of(file.path)}, row {row + 1:,}, column '{name}' holds {what}; "
             "fill it in, or leave the row out"
         )
+
+    def _settled_layouts(self) -> dict[tuple[str, Stamp], Layout]:
+        """For the next Columns of these files: counting the rows of a CSV file reads all of it."""
+        latest = self._opened_ns - _SETTLED_NS
+        return {file[:2]: file.layout for file in self.files if 0 < file.stamp[1] < latest}
 
     def _at_or_before(
         self, kept: _Cursor | None, file: DataFile, wanted: tuple[list[str], bool], row: int

@@ -209,6 +209,26 @@ def test_rows_that_fit_the_memory_are_decoded_once(tmp_path, monkeypatch):
     assert decoded == dict.fromkeys("aby", COUNT)
 
 
+def test_columns_of_the_same_files_count_their_rows_once(tmp_path, monkeypatch):
+    folder, opened = in_parts(tmp_path / "data", pyarrow.csv.write_csv, "csv"), []
+    for path in folder.iterdir():
+        os.utime(path, (1e9, 1e9))
+    layout_of = data_files.layout_of
+    monkeypatch.setattr(data_files, "layout_of", lambda *at: opened.append(at) or layout_of(*at))
+    problem = fit(folder)
+    assert len(opened) == 3 and raymd.solve(problem).success
+    pyarrow.csv.write_csv(TABLE[:99], folder / "part-0.csv")
+    assert len(Columns(folder, "y")) == COUNT - 1 and len(opened) == 4
+
+
+def test_a_young_file_is_counted_again_though_its_size_and_time_are_the_same(tmp_path):
+    (path := tmp_path / "y.csv").write_text("y\n1\n2\n")
+    first, times = Columns(path, "y"), path.stat()
+    path.write_text("y\n123\n")
+    os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert (len(first), len(Columns(path, "y"))) == (2, 1)
+
+
 def test_a_solve_lets_the_rows_go_that_it_has_read(tmp_path, monkeypatch):
     read, alive = Columns.read, []
 

@@ -9,6 +9,7 @@ from raymd import Linear, Sum
 from raymd.programs.solving.interior_kernels import Scaling
 from raymd.programs.solving.slack_lines import LinesWithSlacks
 from raymd.programs.sums import losses
+from raymd.programs.sums.pairwise import PairwiseSum
 from raymd.programs.sums.totals import Focus, Pass
 from raymd.shards.shard import Shard, placements
 
@@ -76,3 +77,23 @@ def test_a_sample_of_a_wide_band_gives_the_curvature_of_its_kinks(order, monkeyp
     kinks = Pass(np.zeros(3), focus).answer(shard.blocks).kinks.total()
     assert sum(drawn) < in_band.sum() / 5
     np.testing.assert_allclose(scipy.linalg.eigvalsh(kinks, expected), 1.0, atol=0.2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_curvature_rounds_alike_however_the_blocks_are_dealt(seed):
+    rng = np.random.default_rng(seed)
+    numbers = np.arange(seed, seed + 37)
+    matrices = {k: rng.normal(size=(3, 3)) * 10 ** rng.uniform(-6, 6) for k in numbers if k % 5}
+
+    def total(shares):
+        parts = [PairwiseSum() for _ in shares]
+        for part, share in zip(parts, shares, strict=True):
+            for number in share:
+                part.add(number, matrices.get(number))
+        return PairwiseSum.joined(parts).total()
+
+    whole = total([numbers])
+    assert whole == pytest.approx(sum(matrices.values()), rel=1e-12)
+    for count in 2, 3, 8, 37:
+        assert np.array_equal(total(np.array_split(numbers, count)), whole)
+        assert np.array_equal(total(np.array_split(rng.permutation(numbers), count)), whole)

@@ -312,6 +312,31 @@ def test_a_session_keeps_its_actors_and_their_columns(tmp_path):
         session.solve(problem)
 
 
+def test_a_session_warms_the_actors_that_a_small_problem_leaves_idle():
+    def is_warm(actor):
+        from raymd.runs.plan import warm_up
+
+        return warm_up.cache_info().currsize > 0
+
+    with raymd.Session(workers=3) as session:
+        assert session.solve(raymd.Problem(raymd.Linear.equal([[1.0], [2.0]], 1.0))).success
+        assert all(ray.get([own.__ray_call__.remote(is_warm) for own in session._keeper.actors]))
+        assert len(session._keeper.actors) == 3
+
+
+def test_the_actors_report_their_time_with_their_replies():
+    def burn(x):
+        end = time.process_time() + 0.05
+        while time.process_time() < end:
+            pass
+        return abs(x[0] - 1), np.sign(x - 1)
+
+    pieces = [raymd.Callback(burn, dimension=1) for _ in range(2)]
+    result = raymd.solve(raymd.Problem(pieces, domain=raymd.Box(-3, 3)), workers=2)
+    assert result.success and len(result.cpu_seconds["workers"]) == 2
+    assert min(result.cpu_seconds["workers"]) >= 0.05 * result.steps > 0
+
+
 @pytest.mark.slow
 def test_actors_share_a_wide_dense_solve():
     rng = np.random.default_rng(0)

@@ -44,7 +44,8 @@ class Flat(NamedTuple):
 
     def counts(self, rows: SparseRows) -> Ints:
         """By variable, of its entries."""
-        return np.bincount(rows.columns[rows.values != 0], minlength=self.size)
+        columns = rows.columns if rows.values.all() else rows.columns[rows.values != 0]
+        return np.bincount(columns, minlength=self.size)
 
     def in_curves(self) -> Ints:
         """By variable, of its entries in the lines of curves."""
@@ -89,8 +90,14 @@ def compact(matrix: Matrix) -> Matrix:
 
 
 def _packed(families: tuple[Family, ...], size: int) -> PackedRows:
-    blocks = [
-        part.load().matrices(np.zeros(size)) for family in families for part in family.parts()
-    ]
-    pack = PackedRows.joined([rows.take(np.arange(len(rows))) for rows in blocks])
+    blocks = [rows for family in families for rows in _blocks(family, size)]
+    packs = [rows.take(np.arange(len(rows))) for rows in blocks]
+    pack = packs[0] if len(packs) == 1 else PackedRows.joined(packs)
     return pack._replace(ids=np.arange(len(pack.ids)))
+
+
+def _blocks(family: Family, size: int) -> list[MatrixRows]:
+    """Whole where it can be, as cutting and joining would copy it twice."""
+    if isinstance(family, MatrixFamily) and family.is_in_memory and family.size:
+        return [family.rows]
+    return [part.load().matrices(np.zeros(size)) for part in family.parts()]
