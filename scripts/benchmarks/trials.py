@@ -125,8 +125,9 @@ def bandwidth() -> Records:
 def round_trip() -> Records:
     """A round to two actors that carries the x of the 80x40 grid and asks for nothing."""
     from raymd.shards.queries import Top
-    from raymd.shards.ray_pool import RayPool, RayShards
+    from raymd.shards.ray_pool import RayPool
     from raymd.shards.ray_session import local_ray
+    from raymd.shards.ray_shards import RayShards
 
     with local_ray(2):
         pool = RayPool([], 2)
