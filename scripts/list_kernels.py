@@ -11,6 +11,7 @@ from multiprocessing.pool import ThreadPool
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numba.extending import is_jitted
 
 import raymd
@@ -40,7 +41,7 @@ def building(command: str) -> None:
 
 
 def others() -> None:
-    """What `raymd compile` adds: tables of nodes, compliance, more cases, and large matrices."""
+    """What `raymd compile` adds: tables of nodes, compliance, more cases, large matrices, slacks."""
     for name in examples.descriptions():
         document = tomllib.loads(examples.path_of(name).read_text())
         raymd.solve(raymd.Truss.from_dict(document), tol=0.03)
@@ -54,6 +55,10 @@ def others() -> None:
     rows = raymd.Linear(rng.normal(size=(20_000, 8)), 1.0)
     for method in ("auto", "primal-dual"):
         raymd.solve(raymd.Problem(raymd.Linear(np.ones(8)), rows), method, max_steps=2000)
+    floors = sp.hstack([rng.normal(size=(400, 3)), -sp.eye_array(400)])
+    lower = np.append(np.full(3, -np.inf), np.zeros(400))
+    hinges = raymd.Linear(1.0 * (lower == 0)), raymd.Linear(floors, -1.0), raymd.Box(lower, np.inf)
+    raymd.solve(raymd.Problem(*hinges))
 
 
 _MINIATURES = [

@@ -57,9 +57,19 @@ class SparseRows(NamedTuple):
         _copy_rows(frozen_fields(self), frozen(rows), chosen)
         return chosen
 
-    def matrix(self, width: int) -> Matrix:
+    def mapped(self, rows: Ints, factors: Floats, places: Ints) -> "SparseRows":
+        """These rows times their factors, without zeros. Each column goes to its place, and is
+        left out if that is negative."""
+        room = int((self.starts[rows + 1] - self.starts[rows]).sum())
+        new = SparseRows(
+            np.zeros(len(rows) + 1, np.int64), np.empty(room, np.int64), np.empty(room)
+        )
+        _map_rows(frozen_fields(self), frozen(rows), frozen(factors), frozen(places), new)
+        return SparseRows(new.starts, new.columns[: new.starts[-1]], new.values[: new.starts[-1]])
+
+    def matrix(self, width: int, copy: bool = True) -> Matrix:
         shape = (self.height, width)
-        return sp.csr_array((self.values, self.columns, self.starts), shape=shape, copy=True)
+        return sp.csr_array((self.values, self.columns, self.starts), shape=shape, copy=copy)
 
     def dense(self, width: int) -> Floats:
         out = np.zeros((self.height, width))
@@ -97,6 +107,20 @@ def _copy_rows(source: SparseRows, rows: Ints, target: SparseRows) -> None:
         for entry in range(last - first):
             target.columns[place + entry] = source.columns[first + entry]
             target.values[place + entry] = source.values[first + entry]
+
+
+@ordered_kernel
+def _map_rows(
+    source: SparseRows, rows: Ints, factors: Floats, places: Ints, target: SparseRows
+) -> None:
+    count = 0
+    for new in range(len(rows)):
+        for entry in range(source.starts[rows[new]], source.starts[rows[new] + 1]):
+            place, value = places[source.columns[entry]], source.values[entry] * factors[new]
+            if place >= 0 and value != 0:
+                target.columns[count], target.values[count] = place, value
+                count += 1
+        target.starts[new + 1] = count
 
 
 @ordered_kernel

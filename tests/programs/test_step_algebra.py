@@ -6,6 +6,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from raymd import Linear, Sum
+from raymd.families.sparse_rows import SparseRows
 from raymd.programs.solving.interior_kernels import Scaling
 from raymd.programs.solving.slack_lines import LinesWithSlacks
 from raymd.programs.sums import losses
@@ -97,3 +98,13 @@ def test_the_curvature_rounds_alike_however_the_blocks_are_dealt(seed):
     for count in 2, 3, 8, 37:
         assert np.array_equal(total(np.array_split(numbers, count)), whole)
         assert np.array_equal(total(np.array_split(rng.permutation(numbers), count)), whole)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_mapped_rows_are_those_of_the_dense_matrix(seed):
+    rng = np.random.default_rng(seed)
+    dense = rng.normal(size=(9, 7)) * (rng.random((9, 7)) < 0.4)
+    rows, factors = rng.integers(9, size=12), rng.integers(-2, 3, 12) / 2
+    found = SparseRows.of(dense).mapped(rows, factors, np.array([2, -1, 0, -1, 1, 3, -1]))
+    assert np.array_equal(found.dense(4), factors[:, None] * dense[rows][:, [2, 4, 0, 5]])
+    assert found.values.all()

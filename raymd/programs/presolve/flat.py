@@ -63,8 +63,7 @@ class Solution(NamedTuple):
 def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family], Ints]:
     """The rows in these variables alone, a family for each kind; and the order that this gives."""
     order, families = np.argsort(pack.kinds, kind="stable"), list[Family]()
-    places = np.full(size, -1)
-    places[columns] = np.arange(len(columns))
+    places = places_of(columns, size)
     for kind in np.unique(pack.kinds).tolist():
         own = pack.select(np.flatnonzero(pack.kinds == kind))
         rows = MatrixRows(kind, compact(own.linear.matrix(size)[:, columns]), own.constant)
@@ -78,6 +77,13 @@ def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family
             rows.stack = Stack(compact(own.inner.matrix(size)[:, columns]), own.starts, shift, axis)
         families.append(MatrixFamily(rows))
     return families, order
+
+
+def places_of(columns: Ints, size: int) -> Ints:
+    """By variable, its place among these, or -1."""
+    places = np.full(size, -1)
+    places[columns] = np.arange(len(columns))
+    return places
 
 
 def compact(matrix: Matrix) -> Matrix:

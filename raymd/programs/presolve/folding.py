@@ -11,10 +11,11 @@ from raymd.core.state import Answer
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
 from raymd.families.packed import LINEAR, PackedRows
+from raymd.families.sparse_rows import SparseRows
 from raymd.families.sums import HINGE, Sum, Term
 from raymd.geometry.euclidean import Box, Euclidean
 from raymd.problems.problem import Problem
-from raymd.programs.presolve.flat import Flat, Solution, compact, families_of
+from raymd.programs.presolve.flat import Flat, Solution, compact, families_of, places_of
 from raymd.programs.presolve.slacks import BOUND, Slacks
 from raymd.programs.presolve.squares import Squares
 from raymd.programs.proof import answers
@@ -114,16 +115,16 @@ class Folding:
         (_, first, second, *_), uses = self.slacks, sp.coo_array(sp.diags_array(signs) @ uses)
         is_hinge, terms, count = np.diff(second.lines.indptr) == 0, [], len(signs)
         groups = None if count == 1 else np.arange(count)
+        places = places_of(self.kept, self.flat.size)
         for loss, share in ((HINGE, 1.0), (None, 0.5)):
             own = np.flatnonzero(is_hinge[uses.col] == bool(loss))
             if len(slacks := uses.col[own]):
-                lines = (
-                    first.lines[slacks] if loss else (first.lines - second.lines)[slacks] * share
-                )
+                floors = first.lines if loss else first.lines - second.lines
+                whole = SparseRows.of(floors, copy=False)
+                kept = whole.mapped(slacks.astype(np.int64), np.full(len(slacks), share), places)
+                lines = compact(kept.matrix(len(self.kept), copy=False))
                 constant = (first.constants - second.constants)[slacks] * share
-                rows = MatrixRows(
-                    LINEAR, compact(lines[:, self.kept]), constant, None if loss else -constant
-                )
+                rows = MatrixRows(LINEAR, lines, constant, None if loss else -constant)
                 samples = _Samples(
                     self._count, rows, loss, slacks, uses.row[own].astype(np.int64), uses.data[own]
                 )

@@ -75,7 +75,6 @@ class _Entries:
     def __init__(self, flat: Flat, may_be: Array | bool) -> None:
         self.flat, self.both = flat, PackedRows.joined([flat.pieces, flat.rows])
         both, linear = self.both, self.both.linear
-        self.matrix = sp.csr_array(linear[::-1], shape=(len(both.ids), flat.size))
         is_few = flat.counts(linear) <= 3 + _MOST_USERS
         self.may_be = may_be & is_few & (flat.in_curves() == 0) & (flat.upper == np.inf)
         places = np.flatnonzero(self.may_be[linear.columns])
@@ -119,11 +118,9 @@ def _floors(
     entries: _Entries, is_slack: Array, rows: Ints, factors: Floats, bounds: Floats
 ) -> Floors:
     both, is_row = entries.both, rows != BOUND
-    lines = sp.csr_array((len(rows), len(is_slack)))
-    if is_row.any():
-        lines = entries.matrix[np.where(is_row, rows, rows.max())]
-        lines.data *= np.repeat(is_row / -factors, np.diff(lines.indptr)) * ~is_slack[lines.indices]
-        lines.eliminate_zeros()
+    places = np.where(is_slack, -1, np.arange(len(is_slack)))
+    own = both.linear.mapped(rows[is_row], 1 / -factors[is_row], places)
+    lines = own._replace(starts=own.starts[starts_of(is_row)]).matrix(len(places), copy=False)
     constants = np.where(factors < 0, both.constant[rows], -both.lower[rows]) / -factors
     rows = np.where(is_row, rows - len(entries.flat.pieces.ids), BOUND)
     return Floors(rows, factors, lines, np.where(is_row, constants, bounds))

@@ -14,6 +14,7 @@ import scipy.linalg
 
 from raymd.core import threads
 from raymd.core.arrays import Floats, Ints, Matrix, starts_of
+from raymd.core.compiled import ordered_kernel
 from raymd.geometry.cones import NONNEGATIVE, SECOND_ORDER, ZERO
 from raymd.methods.polish import FAILED, INFEASIBLE, SOLVED, UNBOUNDED, ExactSolution
 from raymd.programs.solving import interior_kernels as cones
@@ -167,8 +168,13 @@ def _iterate(program: _Program, lines: Lines, accuracy: float) -> ExactSolution:
     return best if least < max(1e-4, accuracy) else best._replace(outcome=FAILED)
 
 
+@ordered_kernel
 def _most(vector: Floats) -> float:
-    return float(np.abs(vector).max(initial=0.0))
+    """The largest magnitude, or NaN. On small programs, numpy's two calls would count."""
+    most, has_nan = 0.0, False
+    for value in vector:
+        most, has_nan = max(most, abs(value)), has_nan | (value != value)
+    return math.nan if has_nan else most
 
 
 class _Iterate:
@@ -266,5 +272,6 @@ class _Iterate:
         for attempt in range((3 if careful else 1) if len(dz) else 0):
             rest = self.lines.scaled_combined(dy) - gradient
             change = self.lines.solve(rest - self._bent(dz) if attempt else rest)
-            dz, dy = dz + change, dy - self.lines.scaled_times(change)
+            dz += change
+            dy -= self.lines.scaled_times(change)
         return dz, dy

@@ -1,5 +1,6 @@
 """The lines of a dense conic program with a slack for each of some samples."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,11 @@ class LinesWithSlacks(Lines):
         return self._combined(self.plain, y)
 
     def magnitudes(self, y: Floats) -> Floats:
-        return self._combined(_Columns(*map(np.abs, self.plain)), np.abs(y))
+        return self._combined(self._absolute, np.abs(y))
+
+    @cached_property
+    def _absolute(self) -> _Columns:
+        return _Columns(*map(np.abs, self.plain))
 
     def scaled_times(self, z: Floats) -> Floats:
         return self._times(self.scaled, z)
