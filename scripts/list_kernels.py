@@ -41,7 +41,7 @@ def building(command: str) -> None:
 
 
 def others() -> None:
-    """What `raymd compile` adds: tables of nodes, compliance, more cases, large matrices, slacks."""
+    """What `raymd compile` adds: node tables, compliance, more cases, large matrices, slacks."""
     for name in examples.descriptions():
         document = tomllib.loads(examples.path_of(name).read_text())
         raymd.solve(raymd.Truss.from_dict(document), tol=0.03)
