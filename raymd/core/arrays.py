@@ -128,6 +128,13 @@ def starts_of(counts: Any) -> Ints:
     return starts
 
 
+def places_of(chosen: Ints, size: int) -> Ints:
+    """For each number below `size`, its place among the chosen, or -1."""
+    places = np.full(size, -1)
+    places[chosen] = np.arange(len(chosen))
+    return places
+
+
 def gather_ranges(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """Lay the chosen ranges end to end: their new starts, and the old position of each entry."""
     counts = starts[chosen + 1] - starts[chosen]

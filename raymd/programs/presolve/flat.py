@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Floats, Ints, Matrix
+from raymd.core.arrays import Floats, Ints, Matrix, places_of
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
 from raymd.families.packed import LINEAR, NORM, QUADRATIC, PackedRows
@@ -77,13 +77,6 @@ def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family
             rows.stack = Stack(compact(own.inner.matrix(size)[:, columns]), own.starts, shift, axis)
         families.append(MatrixFamily(rows))
     return families, order
-
-
-def places_of(columns: Ints, size: int) -> Ints:
-    """By variable, its place among these, or -1."""
-    places = np.full(size, -1)
-    places[columns] = np.arange(len(columns))
-    return places
 
 
 def compact(matrix: Matrix) -> Matrix:

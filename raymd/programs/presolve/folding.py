@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Floats, Ints, gather_ranges
+from raymd.core.arrays import Floats, Ints, gather_ranges, places_of
 from raymd.core.state import Answer
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
@@ -15,7 +15,7 @@ from raymd.families.sparse_rows import SparseRows
 from raymd.families.sums import HINGE, Sum, Term
 from raymd.geometry.euclidean import Box, Euclidean
 from raymd.problems.problem import Problem
-from raymd.programs.presolve.flat import Flat, Solution, compact, families_of, places_of
+from raymd.programs.presolve.flat import Flat, Solution, compact, families_of
 from raymd.programs.presolve.slacks import BOUND, Slacks
 from raymd.programs.presolve.squares import Squares
 from raymd.programs.proof import answers

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from raymd.core import limits
-from raymd.core.arrays import Floats, sorted_union
+from raymd.core.arrays import Floats, places_of, sorted_union
 from raymd.errors import InputError
 from raymd.truss.ground.bars import bar_ids
 from raymd.truss.ground.candidates import AllPairs, BarRules, Ground
@@ -125,8 +125,7 @@ def _table(domain: Domain) -> DesignSpace:
     region = region_of(domain, origin, points.max(axis=0), unit)
     if len(rows := rows[region.contains(points[rows])]) < 2:
         raise InputError(f"domain: fewer than two nodes of {columns.source} lie inside it")
-    numbers = np.full(len(names), -1)
-    numbers[rows] = np.arange(len(rows))
+    numbers = places_of(rows, len(names))
     table = NodeTable(columns.source, names, coordinates, numbers[firsts])
     pairs = AllPairs(points[rows], region, _rules(domain, unit, True))
     ground: Ground = pairs
