@@ -25,7 +25,7 @@ Hold = Callable[[Sequence[Part]], list[Part]]  # lets blocks outlast their run
 BlockTotals = dict[int, tuple[range, Floats]]  # by block: its slots, and what it adds to them
 
 _MOST_BLOCKS = 64  # of a term; each has its own part in a reply
-_REPLY_BYTES = 1 << 27  # in all, if each block sends two matrices
+_REPLY_BYTES = 1 << 27  # in all, where each block has its own actor and so sends two matrices
 _CHUNK_BYTES, _CHUNK_ROWS = 6 << 20, 32_768  # a chunk stays in the cache while it is read again
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Floats, Ints, Matrix, frozen, frozen_fields, starts_of
+from raymd.core.arrays import Floats, Ints, Matrix, frozen, frozen_fields, places_of, starts_of
 from raymd.core.compiled import inlined, ordered_kernel
 
 PLAIN, MAGNITUDES, SQUARES = range(3)  # what a product takes of the entries
@@ -66,6 +66,10 @@ class SparseRows(NamedTuple):
         )
         _map_rows(frozen_fields(self), frozen(rows), frozen(factors), frozen(places), new)
         return SparseRows(new.starts, new.columns[: new.starts[-1]], new.values[: new.starts[-1]])
+
+    def within(self, rows: Ints, columns: Ints, width: int) -> "SparseRows":
+        """These rows in these of the `width` columns."""
+        return self.mapped(rows, np.ones(len(rows)), places_of(columns, width))
 
     def matrix(self, width: int, copy: bool = True) -> Matrix:
         shape = (self.height, width)

@@ -43,19 +43,21 @@ def test_eliminating_slacks_solves_the_whole_normal_equations(width, coupling):
     slacks = np.vstack([*own, -rng.random((coupling, count))])
     height = len(slacks)
     matrix, starts = rng.normal(size=(height, width)), np.array([height])
-    lines = LinesWithSlacks(matrix, sp.csr_array(slacks), starts)
+    matrix[count : 2 * count : 2] = 0.0  # as the zero of a hinge
+    lines = LinesWithSlacks(matrix, sp.csr_array(slacks), starts, np.eye(width))
     factors, whole = rng.uniform(0.1, 10, height), np.hstack([matrix, slacks])
-    assert lines.factorise(
-        Scaling(starts, np.ones(height), factors, np.ones(height)), np.eye(width)
-    )
+    assert lines.factorise(Scaling(starts, np.ones(height), factors, np.ones(height)))
 
     z, y, scaled = rng.normal(size=width + count), rng.normal(size=height), whole / factors[:, None]
     normal = scaled.T @ scaled + np.diag([1.0] * width + [0.0] * count)
     np.testing.assert_allclose(lines.times(z), whole @ z, atol=1e-12)
     np.testing.assert_allclose(lines.combined(y), y @ whole, atol=1e-12)
     np.testing.assert_allclose(lines.magnitudes(y), abs(y) @ abs(whole), atol=1e-12)
-    np.testing.assert_allclose(lines.scaled_times(z), scaled @ z, atol=1e-12)
-    np.testing.assert_allclose(lines.solve(z), np.linalg.solve(normal, z), atol=1e-8)
+    step = np.linalg.solve(normal, -z - y @ scaled)
+    for rounds in (1, 3):
+        dz, dy = lines.newton(z, y, rounds)
+        np.testing.assert_allclose(dz, step, atol=1e-8)
+        np.testing.assert_allclose(dy, -y - scaled @ step, atol=1e-8)
 
 
 @pytest.mark.parametrize("order", ["mixed", "periodic", "sorted"])

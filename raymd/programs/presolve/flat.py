@@ -64,9 +64,13 @@ def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family
     """The rows in these variables alone, a family for each kind; and the order that this gives."""
     order, families = np.argsort(pack.kinds, kind="stable"), list[Family]()
     places = places_of(columns, size)
+
+    def chosen(lines: SparseRows) -> Matrix:
+        return compact(lines.within(np.arange(lines.height), columns, size).matrix(len(columns)))
+
     for kind in np.unique(pack.kinds).tolist():
         own = pack.select(np.flatnonzero(pack.kinds == kind))
-        rows = MatrixRows(kind, compact(own.linear.matrix(size)[:, columns]), own.constant)
+        rows = MatrixRows(kind, chosen(own.linear), own.constant)
         if kind == LINEAR:
             rows.lower = (
                 own.lower if np.isfinite(own.lower).any() or np.isinf(own.constant).any() else None
@@ -74,7 +78,7 @@ def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family
         else:
             shift = own.shift if own.shift.any() or kind == NORM else np.zeros(0)
             axis = places[own.axis].clip(min=0)[: None if kind == QUADRATIC else 0]
-            rows.stack = Stack(compact(own.inner.matrix(size)[:, columns]), own.starts, shift, axis)
+            rows.stack = Stack(chosen(own.inner), own.starts, shift, axis)
         families.append(MatrixFamily(rows))
     return families, order
 

@@ -50,12 +50,7 @@ def solve_dense(form: ConicForm, accuracy: float, shards: Shards) -> ExactSoluti
     has_slacks = len(columns) < form.width
 
     def dense(rows: Ints) -> Floats:
-        lines = form.lines.select(rows)
-        if not has_slacks:
-            return lines.dense(form.width)
-        places = np.full(form.width, len(columns))
-        places[columns] = np.arange(len(columns))
-        return lines._replace(columns=places[lines.columns]).dense(len(columns) + 1)[:, :-1].copy()
+        return form.lines.within(rows, columns, form.width).dense(len(columns))
 
     quadratic = form.quadratic
     if quadratic is not None:
@@ -65,8 +60,8 @@ def solve_dense(form: ConicForm, accuracy: float, shards: Shards) -> ExactSoluti
     )
     order = np.concatenate([flat, curved])
     starts = len(flat) + starts_of(form.heights[form.kinds == SECOND_ORDER])
-    slacks = form.lines.select(order).matrix(form.width)[:, form.slacks] if has_slacks else None
-    every = np.append(columns, np.arange(form.width)[form.slacks])
+    every = np.append(columns, own := np.arange(form.width)[form.slacks])
+    slacks = form.lines.within(order, own, form.width).matrix(len(own)) if has_slacks else None
     program = _Program(
         quadratic, form.cost[every], dense(order), form.offset[order], starts, slacks
     )
@@ -116,7 +111,7 @@ def _with_equalities(
 
 def _solve(program: _Program, accuracy: float, shards: Shards) -> ExactSolution:
     if program.slacks is not None:
-        lines = LinesWithSlacks(program.matrix, program.slacks, program.starts)
+        lines = LinesWithSlacks(program.matrix, program.slacks, program.starts, program.quadratic)
         return _iterate(program, lines, accuracy)
     task = _Shared(program.matrix, program._replace(matrix=np.zeros((0, 0))), accuracy)
     is_shared = min(shards.seats, piece_count(program.matrix)) > 1
@@ -139,7 +134,7 @@ class _Shared(SeatTask[ExactSolution | None]):
         if seat.rank:
             pieces.follow()
             return None
-        found = _iterate(program, Lines(pieces), self.accuracy)
+        found = _iterate(program, Lines(pieces, program.quadratic), self.accuracy)
         pieces.dismiss()
         return found
 
@@ -195,7 +190,7 @@ class _Iterate:
     def measure(self) -> tuple[str, float]:
         """Update the residuals. Returns the nearest outcome, and the iterate's error as that."""
         cost, offset, z, y, tau = self.program.cost, self.program.offset, self.z, self.y, self.tau
-        self.bent = self._bent(z)
+        self.bent = self.lines.bent(z)
         pulled, moved = self.lines.combined(y), self.lines.times(z) - self.s
         self.dual_rest, self.primal_rest = self.bent + cost * tau - pulled, moved + offset * tau
         gain, bound, energy = float(cost @ z), float(offset @ y), float(z @ self.bent) / tau
@@ -218,21 +213,21 @@ class _Iterate:
     def advance(self, careful: bool) -> bool:
         """One step of Mehrotra's predictor and corrector. False if rounding has ended progress."""
         cost, offset = self.program.cost, self.program.offset
-        scaling, tau, kappa = self.scaling, self.tau, self.kappa
+        scaling, tau, kappa, rounds = self.scaling, self.tau, self.kappa, 3 if careful else 1
         cones.rescale(scaling, self.s, self.y)
-        if not self.lines.factorise(scaling, self.program.quadratic):
+        if not self.lines.factorise(scaling):
             return False
         room, rest, target = np.empty((3, len(offset)))
         cones.scale(scaling, True, offset, room)
         cones.scale(scaling, True, self.primal_rest, rest)
-        z_per_tau, y_per_tau = self._newton(cost, room, careful)
+        z_per_tau, y_per_tau = self.lines.newton(cost, room, rounds)
         slope, apart = cost + 2 * self.bent / tau, z_per_tau - self.z / tau
-        divisor = kappa / tau + y_per_tau @ y_per_tau + apart @ self._bent(apart)
+        divisor = kappa / tau + y_per_tau @ y_per_tau + apart @ self.lines.bent(apart)
 
         def direction(
             share: float, centre: Floats, kappa_rest: float
         ) -> tuple[Floats, Floats, Floats, float, float, float]:
-            dz, dy = self._newton(share * self.dual_rest, share * rest + centre, careful)
+            dz, dy = self.lines.newton(share * self.dual_rest, share * rest + centre, rounds)
             dtau = (share * self.gap_rest - kappa_rest / tau + slope @ dz + room @ dy) / divisor
             dz, dy = dz + dtau * z_per_tau, dy + dtau * y_per_tau
             ds, dkappa = -centre - dy, -(kappa_rest + kappa * dtau) / tau
@@ -259,19 +254,3 @@ class _Iterate:
         self.z, self.s, self.y = self.z + length * dz, self.s + length * ds, self.y + length * dy
         self.tau, self.kappa = tau + length * dtau, kappa + length * dkappa
         return True
-
-    def _bent(self, z: Floats) -> Floats:
-        bent, quadratic = np.zeros(len(z)), self.program.quadratic
-        if quadratic is not None:
-            bent[: len(quadratic)] = quadratic @ z[: len(quadratic)]
-        return bent
-
-    def _newton(self, gradient: Floats, room: Floats, careful: bool) -> tuple[Floats, Floats]:
-        """With A the scaled matrix: P dz - A'dy = -gradient, and A dz + dy = -room."""
-        dz, dy = np.zeros(len(gradient)), -room
-        for attempt in range((3 if careful else 1) if len(dz) else 0):
-            rest = self.lines.scaled_combined(dy) - gradient
-            change = self.lines.solve(rest - self._bent(dz) if attempt else rest)
-            dz += change
-            dy -= self.lines.scaled_times(change)
-        return dz, dy

@@ -9,8 +9,10 @@ from raymd.programs.solving.pieces import Pieces, Product
 
 
 class Lines:
-    def __init__(self, pieces: Pieces) -> None:
-        self.product, self.factor = pieces.product, np.zeros((0, 0))
+    """`quadratic` is P, in the first variables."""
+
+    def __init__(self, pieces: Pieces, quadratic: Floats | None) -> None:
+        self.product, self.quadratic, self.factor = pieces.product, quadratic, np.zeros((0, 0))
 
     def times(self, z: Floats) -> Floats:
         return self.product(Product.TIMES, z)
@@ -21,21 +23,32 @@ class Lines:
     def magnitudes(self, y: Floats) -> Floats:
         return self.product(Product.MAGNITUDES, y)
 
-    def scaled_times(self, z: Floats) -> Floats:
-        return self.product(Product.SCALED_TIMES, z)
+    def bent(self, z: Floats) -> Floats:
+        """P z."""
+        bent = np.zeros(len(z))
+        if self.quadratic is not None:
+            bent[: len(self.quadratic)] = self.quadratic @ z[: len(self.quadratic)]
+        return bent
 
-    def scaled_combined(self, y: Floats) -> Floats:
-        return self.product(Product.SCALED_COMBINED, y)
+    def factorise(self, scaling: cones.Scaling) -> bool:
+        return self._factorised(self.product(Product.GRAM, scaling.w, scaling.factors))
 
-    def factorise(self, scaling: cones.Scaling, quadratic: Floats | None) -> bool:
-        return self._factorised(self.product(Product.GRAM, scaling.w, scaling.factors), quadratic)
+    def newton(self, gradient: Floats, room: Floats, rounds: int) -> tuple[Floats, Floats]:
+        """With A the scaled matrix: P dz - A'dy = -gradient, and A dz + dy = -room.
 
-    def solve(self, rest: Floats) -> Floats:
-        return dpotrs(self.factor, rest)[0] if len(rest) else rest
+        Each round after the first refines the solution.
+        """
+        dz, dy = np.zeros(len(gradient)), -room
+        for is_refining in range(rounds if len(dz) else 0):
+            rest = self.product(Product.SCALED_COMBINED, dy) - gradient
+            change = dpotrs(self.factor, rest - self.bent(dz) if is_refining else rest)[0]
+            dz += change
+            dy -= self.product(Product.SCALED_TIMES, change)
+        return dz, dy
 
-    def _factorised(self, normal: Floats, quadratic: Floats | None) -> bool:
-        if quadratic is not None:
-            normal += quadratic
+    def _factorised(self, normal: Floats) -> bool:
+        if self.quadratic is not None:
+            normal += self.quadratic
         diagonal = np.einsum("ii->i", normal)
         diagonal += 1e-14 * diagonal + 1e-13 * min(1.0, diagonal.max(initial=0.0) or 1.0)
         for _ in range(4):
