@@ -175,3 +175,12 @@ def in_space(vectors: Floats) -> Floats:
     padded = np.zeros((*vectors.shape[:-1], 3), vectors.dtype)
     padded[..., : vectors.shape[-1]] = vectors
     return padded
+
+
+def medians(groups: Ints, values: Floats, floors: Floats) -> Floats:
+    """By group, the lower median of its finite values above its floor; NaN if it has none."""
+    kept = (values > floors[groups]) & (values < np.inf)
+    groups, values = groups[kept], values[kept]
+    counts = np.bincount(groups, minlength=len(floors))
+    ordered = np.append(values[np.lexsort((values, groups))], np.nan)
+    return ordered[np.where(counts > 0, np.cumsum(counts) - counts + (counts - 1) // 2, -1)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Array, Floats, Ints
+from raymd.core.arrays import Array, Floats, Ints, medians
 from raymd.families.outline import Outline
 from raymd.families.packed import NORM, PackedRows
 from raymd.families.sparse_rows import MAGNITUDES, SQUARES, SparseRows
@@ -90,15 +90,15 @@ class Scaling:
         count = int(groups.max()) + 1
         sizes, largest = np.abs(x) / units, np.zeros(count)
         np.maximum.at(largest, groups, sizes)
-        usual = _medians(groups, sizes, _ACTIVE * largest)
+        usual = medians(groups, sizes, _ACTIVE * largest)
         floors = _ACTIVE * np.nan_to_num(usual)
         slack_pieces, _ = self._distances(sample[0], 0, floors)
         slack, violated = self._distances(sample[1], 1, floors)
         slack_groups, distances = map(np.concatenate, zip(slack_pieces, slack, strict=True))
         below, above = self.domain.room(x)
-        to_rows = _medians(slack_groups, distances, floors)
-        to_bounds = _medians(groups, np.minimum(below, above) / units, floors)
-        to_feasible = _medians(*violated, np.zeros(count))
+        to_rows = medians(slack_groups, distances, floors)
+        to_bounds = medians(groups, np.minimum(below, above) / units, floors)
+        to_feasible = medians(*violated, np.zeros(count))
 
         lengths = np.fmin(to_rows, to_bounds)
         free_run = np.where(np.isnan(lengths), np.inf, lengths)
@@ -163,12 +163,3 @@ class Scaling:
             return costs * np.nan
         leader = known[np.argmax(counts[known])]
         return np.where(costs > 0, (costs * lengths)[leader] / costs, np.nan)
-
-
-def _medians(groups: Ints, values: Floats, floors: Floats) -> Floats:
-    """By group, the lower median of its finite values above its floor; NaN if it has none."""
-    kept = (values > floors[groups]) & (values < np.inf)
-    groups, values = groups[kept], values[kept]
-    counts = np.bincount(groups, minlength=len(floors))
-    ordered = np.append(values[np.lexsort((values, groups))], np.nan)
-    return ordered[np.where(counts > 0, np.cumsum(counts) - counts + (counts - 1) // 2, -1)]

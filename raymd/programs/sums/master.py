@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Floats, Ints, Matrix, gather_ranges
+from raymd.core.arrays import Array, Floats, Ints, Matrix, gather_ranges, medians
 from raymd.families.packed import LINEAR, PackedRows
 from raymd.families.sparse_rows import SparseRows
 from raymd.geometry.base import ConicGeometry
@@ -21,6 +21,7 @@ from raymd.programs.solving.conic_form import ConicForm, Purpose
 from raymd.programs.solving.factors import Roots
 from raymd.programs.solving.frames import Coordinates
 from raymd.programs.sums.minorants import Minorants, tangents
+from raymd.shards.shard import CONSTRAINTS
 
 _NOISE = 1e-9  # in the multipliers of a sample
 
@@ -99,6 +100,20 @@ class Master:
             self.point[len(lengths) :],
         )
         return np.append(lengths, np.where(sizes > 0, sizes, np.abs(slacks) + 1.0))
+
+    def balanced(self, lengths: Floats, only_in_costs: Array) -> Floats:
+        """The samples tell no length of a variable that only plain terms have, such as a bound on
+        the sums. It gets one at which it counts in a sum's row as much as the usual term."""
+        first, count = len(self.held[CONSTRAINTS].ids), np.count_nonzero(self.sides == CONSTRAINTS)
+        if not (count and only_in_costs.any()):
+            return lengths
+        rows = self.packs[CONSTRAINTS].linear.select(first + np.arange(count))
+        owners, slopes = rows.owners(), np.abs(rows.values)
+        is_open = np.isin(rows.columns, np.flatnonzero(only_in_costs)) & (slopes > 0)
+        usual = medians(owners, slopes * lengths[rows.columns] * ~is_open, np.zeros(count))
+        needed = np.full(len(lengths), np.nan)
+        np.fmin.at(needed, rows.columns[is_open], usual[owners[is_open]] / slopes[is_open])
+        return np.fmax(lengths, needed)
 
     def level_at(self, step: Floats) -> float:
         """The largest piece after this step of all its variables."""

@@ -73,6 +73,7 @@ class Newton(CheckedSteps):
             self.certifier = RowCertifier(self.scaling, kept.lengths, tol, answer, shards)
         else:
             self._begin(answer)
+        self._only_in_costs = self.kept.sample.only_in_costs(size)
         self.verdicts = Verdicts(self.certifier, self.layout, self.kept, self._look)
         self.verdicts.reconsider()
 
@@ -215,6 +216,7 @@ class Newton(CheckedSteps):
         attempt = ATTEMPTS[kept.attempt % len(ATTEMPTS)]
         zoom = attempt.zoom * min(1.0, _BANDS_IN_VIEW * kept.centre.width)
         lengths = master.lengths_of(self.scaling.at(x).moves * zoom)
+        lengths = master.balanced(lengths, self._only_in_costs)
         if attempt.penalties:
             lengths = without_penalties(master.local[0], lengths)
         collinear = None

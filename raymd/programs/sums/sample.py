@@ -10,7 +10,7 @@ from raymd.core.arrays import Array, Floats, Ints
 from raymd.families.outline import Outline
 from raymd.families.packed import LINEAR, NORM, PackedRows
 from raymd.families.samples import SampleRows
-from raymd.families.sparse_rows import SparseRows
+from raymd.families.sparse_rows import MAGNITUDES, SparseRows
 from raymd.families.sums import HINGE, LOGISTIC
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.proof.units import Units
@@ -36,6 +36,16 @@ class SumSample(NamedTuple):
     def is_modelled(self) -> Array:
         """By a quadratic, where the others are exact."""
         return (self.roles == _SMOOTH) | self.is_kinked
+
+    def only_in_costs(self, size: int) -> Array:
+        """By variable: whether plain linear terms have it, and no other sample or constraint."""
+
+        def has(*packs: PackedRows) -> Array:
+            lines = (own for pack in packs for own in (pack.linear, pack.inner))
+            return sum(own.combined(np.ones(own.height), size, MAGNITUDES) for own in lines) > 0
+
+        costs, others = (np.flatnonzero((self.roles == _COST) == wanted) for wanted in (1, 0))
+        return has(self.samples.select(costs)) & ~has(self.samples.select(others), self.plain[1])
 
     def scaling(self, outline: Outline, units: Units | None = None) -> Scaling:
         """A kink counts as a row through it. Plain linear terms are costs, which tell no unit."""
