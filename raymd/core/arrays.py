@@ -52,7 +52,7 @@ def as_floats(value: Any, place: str) -> Floats:
 
 def require_finite(array: Floats, place: str, first_row: int = 0) -> None:
     with np.errstate(all="ignore"):
-        if np.isfinite(np.vdot(array, array)):  # one pass, and no second array
+        if np.isfinite(array.sum()):  # one pass, with no second array and no threads of BLAS
             return
     finite = np.isfinite(array)
     if not finite.all():

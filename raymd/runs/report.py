@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from raymd.core import blas
 from raymd.core.arrays import Floats, frozen
 from raymd.core.state import Answer, State
 from raymd.runs.plan import Plan
@@ -117,7 +118,8 @@ def summary_of(
 
 
 def result_of(plan: Plan, state: State, record: Record, times: Times, finished: bool) -> Result:
-    answer, tables = plan.kind.tables(state.answer)
+    with blas.on_one_thread():
+        answer, tables = plan.kind.tables(state.answer)
     summary = summary_of(plan, replace(state, answer=answer), record, times, finished)
     tables |= record.tables()
     return Result(summary | {"tables": sorted(tables), "digest": answer_digest(tables)}, tables)

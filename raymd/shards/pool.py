@@ -1,19 +1,13 @@
 """Where stages run, and the pool that runs them in this process."""
 
-import ctypes
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy
 
-from raymd.core import memory, threads
-from raymd.core.environment import environment
+from raymd.core import blas, memory, threads
 from raymd.shards.shard import LocalShards, Placement, Query, Reply, Shard, Shards
 
 Value = TypeVar("Value")
@@ -71,20 +65,5 @@ class LocalPool(Pool):
 @contextmanager
 def reproducible(thread_count: int | None = None) -> Iterator[None]:
     """Our threads, but one of BLAS, whose number changes the rounding. Overflow is not printed."""
-    with _blas().limit(limits=1), np.errstate(all="ignore"), threads.using(thread_count):
+    with blas.on_one_thread(), np.errstate(all="ignore"), threads.using(thread_count):
         yield
-
-
-@cache
-def _blas() -> Any:
-    # scipy brings a BLAS of its own, which must be loaded to be limited. Its file loads far sooner.
-    bundled = list(Path(scipy.__file__).parent.parent.glob("scipy.libs/libscipy_openblas*"))
-    if bundled:
-        ctypes.CDLL(str(bundled[0]))
-    else:
-        importlib.import_module("scipy.linalg")
-
-    with environment({}):  # importing it sets a variable
-        from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
