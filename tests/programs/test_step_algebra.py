@@ -5,8 +5,9 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 
-from raymd import Linear, Sum
+from raymd import Linear, Problem, Sum, solve
 from raymd.families.sparse_rows import SparseRows
+from raymd.programs.solving import exact
 from raymd.programs.solving.interior_kernels import Scaling
 from raymd.programs.solving.slack_lines import LinesWithSlacks
 from raymd.programs.sums import losses
@@ -110,3 +111,23 @@ def test_mapped_rows_are_those_of_the_dense_matrix(seed):
     found = SparseRows.of(dense).mapped(rows, factors, np.array([2, -1, 0, -1, 1, 3, -1]))
     assert np.array_equal(found.dense(4), factors[:, None] * dense[rows][:, [2, 4, 0, 5]])
     assert found.values.all()
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1.0, 1e4])
+def test_a_bound_on_sums_leaves_the_small_programs_well_scaled(unit, monkeypatch):
+    """Minimise t where each group's mean of |x - y| is at most `unit` t."""
+    y, groups = np.random.default_rng(0).uniform(1, 2, 4000), np.arange(4000) % 2
+    y[groups == 1] += 3
+    bound = Linear([[0.0, -unit]])
+    errors = Sum(Linear.equal(np.tile([1.0, 0.0], (4000, 1)), y), 1 / 2000, None, groups, bound)
+    columns, solve_dense = [], exact.solve_dense
+
+    def watched(form, *others):
+        columns.append(abs(form.cones.matrix[:, [1]]).max())
+        return solve_dense(form, *others)
+
+    monkeypatch.setattr(exact, "solve_dense", watched)
+    result = solve(Problem(Linear([0.0, 1.0]), errors))
+    assert result.status == "optimal"
+    assert unit * result.objective == pytest.approx((y[1::2].mean() - y[::2].mean()) / 2, rel=1e-6)
+    assert min(columns[-2:]) > 1e-4

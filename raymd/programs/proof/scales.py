@@ -64,7 +64,7 @@ class Scaling:
 
     def beyond_the_data(self, x: Floats) -> Floats:
         """By variable, how far."""
-        return np.maximum(np.abs(x - self.origin) - _FAR_OUT * self.lengths_at_origin, 0.0)
+        return np.abs(x - self.within_the_data(x))
 
     def within_the_data(self, x: Floats) -> Floats:
         """The nearest such point."""

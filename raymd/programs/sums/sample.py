@@ -42,7 +42,8 @@ class SumSample(NamedTuple):
 
         def has(*packs: PackedRows) -> Array:
             lines = (own for pack in packs for own in (pack.linear, pack.inner))
-            return sum(own.combined(np.ones(own.height), size, MAGNITUDES) for own in lines) > 0
+            sizes = [own.combined(np.ones(own.height), size, MAGNITUDES) for own in lines]
+            return np.sum(sizes, axis=0) > 0
 
         costs, others = (np.flatnonzero((self.roles == _COST) == wanted) for wanted in (1, 0))
         return has(self.samples.select(costs)) & ~has(self.samples.select(others), self.plain[1])
