@@ -8,7 +8,7 @@ import numpy as np
 
 from raymd.checker.audit import Audit
 from raymd.core.arrays import Floats
-from raymd.core.options import Options
+from raymd.core.options import PAPER_METHODS, Options
 from raymd.core.state import Answer
 from raymd.families.base import Family
 from raymd.families.callback import Callback
@@ -19,10 +19,12 @@ from raymd.families.saving import restored
 from raymd.families.sums import HINGE, Sum
 from raymd.formats.programs import read_program
 from raymd.geometry.saved import domain_from_json
-from raymd.methods.primal_dual import PrimalDual
+from raymd.methods.base import Method
 from raymd.problems.kind import Ask, Kind, Size, Tables
 from raymd.problems.problem import Problem
+from raymd.programs.method import ProgramMethod
 from raymd.programs.model import DEFAULT_TOL, ProgramModel
+from raymd.programs.nearest import NearestPoint
 from raymd.programs.presolve.folding import Folding
 from raymd.programs.solving.pieces import MOST_PIECES
 from raymd.programs.tables import program_tables, proof_in
@@ -43,7 +45,7 @@ class ProgramKind(Kind):
     exact_solver = "clarabel"
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem = problem
+        self.problem, self._method = problem, options.method
         with np.errstate(all="ignore"):
             self.folding = (
                 Folding.of(problem) if options.presolve and options.method == "auto" else None
@@ -92,6 +94,9 @@ class ProgramKind(Kind):
     def variant(self) -> tuple[int, ...]:
         return (outline := self.rows.outline()).has_callbacks, bool(outline.sums)
 
+    def own_method(self, options: Options) -> Method | None:
+        return None if options.method in PAPER_METHODS else ProgramMethod(self.model, options)
+
     def seating(self) -> Seating | None:
         """For dense solves, whose working set has at least a line for each variable."""
         outline = self.model.outline
@@ -132,7 +137,7 @@ class ProgramKind(Kind):
         outline = self.model.outline
         if self.folding:  # the tables answer the user's problem, so the presolve is checked too
             outline, ask = self.problem.outline(), _asking(self.problem)
-        verify_program(self.problem, outline, audit, ask, self._solve_again)
+        verify_program(self.problem, outline, audit, ask, self._solve_again, self._seek_nearest)
 
     def warm_start(self, earlier: Tables) -> dict[str, Any]:
         table = earlier.get("multipliers")
@@ -144,13 +149,19 @@ class ProgramKind(Kind):
 
     def _solve_again(self, x: Floats) -> Answer:
         options = Options(max_steps=_STEPS_TO_SOLVE_AGAIN, tol=min(self.model.tol, DEFAULT_TOL))
-        method = PrimalDual(ProgramModel(self.model.outline, options), options)
-        pool, state = (
-            LocalPool(placements(self.rows.objective, self.rows.constraints)),
-            method.start(x),
+        return self._solved(ProgramMethod(ProgramModel(self.model.outline, options), options), x)
+
+    def _seek_nearest(self, lengths: Floats) -> Answer:
+        options = Options(method=self._method, tol=self.model.tol)
+        return self._solved(
+            NearestPoint(self.model.outline, options, self.start_from(lengths)), None
         )
+
+    def _solved(self, method: Method, x0: Floats | None) -> Answer:
+        pool = LocalPool(placements(self.rows.objective, self.rows.constraints))
         pool.start(lambda: None, None)
-        while not state.answer.verdict and state.steps < _STEPS_TO_SOLVE_AGAIN:
+        state, most = method.start(x0), min(method.step_limit(), _STEPS_TO_SOLVE_AGAIN)
+        while not state.answer.verdict and state.steps < most:
             state = replace(pool.run(method.stage, state), stages=state.stages + 1)
         return state.answer
 

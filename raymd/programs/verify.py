@@ -36,6 +36,7 @@ def verify_program(
     audit: Audit,
     ask: Ask,
     solve_again: Callable[[Floats], Answer],
+    seek_nearest: Callable[[Floats], Answer],
 ) -> None:
     x, summary = audit.read("solution", "x"), audit.summary
     is_whole = x.shape == (outline.dimension,) and np.isfinite(x).all()
@@ -69,11 +70,22 @@ def verify_program(
     if summary["format_version"] == 1 and not has_passed:
         del audit.checks[before:]
         _check_by_solving(evidence.scaling, audit, x, solve_again(x), ask)
+    elif status == OPTIMAL and has_passed:
+        if evidence.scaling.may_hide_a_contradiction(x, evidence.figures()[1]):
+            _check_the_nearest(audit, seek_nearest(evidence.scaling.lengths_at_origin).verdict)
     elif status == UNBOUNDED and has_passed:
         # Earlier releases let x miss the rows by a tolerance, which beside a ray proves nothing.
         _, constraints = evidence.scan
         if not meets_all_rows(evidence.scaling, x, constraints, ask):
             _check_by_solving(evidence.scaling, audit, x, solve_again(x), ask)
+
+
+def _check_the_nearest(audit: Audit, verdict: str | None) -> None:
+    if verdict in (OPTIMAL, INFEASIBLE):
+        detail = "x lies far out, so the point nearest to the origin was sought too"
+        audit.add("a feasible point near the data", verdict == OPTIMAL, detail)
+    else:
+        audit.assumed.append("that the rows can be met near the data too")
 
 
 def _check_proof(evidence: Evidence, audit: Audit, x: Floats) -> None:

@@ -21,6 +21,7 @@ from raymd.shards.ray_pool import RayPool
 from raymd.shards.ray_session import local_ray
 from raymd.shards.seat import Seating
 from raymd.store.shelf import Shelf
+from tests.programs.test_far_optima import two_rows
 from tests.support import cantilever, random_program
 
 
@@ -356,3 +357,9 @@ def test_the_files_beside_the_workers_script_hide_no_module_of_the_user():
 
     found = ray.get([ray.remote(num_cpus=0)(finds).remote(name) for name in ("lean_ray", "raymd")])
     assert found == [False, True]
+
+
+@pytest.mark.parametrize(("room", "status"), [(-1.0, "infeasible"), (1.0, "optimal")])
+def test_actors_seek_a_feasible_point_for_a_far_optimum_as_threads_do(room, status):
+    result, alone = (raymd.solve(two_rows(room, 1e12), workers=count) for count in (2, 0))
+    assert (result.status, result.workers, result.digest) == (status, 2, alone.digest)

@@ -15,6 +15,7 @@ from raymd.programs.proof.optimality import Optimality
 
 SIDES = ("objective", "constraints")
 SAMPLES = "samples"  # those of sums that have multipliers of their own
+FAR = "far"  # in the proof of a point far beyond the data: the lengths at the origin
 RESIDUALS = Optimality._fields[:3]
 
 _JUDGED = "scale_free"  # in the proof of each answer since format version 2
@@ -79,6 +80,10 @@ def judged(
 def withdrawn(answer: Answer, optimality: Optimality) -> Answer:
     """The same point and proof, with these larger residuals and no verdict."""
     return replace(answer, verdict=None, message="", details=_details(optimality))
+
+
+def without_bounds(answer: Answer) -> Answer:
+    return replace(answer, lower_bound=None, upper_bound=None)
 
 
 def is_current(answer: Answer) -> bool:

@@ -30,6 +30,7 @@ class Scales(NamedTuple):
     lengths: Floats
     moves: Floats  # the same, or more where x is far from feasible: what a solver should expect
     sample: list[LocalRows]
+    by_rows: Floats  # `moves`, where a far bound does not stand in for rows that tell less
 
 
 class Scaling:
@@ -54,8 +55,12 @@ class Scaling:
         return self.domain.project(np.zeros(self.outline.dimension))
 
     @cached_property
+    def _at_origin(self) -> Scales:
+        return self._measure(self.origin)
+
+    @property
     def lengths_at_origin(self) -> Floats:
-        return self._measure(self.origin).moves
+        return self._at_origin.moves
 
     def violation_lengths(self, x: Floats) -> Floats:
         """Far beyond the data every violation looks small, so there it counts for more."""
@@ -74,6 +79,11 @@ class Scaling:
     def is_lost(self, x: Floats) -> bool:
         """Whether x lies so far out that its rounding could hide a violation that matters."""
         return bool((self.beyond_the_data(x) > _LOST * self.lengths_at_origin).any())
+
+    def may_hide_a_contradiction(self, x: Floats, feasibility: float) -> bool:
+        """Whether x lies so far out that what it is excused, by `tol` or by rounding, matters."""
+        reach = (_FAR_OUT if feasibility > 0 else _LOST) * self._at_origin.by_rows
+        return bool(self.outline.constraints and (np.abs(x - self.origin) > reach).any())
 
     def collinear(
         self, x: Floats, curvature: float, movable: Array | bool = True
@@ -109,10 +119,14 @@ class Scaling:
         moves = np.where(np.isnan(moves), 1.0, moves)
         lengths = np.where(np.isnan(lengths), moves, lengths)
         widths = np.where(below + above > 0, below + above, np.inf)
+        by_rows = np.where(np.isnan(to_rows), np.fmin(moves, to_feasible), moves)
+        if np.isnan([to_rows, to_feasible]).all() and self.outline.sums:
+            by_rows = by_rows * np.isnan(to_bounds)  # the sample lacks sums of linear terms
         moves = np.minimum(moves[groups] * units, widths)
         share = _TANGENT_SHARE if self.outline.has_callbacks else 1.0
         lengths = np.minimum(lengths[groups] * units, widths) * share
-        return Scales(lengths.clip(1e-140, 1e140), moves.clip(1e-140, 1e140), sample)
+        lengths, moves = lengths.clip(1e-140, 1e140), moves.clip(1e-140, 1e140)
+        return Scales(lengths, moves, sample, (by_rows[groups] * units).clip(min=1e-140))
 
     def _distances(
         self, local: LocalRows, side: int, floors: Floats

@@ -10,7 +10,7 @@ from raymd.core.state import Answer
 from raymd.programs.proof import answers
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
-from raymd.programs.proof.optimality import judge
+from raymd.programs.proof.optimality import Optimality, judge
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan, ScanResult
 from raymd.programs.solving import repair
@@ -53,8 +53,7 @@ class RowCertifier:
         violation = max(found[1].score, 2 * self.tol) if found[1].value > 0 else 0.0
         optimality = judge(self.scaling, local, sides, found[0].value, violation, thorough=False)
         if optimality.error > self.tol:
-            fresh = answers.judged(x, sides, (found[0].value, found[1].value), optimality, self.tol)
-            self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
+            self._keep(x, sides, (found[0].value, found[1].value), optimality, exact)
 
     def check(self, x: Floats, counts: tuple[int, int]) -> list[ScanResult]:
         return self.shards.ask(
@@ -78,8 +77,7 @@ class RowCertifier:
             optimality = judge(self.scaling, local, sides, values[0], feasibility)
         if optimality.feasibility <= self.tol and optimality.obstacle:
             self.obstacle = optimality.obstacle
-        fresh = answers.judged(x, sides, values, optimality, self.tol)
-        self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
+        self._keep(x, sides, values, optimality, exact)
 
     def offer_ray(
         self, x: Floats, ray: Floats, frame: Coordinates, exact: bool, counts: tuple[int, int]
@@ -109,6 +107,21 @@ class RowCertifier:
         mass = np.zeros(len(rough.mass))
         mass[rough.mass > 0] = found.mass
         return mass
+
+    def _keep(
+        self,
+        x: Floats,
+        sides: list[WeightedRows],
+        values: tuple[float, float],
+        optimality: Optimality,
+        exact: bool,
+    ) -> None:
+        """If it is better than the answer so far."""
+        fresh = answers.judged(x, sides, values, optimality, self.tol)
+        if self.scaling.may_hide_a_contradiction(x, optimality.feasibility):
+            fresh = fresh if fresh.verdict else answers.without_bounds(fresh)
+            fresh.proof[answers.FAR] = self.scaling.lengths_at_origin
+        self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
 
     def _snapped(self, x: Floats, frame: Coordinates) -> Floats:
         return repair.snapped(x, _SNAP * self.tol * frame.lengths, self.scaling.domain)

@@ -1,0 +1,79 @@
+"""At a far bound, rows that contradict each other look met."""
+
+import numpy as np
+import pytest
+
+import raymd
+from raymd import Box, Linear, Problem, Sum
+from raymd.programs import method
+from tests.programs import disguised_sums
+from tests.programs.disguised_sums import DisguisedSums
+from tests.programs.disguises import Disguised
+
+
+def two_rows(room, far, shift=0.0):
+    """Maximise x2 where x0 - 3 x1 = 1 and, as a sum, x0 - 3 x1 <= 1 + room."""
+    samples = np.random.default_rng(0).integers(-5, 6, (40, 3)) * 1.0
+    row, centre = np.array([1.0, -3.0, 0.0]), shift * np.array([1.0, 0.5, -1.0])
+    limit = Linear([row - samples.sum(axis=0)], row @ centre + 1 + room)
+    rows = [Linear.equal([row], row @ centre + 1), Sum(Linear(samples), plus=limit)]
+    return Problem(Linear([0.0, 0.0, -1.0]), rows, Box(centre - far, centre + far))
+
+
+def boxed(case, far):
+    known, problem = case.known, case.problem
+    sides = np.where(np.isinf(known.lower), known.x - far, known.lower), known.x + far
+    box = Box(*((side + case.shift) * case.columns for side in sides))
+    return Problem(list(problem.objective), list(problem.constraints), box)
+
+
+@pytest.mark.parametrize("far", [1e9, 1e12])
+@pytest.mark.parametrize("shift", [0.0, 1e3, 1e6])
+def test_a_far_bound_hides_no_contradiction_and_no_optimum(far, shift, tmp_path):
+    assert raymd.solve(two_rows(-1.0, far, shift), out=tmp_path / "no").status == "infeasible"
+    result = raymd.solve(two_rows(1.0, far, shift), out=tmp_path / "yes")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(shift - far))
+    assert raymd.verify(tmp_path / "no")
+    assert raymd.verify(tmp_path / "yes")
+
+
+@pytest.mark.parametrize(
+    ("has_sums", "seed", "far"),
+    [
+        (False, 300003, 1e9),
+        (False, 300039, 1e12),
+        (False, 300391, 1e12),
+        (False, 300715, 1e9),
+        (True, 300031, 1e12),
+        (True, 300067, 1e9),
+        (True, 300243, 1e9),
+    ],
+)
+def test_a_barred_ray_in_a_vast_box_is_infeasible(has_sums, seed, far, tmp_path):
+    case = DisguisedSums(seed, True) if has_sums else Disguised(seed, True, True)
+    assert raymd.solve(boxed(case, far), out=tmp_path).status == "infeasible"
+    assert raymd.verify(tmp_path)
+
+
+def test_a_disguised_sum_that_ends_in_a_far_corner():
+    assert disguised_sums.outcome(150838) == "right"
+
+
+def test_verify_refuses_a_far_optimum_that_an_earlier_release_accepted(tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(method, "_is_a_far_optimum", lambda answer: False)
+        assert raymd.solve(two_rows(-1.0, 1e12), out=tmp_path).status == "optimal"
+    failed = [check.name for check in raymd.verify(tmp_path).checks if not check.passed]
+    assert failed == ["a feasible point near the data"]
+
+
+@pytest.mark.parametrize(("room", "status"), [(-1.0, "infeasible"), (1.0, "optimal")])
+def test_a_run_that_stops_during_the_search_has_no_verdict_and_resumes(room, status, tmp_path):
+    whole = raymd.solve(two_rows(room, 1e12))
+    for stage in range(1, whole.summary["stages"]):
+        out = tmp_path / str(stage)
+        cut = raymd.solve(two_rows(room, 1e12), out=out, callback=lambda p, n=stage: p.stage >= n)
+        assert cut.status == "interrupted"
+        assert raymd.verify(out)
+        resumed = raymd.resume(out)
+        assert (resumed.status, resumed.digest) == (status, whole.digest)
