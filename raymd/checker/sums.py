@@ -127,10 +127,12 @@ def _of_chunk(
     ones, constants = np.ones(len(rows.constant)), np.abs([rows.constant, rows.lower])
     upper_side, gradients = Weighted(rows, ones, 0 * ones, slopes).by_row(x)
     all_terms = rows.terms(x)
-    if loss == "logistic" and len(slopes):  # its slope follows a value that may have lost digits
-        is_blurred = (all_terms * _BLUR > _MOST_BLUR) & (np.abs(upper_side) < _SATURATED)
-        upper_side += Weighted(rows, 1.0 * is_blurred, 0 * ones, slopes).rounding_of_quadratics(x)
     terms = abs(gradients) @ np.abs(x) + np.where(constants < np.inf, constants, 0.0).max(axis=0)
+    if loss and len(slopes):  # its slope follows a value that may have lost digits
+        is_blurred = (all_terms * _BLUR > _MOST_BLUR) & (np.abs(upper_side) < _SATURATED)
+        if loss == "hinge":
+            is_blurred = (all_terms * _BLUR > terms) & (np.abs(upper_side) < _TIE * all_terms)
+        upper_side += Weighted(rows, 1.0 * is_blurred, 0 * ones, slopes).rounding_of_quadratics(x)
     sides = np.where(rows.constant == -np.inf, -np.inf, upper_side), rows.lower - rows.linear @ x
     is_tie = ~(np.abs(sides[0] - sides[1]) / 2 > _TIE * terms)
     share = np.where(is_tie, 0.5, sides[0] > sides[1])

@@ -271,6 +271,11 @@ def test_verify_allows_for_a_quadratic_sample_that_its_rounding_moves_across_the
     assert outcome(111603) in ("right", "undecided")
 
 
+@pytest.mark.slow
+def test_verify_finds_the_side_of_a_quadratic_hinge_whose_terms_cancel():
+    assert outcome(156095, is_barred=True) in ("right", "undecided")
+
+
 def test_no_tangent_is_kept_from_just_beside_the_apex_of_a_norm():
     assert outcome(121266) in ("right", "undecided")
 
