@@ -1,5 +1,6 @@
 """At a far bound, rows that contradict each other look met."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -77,3 +78,14 @@ def test_a_run_that_stops_during_the_search_has_no_verdict_and_resumes(room, sta
         assert raymd.verify(out)
         resumed = raymd.resume(out)
         assert (resumed.status, resumed.digest) == (status, whole.digest)
+
+
+@pytest.mark.parametrize(("room", "status"), [(-1.0, "infeasible"), (1.0, "optimal")])
+def test_far_bounds_that_cvxpy_states_as_rows_hide_no_contradiction(room, status, tmp_path):
+    rng, slopes, t, u = np.random.default_rng(0), cp.Variable(2), cp.Variable(), cp.Variable()
+    loss = cp.norm1(rng.normal(size=(600, 2)) @ slopes - rng.normal(size=600))
+    rules = [t - u == 1, t - u <= 1 + room, t <= 1e10, u >= -1e10]
+    model = cp.Problem(cp.Minimize(loss - t), rules)
+    model.solve(solver=raymd.RayMD(), out=tmp_path)
+    assert model.status == status
+    assert raymd.verify(tmp_path)

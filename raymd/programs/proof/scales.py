@@ -30,7 +30,9 @@ class Scales(NamedTuple):
     lengths: Floats
     moves: Floats  # the same, or more where x is far from feasible: what a solver should expect
     sample: list[LocalRows]
-    by_rows: Floats  # `moves`, where a far bound does not stand in for rows that tell less
+    by_rows: (
+        Floats  # `moves`, or less where violated rows lie nearer than the other rows and bounds
+    )
 
 
 class Scaling:
@@ -119,7 +121,7 @@ class Scaling:
         moves = np.where(np.isnan(moves), 1.0, moves)
         lengths = np.where(np.isnan(lengths), moves, lengths)
         widths = np.where(below + above > 0, below + above, np.inf)
-        by_rows = np.where(np.isnan(to_rows), np.fmin(moves, to_feasible), moves)
+        by_rows = np.fmin(moves, to_feasible)
         if np.isnan([to_rows, to_feasible]).all() and self.outline.sums:
             by_rows = by_rows * np.isnan(to_bounds)  # the sample lacks sums of linear terms
         moves = np.minimum(moves[groups] * units, widths)
