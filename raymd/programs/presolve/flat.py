@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from raymd.core.arrays import Floats, Ints, Matrix, places_of
 from raymd.families.base import Family
@@ -65,12 +64,9 @@ def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family
     order, families = np.argsort(pack.kinds, kind="stable"), list[Family]()
     places = places_of(columns, size)
 
-    def chosen(lines: SparseRows) -> Matrix:
-        return compact(lines.within(np.arange(lines.height), columns, size).matrix(len(columns)))
-
     for kind in np.unique(pack.kinds).tolist():
         own = pack.select(np.flatnonzero(pack.kinds == kind))
-        rows = MatrixRows(kind, chosen(own.linear), own.constant)
+        rows = MatrixRows(kind, compact(own.linear, columns, size), own.constant)
         if kind == LINEAR:
             rows.lower = (
                 own.lower if np.isfinite(own.lower).any() or np.isinf(own.constant).any() else None
@@ -78,16 +74,24 @@ def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family
         else:
             shift = own.shift if own.shift.any() or kind == NORM else np.zeros(0)
             axis = places[own.axis].clip(min=0)[: None if kind == QUADRATIC else 0]
-            rows.stack = Stack(chosen(own.inner), own.starts, shift, axis)
+            rows.stack = Stack(compact(own.inner, columns, size), own.starts, shift, axis)
         families.append(MatrixFamily(rows))
     return families, order
 
 
-def compact(matrix: Matrix) -> Matrix:
-    """Dense where that is quicker."""
-    if matrix.nnz >= _DENSE_FROM * matrix.shape[0] * matrix.shape[1]:
-        return matrix.toarray()
-    matrix = sp.csr_array(matrix)
+def compact(
+    lines: SparseRows,
+    columns: Ints,
+    size: int,
+    rows: Ints | None = None,
+    factors: Floats | float = 1.0,
+) -> Matrix:
+    """These rows times their factors, in these of the `size` columns; dense if that is quicker."""
+    rows = np.arange(lines.height) if rows is None else rows
+    lines = lines.mapped(rows, np.full(len(rows), factors), places_of(columns, size))
+    if len(lines.values) >= _DENSE_FROM * len(rows) * len(columns):
+        return lines.dense(len(columns))
+    matrix = lines.matrix(len(columns))
     matrix.sum_duplicates()
     return matrix
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Floats, Ints, gather_ranges, places_of
+from raymd.core.arrays import Floats, Ints, gather_ranges
 from raymd.core.state import Answer
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
@@ -90,7 +90,7 @@ class Folding:
         self.signs = np.where(np.isfinite(flat.rows.constant[self.users]), 1.0, -1.0)
         if len(self.users):
             own = flat.rows.select(self.users)
-            lines = compact(sp.diags_array(self.signs) @ own.linear.matrix(flat.size)[:, self.kept])
+            lines = compact(own.linear, self.kept, flat.size, factors=self.signs)
             rest = MatrixRows(LINEAR, lines, np.where(self.signs > 0, own.constant, own.lower))
             constraints.append(
                 self._summed(1, uses[1 + self.users], MatrixFamily(rest), self.signs)
@@ -115,14 +115,12 @@ class Folding:
         (_, first, second, *_), uses = self.slacks, sp.coo_array(sp.diags_array(signs) @ uses)
         is_hinge, terms, count = np.diff(second.lines.indptr) == 0, [], len(signs)
         groups = None if count == 1 else np.arange(count)
-        places = places_of(self.kept, self.flat.size)
         for loss, share in ((HINGE, 1.0), (None, 0.5)):
             own = np.flatnonzero(is_hinge[uses.col] == bool(loss))
             if len(slacks := uses.col[own]):
                 floors = first.lines if loss else first.lines - second.lines
                 whole = SparseRows.of(floors, copy=False)
-                kept = whole.mapped(slacks.astype(np.int64), np.full(len(slacks), share), places)
-                lines = compact(kept.matrix(len(self.kept), copy=False))
+                lines = compact(whole, self.kept, self.flat.size, slacks.astype(np.int64), share)
                 constant = (first.constants - second.constants)[slacks] * share
                 rows = MatrixRows(LINEAR, lines, constant, None if loss else -constant)
                 samples = _Samples(
@@ -142,7 +140,8 @@ class Folding:
             uses @ sp.diags_array(~is_hinge / 2),
             uses @ sp.diags_array(1 - ~is_hinge / 2),
         )
-        lines = compact(sp.csr_array(halves @ first.lines + whole @ second.lines)[:, self.kept])
+        mean = SparseRows.of(sp.csr_array(halves @ first.lines + whole @ second.lines), copy=False)
+        lines = compact(mean, self.kept, self.flat.size)
         means = MatrixRows(LINEAR, lines, halves @ first.constants + whole @ second.constants)
         self._count += 2 * count
         return Sum.of_terms(

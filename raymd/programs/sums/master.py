@@ -105,7 +105,7 @@ class Master:
         """The samples tell no length of a variable that only plain terms have, such as a bound on
         the sums. It gets one at which it counts in a sum's row as much as the usual term."""
         first, count = len(self.held[CONSTRAINTS].ids), np.count_nonzero(self.sides == CONSTRAINTS)
-        if not (count and only_in_costs.any()):
+        if not only_in_costs.any():
             return lengths
         rows = self.packs[CONSTRAINTS].linear.select(first + np.arange(count))
         owners, slopes = rows.owners(), np.abs(rows.values)

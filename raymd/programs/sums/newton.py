@@ -6,12 +6,13 @@ the master, as in a proximal bundle method. Every point and its multipliers go t
 
 import copy
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from raymd.core.arrays import Floats, Ints, largest, row_norms
+from raymd.core.arrays import Array, Floats, Ints, largest, row_norms
 from raymd.core.state import Answer
 from raymd.families.outline import Outline
 from raymd.families.packed import PackedRows
@@ -73,13 +74,16 @@ class Newton(CheckedSteps):
             self.certifier = RowCertifier(self.scaling, kept.lengths, tol, answer, shards)
         else:
             self._begin(answer)
-        self._only_in_costs = self.kept.sample.only_in_costs(size)
         self.verdicts = Verdicts(self.certifier, self.layout, self.kept, self._look)
         self.verdicts.reconsider()
 
     @property
     def answer(self) -> Answer:  # type: ignore[override]
         return self.certifier.answer
+
+    @cached_property
+    def _only_in_costs(self) -> Array:
+        return self.kept.sample.only_in_costs(self.outline.dimension)
 
     def memory(self) -> dict[str, Any]:
         return vars(self.kept)
@@ -216,7 +220,8 @@ class Newton(CheckedSteps):
         attempt = ATTEMPTS[kept.attempt % len(ATTEMPTS)]
         zoom = attempt.zoom * min(1.0, _BANDS_IN_VIEW * kept.centre.width)
         lengths = master.lengths_of(self.scaling.at(x).moves * zoom)
-        lengths = master.balanced(lengths, self._only_in_costs)
+        if (master.sides == CONSTRAINTS).any():
+            lengths = master.balanced(lengths, self._only_in_costs)
         if attempt.penalties:
             lengths = without_penalties(master.local[0], lengths)
         collinear = None
