@@ -10,13 +10,16 @@ import scipy.sparse as sp
 from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import OPTIMAL, Answer, State
+from raymd.families.explicit import MatrixRows
 from raymd.families.outline import Outline
 from raymd.families.quadratics import vouched_for
+from raymd.geometry.base import ConicGeometry
 from raymd.methods.primal_dual import PrimalDual
 from raymd.problems.kind import Ask
 from raymd.programs.model import ProgramModel
-from raymd.programs.proof.answers import FAR
+from raymd.programs.proof import answers
 from raymd.programs.proof.evidence import CONTRADICTION
+from raymd.programs.proof.scales import is_far
 from raymd.shards.shard import CONSTRAINTS, OBJECTIVE, SAMPLES, Block, Query, Reply, Shards
 
 _MARGIN = 10  # so that rows which just miss each other are more often refuted than taken as met
@@ -33,7 +36,9 @@ class NearestPoint(PrimalDual):
             sums = None
         outline = outline._replace(pieces=1, sums=sums)
         super().__init__(ProgramModel(outline, options, _MARGIN), options)
-        self._lengths = lengths
+        assert isinstance(outline.domain, ConicGeometry)
+        self._lengths, self._origin = lengths, outline.domain.project(np.zeros(len(lengths)))
+        self._distance = vouched_for([sp.diags_array(lengths**-2.0, format="csr")], None).rows
 
     def stage(self, state: State, shards: Shards) -> State:
         usual = shards.completion
@@ -49,13 +54,13 @@ class NearestPoint(PrimalDual):
 
     def _is_near_enough(self, answer: Answer) -> bool:
         """Any feasible point within the data will do."""
-        violation = answer.details.get("residuals", {}).get("feasibility")
-        is_met = violation is not None and violation <= CONTRADICTION * self.model.tol
-        return is_met and FAR not in answer.proof
+        violation = answers.feasibility(answer)
+        is_met = violation <= CONTRADICTION * self.model.tol
+        return is_met and not is_far(answer.x - self._origin, self._lengths, violation)
 
     def _completed(self, ask: Ask, query: Query[Any]) -> Any:
         def by_distance(own: Query[Any]) -> Any:
-            return ask(_ByDistance(own, self._lengths, bool(self.model.outline.sums)))
+            return ask(_ByDistance(own, self._distance, bool(self.model.outline.sums)))
 
         completion = self.model.completion
         return completion(by_distance, query) if completion else by_distance(query)
@@ -64,15 +69,14 @@ class NearestPoint(PrimalDual):
 @dataclass
 class _ByDistance(Query[Reply]):
     query: Query[Reply]
-    lengths: Floats
+    distance: MatrixRows
     has_sums: bool
 
     def answer(self, blocks: Sequence[Block]) -> Reply:
         sides = (CONSTRAINTS, SAMPLES) if self.has_sums else (CONSTRAINTS,)
         own = [block for block in blocks if block.side in sides]
         if any(block.number == 0 for block in blocks):
-            distance = vouched_for([sp.diags_array(self.lengths**-2.0, format="csr")], None)
-            own.insert(0, Block(-1, OBJECTIVE, 0, distance.rows))
+            own.insert(0, Block(-1, OBJECTIVE, 0, self.distance))
         return self.query.answer(own)
 
     def merge(self, replies: Sequence[Reply]) -> Reply:

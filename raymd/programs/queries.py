@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, golden_shares, largest, sorted_union
+from raymd.core.arrays import Array, Floats, Ints, golden_shares, largest, sorted_union
 from raymd.families.explicit import MatrixRows
 from raymd.families.packed import LINEAR, NORM, PackedRows
 from raymd.programs.proof.evidence import FALLING, ray_excess
@@ -177,6 +177,9 @@ class Take(Query[list[PackedRows]]):
     ids: tuple[Ints, Ints]
     x: Floats
 
+    def may_choose(self, side: int, ids: Ints) -> bool:
+        return bool(np.isin(ids, self.ids[side]).any())
+
     def chosen(self, block: Block) -> PackedRows:
         ids = _within(block, self.ids[block.side])
         return _take(block.rows.matrices(self.x), block, ids) if len(ids) else PackedRows.empty()
@@ -196,9 +199,34 @@ class Sample(Take):
     def __init__(self, totals: tuple[int, int], x: Floats) -> None:
         self.totals, self.x = totals, x
 
+    def may_choose(self, side: int, ids: Ints) -> bool:
+        return len(ids) > 0
+
     def chosen(self, block: Block) -> PackedRows:
         pack = spread_rows(block.rows.matrices(self.x), self.totals[block.side], len(self.x))
         return pack._replace(ids=block.first + pack.ids)
+
+
+class Violated(Take):
+    """Of each block, a few constraints that the origin violates, and a few of those that have a
+    `rare` variable."""
+
+    def __init__(self, origin: Floats, rare: Array, x: Floats) -> None:
+        self.origin, self.rare, self.x = origin, rare, x
+
+    def may_choose(self, side: int, ids: Ints) -> bool:
+        return side != OBJECTIVE and len(ids) > 0
+
+    def chosen(self, block: Block) -> PackedRows:
+        if block.side == OBJECTIVE:
+            return PackedRows.empty()
+        rows = block.rows.matrices(self.x)
+        values = rows.values(self.origin)
+        chosen = _few(violated := np.flatnonzero(values > 0))
+        if len(chosen) < len(violated) and self.rare.any():
+            moved = rows.values(self.origin + self.rare * golden_shares(np.arange(len(self.x)) + 1))
+            chosen = sorted_union(chosen, _few(violated[moved[violated] != values[violated]]))
+        return _take(rows, block, block.first + chosen)
 
 
 def spread_rows(rows: MatrixRows, total: float, size: int) -> PackedRows:
@@ -215,6 +243,10 @@ def spread_rows(rows: MatrixRows, total: float, size: int) -> PackedRows:
     if stride > 1 and missing.any():
         return rows.take(sorted_union(chosen, rows.first_with(np.flatnonzero(missing))))
     return pack
+
+
+def _few(rows: Ints) -> Ints:
+    return rows[:: len(rows) // _LEAST_SAMPLE or 1]
 
 
 def _among(pack: PackedRows, ids: Ints) -> PackedRows:

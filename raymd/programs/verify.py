@@ -23,7 +23,7 @@ from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.optimality import judge
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan, RayCheck
-from raymd.programs.witness import meets_all_rows
+from raymd.programs.witness import lengths_if_far, meets_all_rows
 
 # Format version 1 measured its residuals in other units. Its true verdicts lie within this many
 # tolerances in today's; its false ones were off by whole percents.
@@ -71,8 +71,9 @@ def verify_program(
         del audit.checks[before:]
         _check_by_solving(evidence.scaling, audit, x, solve_again(x), ask)
     elif status == OPTIMAL and has_passed:
-        if evidence.scaling.may_hide_a_contradiction(x, evidence.figures()[1]):
-            _check_the_nearest(audit, seek_nearest(evidence.scaling.lengths_at_origin).verdict)
+        lengths = lengths_if_far(evidence.scaling, x, evidence.figures()[1], evidence.ask)
+        if lengths is not None:
+            _check_the_nearest(audit, seek_nearest(lengths).verdict)
     elif status == UNBOUNDED and has_passed:
         # Earlier releases let x miss the rows by a tolerance, which beside a ray proves nothing.
         _, constraints = evidence.scan

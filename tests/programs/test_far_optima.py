@@ -6,7 +6,7 @@ import pytest
 
 import raymd
 from raymd import Box, Linear, Problem, Sum
-from raymd.programs import method
+from raymd.programs.solving import certifier
 from tests.programs import disguised_sums
 from tests.programs.disguised_sums import DisguisedSums
 from tests.programs.disguises import Disguised
@@ -48,6 +48,11 @@ def test_a_far_bound_hides_no_contradiction_and_no_optimum(far, shift, tmp_path)
         (True, 300031, 1e12),
         (True, 300067, 1e9),
         (True, 300243, 1e9),
+        # In these the steps never reach an optimum.
+        (False, 300027, 1e9),
+        (False, 300071, 1e12),
+        (True, 300007, 1e12),
+        (True, 300051, 1e9),
     ],
 )
 def test_a_barred_ray_in_a_vast_box_is_infeasible(has_sums, seed, far, tmp_path):
@@ -56,13 +61,57 @@ def test_a_barred_ray_in_a_vast_box_is_infeasible(has_sums, seed, far, tmp_path)
     assert raymd.verify(tmp_path)
 
 
+def in_sums(rows, sides, far):
+    samples = np.random.default_rng(0).integers(-5, 6, (40, 3)) * 1.0
+    rest = rows - samples.sum(axis=0)
+    sums = [Sum(Linear(samples), plus=Linear(rest[[k]], sides[k])) for k in (0, 1)]
+    return [*sums, Linear(np.vstack([np.eye(3), -np.eye(3)]), far)]
+
+
+def among_far_rows(rows, sides, far):
+    others, places = np.random.default_rng(0).normal(size=(20_000, 3)), [7771, 13333]
+    return Linear(np.insert(others, places, rows, 0), np.insert([far] * 20_000, places, sides))
+
+
+def among_violated_rows_of_another_variable(rows, sides, far):
+    others, places = np.random.default_rng(0).normal(size=(20_000, 3)), [7771, 13333]
+    others[::2, 2], others[1::2] = 0.0, [0.0, 0.0, 1.0]
+    limits = np.tile([far, -far], 10_000)
+    return Linear(np.insert(others, places, rows, 0), np.insert(limits, places, sides))
+
+
+@pytest.mark.parametrize(
+    "hidden", [in_sums, among_far_rows, among_violated_rows_of_another_variable]
+)
+@pytest.mark.parametrize(("room", "status"), [(-1.0, "infeasible"), (1.0, "optimal")])
+def test_rows_that_the_sample_lacks_tell_what_is_far(hidden, room, status, tmp_path):
+    """1 <= x0 - 3 x1 <= 1 + room, and all other rows lie 1e12 away."""
+    rows = hidden(np.array([[1.0, -3.0, 0.0], [-1.0, 3.0, 0.0]]), [1 + room, -1.0], 1e12)
+    assert raymd.solve(Problem(Linear([-1.0, 0.0, 0.0]), rows), out=tmp_path).status == status
+    assert raymd.verify(tmp_path)
+
+
+@pytest.mark.parametrize("seed", [400027, 300123])
+def test_cutting_planes_state_a_contradiction_where_verify_finds_it(seed, tmp_path):
+    problem = boxed(DisguisedSums(seed, True), 1e9)
+    assert raymd.solve(problem, "cutting-planes", out=tmp_path).status == "infeasible"
+    assert raymd.verify(tmp_path)
+
+
+@pytest.mark.parametrize("most", range(1, 6))
+def test_the_steps_and_the_search_share_the_limit(most):
+    assert (
+        raymd.solve(boxed(DisguisedSums(300007, True), 1e12), max_steps=5 * most).steps <= 5 * most
+    )
+
+
 def test_a_disguised_sum_that_ends_in_a_far_corner():
     assert disguised_sums.outcome(150838) == "right"
 
 
 def test_verify_refuses_a_far_optimum_that_an_earlier_release_accepted(tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr(method, "_is_a_far_optimum", lambda answer: False)
+        earlier.setattr(certifier, "lengths_if_far", lambda *arguments: None)
         assert raymd.solve(two_rows(-1.0, 1e12), out=tmp_path).status == "optimal"
     failed = [check.name for check in raymd.verify(tmp_path).checks if not check.passed]
     assert failed == ["a feasible point near the data"]

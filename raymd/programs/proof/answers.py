@@ -15,7 +15,7 @@ from raymd.programs.proof.optimality import Optimality
 
 SIDES = ("objective", "constraints")
 SAMPLES = "samples"  # those of sums that have multipliers of their own
-FAR = "far"  # in the proof of a point far beyond the data: the lengths at the origin
+FAR = "far"  # in the proof of a point far beyond the data: the lengths near the origin
 RESIDUALS = Optimality._fields[:3]
 
 _JUDGED = "scale_free"  # in the proof of each answer since format version 2
@@ -105,17 +105,21 @@ def error(answer: Answer) -> float:
     return max(math.inf if value is None else value for value in residuals)
 
 
+def feasibility(answer: Answer) -> float:
+    violation = answer.details.get("residuals", {}).get("feasibility")
+    return math.inf if violation is None else violation
+
+
 def better(first: Answer, second: Answer, tol: float) -> Answer:
     """An optimal one, else a feasible one of least f, else the nearest to optimal; of equals the
     second."""
 
     def rank(answer: Answer) -> tuple[int, float, float]:
-        violation = answer.details.get("residuals", {}).get("feasibility")
         if answer.verdict:
             return 0, error(answer), 0.0
-        if violation is not None and violation <= tol and answer.objective is not None:
+        if feasibility(answer) <= tol and answer.objective is not None:
             return 1, answer.objective, error(answer)
-        return 2, math.inf if violation is None else violation, error(answer)
+        return 2, feasibility(answer), error(answer)
 
     return first if rank(first) < rank(second) else second
 

@@ -30,9 +30,12 @@ class Scales(NamedTuple):
     lengths: Floats
     moves: Floats  # the same, or more where x is far from feasible: what a solver should expect
     sample: list[LocalRows]
-    by_rows: (
-        Floats  # `moves`, or less where violated rows lie nearer than the other rows and bounds
-    )
+    to_violated: Floats  # the usual distance to the rows that x violates; NaN without any
+
+
+def is_far(offset: Floats, lengths: Floats, feasibility: float) -> bool:
+    """Whether a point lies so far out that what it is excused, by `tol` or by rounding, matters."""
+    return bool((np.abs(offset) > (_FAR_OUT if feasibility > 0 else _LOST) * lengths).any())
 
 
 class Scaling:
@@ -82,10 +85,20 @@ class Scaling:
         """Whether x lies so far out that its rounding could hide a violation that matters."""
         return bool((self.beyond_the_data(x) > _LOST * self.lengths_at_origin).any())
 
-    def may_hide_a_contradiction(self, x: Floats, feasibility: float) -> bool:
-        """Whether x lies so far out that what it is excused, by `tol` or by rounding, matters."""
-        reach = (_FAR_OUT if feasibility > 0 else _LOST) * self._at_origin.by_rows
-        return bool(self.outline.constraints and (np.abs(x - self.origin) > reach).any())
+    @property
+    def meets_the_sample(self) -> Array:
+        """By variable: whether the origin meets all the sample's rows in its group."""
+        return np.isnan(self._at_origin.to_violated)
+
+    def near_lengths(self, violated: PackedRows | None = None) -> Floats:
+        """Those at the origin, or less where the rows that it violates lie nearer."""
+        (units, groups), (_, moves, _, to_violated) = self.units, self._at_origin
+        lengths = np.fmin(moves, to_violated)
+        if violated is not None:
+            floors = np.zeros(groups.max() + 1)
+            _, distances = self._distances(LocalRows(violated, self.origin), 1, floors)
+            lengths = np.fmin(lengths, medians(*distances, floors)[groups] * units)
+        return lengths.clip(min=1e-140)
 
     def collinear(
         self, x: Floats, curvature: float, movable: Array | bool = True
@@ -121,14 +134,11 @@ class Scaling:
         moves = np.where(np.isnan(moves), 1.0, moves)
         lengths = np.where(np.isnan(lengths), moves, lengths)
         widths = np.where(below + above > 0, below + above, np.inf)
-        by_rows = np.fmin(moves, to_feasible)
-        if np.isnan([to_rows, to_feasible]).all() and self.outline.sums:
-            by_rows = by_rows * np.isnan(to_bounds)  # the sample lacks sums of linear terms
         moves = np.minimum(moves[groups] * units, widths)
         share = _TANGENT_SHARE if self.outline.has_callbacks else 1.0
         lengths = np.minimum(lengths[groups] * units, widths) * share
         lengths, moves = lengths.clip(1e-140, 1e140), moves.clip(1e-140, 1e140)
-        return Scales(lengths, moves, sample, (by_rows[groups] * units).clip(min=1e-140))
+        return Scales(lengths, moves, sample, to_feasible[groups] * units)
 
     def _distances(
         self, local: LocalRows, side: int, floors: Floats

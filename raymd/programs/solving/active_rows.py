@@ -15,11 +15,12 @@ from raymd.programs.proof.local import ROUNDING, LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.proof.units import Units
-from raymd.programs.queries import RayCheck, Sample, Scan, ScanResult, Take
+from raymd.programs.queries import NO_IDS, RayCheck, Sample, Scan, ScanResult, Take
 from raymd.programs.solving import repair
 from raymd.programs.solving.conic_form import ConicForm, Purpose
 from raymd.programs.solving.factors import Roots
 from raymd.programs.solving.frames import Coordinates
+from raymd.shards.queries import Together
 from raymd.shards.shard import Shards
 
 Straighten = Literal["free", "all", "none"]  # which collinear columns
@@ -49,10 +50,19 @@ class ActiveRows:
     allowance: float  # of each constraint's size, where the rows miss each other by a hair
     scanned: list[ScanResult]  # the last scan
 
-    def __init__(self, outline: Outline, memory: dict[str, Any], x: Floats, shards: Shards) -> None:
+    def __init__(
+        self,
+        outline: Outline,
+        memory: dict[str, Any],
+        x: Floats,
+        shards: Shards,
+        earlier: dict[str, Any] | None = None,
+    ) -> None:
+        """Without a memory, it starts from the rows and multipliers of an `earlier` proof."""
         self.outline, self.shards, self.totals = outline, shards, outline.totals
         units = Units(memory["units"], memory["groups"]) if memory else None
-        sample = shards.ask(Sample(self.totals, np.zeros(outline.dimension)))
+        ids = answers.ids_in(known) if (known := memory or earlier) else (NO_IDS, NO_IDS)
+        sample, packs = shards.ask(Together(Sample(self.totals, np.zeros(len(x))), Take(ids, x)))
         self.scaling = Scaling(outline, sample, units)
         self.domain = self.scaling.domain
         self.domain_set = self.domain.conic_set(outline.dimension)
@@ -60,9 +70,13 @@ class ActiveRows:
         if memory:
             for name in _REMEMBERED.split():
                 setattr(self, name, memory[name])
-            self.sides = answers.from_arrays(memory, shards.ask(Take(answers.ids_in(memory), x)))
+            self.sides = answers.from_arrays(memory, packs)
         else:
             self._begin(self.domain.project(x))
+        if earlier:
+            with suppress(ValueError):  # they may be another problem's
+                self.sides = answers.from_arrays(earlier, packs)
+                self.take_in(self.scanned)
         self.frame = Coordinates(self.scan_units, None, 1.0)  # of the last move
 
     def memory(self) -> dict[str, Any]:
@@ -111,13 +125,6 @@ class ActiveRows:
         self.x, self.auxiliaries = self.x + step[:size], step[size:-1]
         self.last_move = np.abs(step[:size])
         self.level, self.frame = form.top + float(step[-1]), form.frame
-
-    def adopt(self, proof: dict[str, Any]) -> None:
-        """Take the rows and multipliers of an earlier answer, unless they are another problem's."""
-        packs = self.shards.ask(Take(answers.ids_in(proof), self.x))
-        with suppress(ValueError):
-            self.sides = answers.from_arrays(proof, packs)
-            self.take_in(self.scanned)
 
     def exchange(self, idle: float | None) -> int:
         """Take in violated rows. Rows whose influence is at most `idle` prices may go."""

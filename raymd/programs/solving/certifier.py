@@ -15,7 +15,7 @@ from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan, ScanResult
 from raymd.programs.solving import repair
 from raymd.programs.solving.frames import Coordinates
-from raymd.programs.witness import meets_all_rows
+from raymd.programs.witness import lengths_if_far, meets_all_rows
 from raymd.shards.shard import Shards
 
 _SNAP = 1e-3  # of tol, in lengths
@@ -118,9 +118,10 @@ class RowCertifier:
     ) -> None:
         """If it is better than the answer so far."""
         fresh = answers.judged(x, sides, values, optimality, self.tol)
-        if self.scaling.may_hide_a_contradiction(x, optimality.feasibility):
+        ask = self.shards.ask if fresh.verdict else None
+        if (lengths := lengths_if_far(self.scaling, x, optimality.feasibility, ask)) is not None:
             fresh = fresh if fresh.verdict else answers.without_bounds(fresh)
-            fresh.proof[answers.FAR] = self.scaling.lengths_at_origin
+            fresh.proof[answers.FAR] = lengths
         self.answer = answers.better(self.answer, replace(fresh, polished=exact), self.tol)
 
     def _snapped(self, x: Floats, frame: Coordinates) -> Floats:

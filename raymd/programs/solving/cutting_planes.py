@@ -247,7 +247,8 @@ class CuttingPlanes(CheckedSteps):
     def _refute(self, form: ConicForm, dual: Floats) -> bool:
         is_lost = lost_tangents(self.scaling, self.sides[1].pack.ids, self.sides[1].points)
         rough = form.constraints_under(dual).times(1.0 * ~is_lost)
-        mass = self.certifier.offer_contradiction(form.x, rough, False)
+        x = self.scaling.within_the_data(form.x)  # further out, `verify` could not rebuild it
+        mass = self.certifier.offer_contradiction(x, rough, False)
         if mass is not None:
             self._name_points([np.zeros(len(self.sides[0].points)), mass])
         return mass is not None

@@ -36,7 +36,9 @@ class RowWorkingSet(WorkingSet):
     ) -> None:
         x = memory.get("x", answer.x)
         memory = memory if "stepper" in memory else {}  # format version 1 kept other things
-        self.active = active = ActiveRows(outline, memory, x, shards)
+        # A warm start, or format version 1.
+        earlier = answer.proof if not memory and "objective_slopes" in answer.proof else None
+        self.active = active = ActiveRows(outline, memory, x, shards, earlier)
         self.stepper = Stepper(**memory["stepper"]) if memory else Stepper.of(active)
         self.certifier = RowCertifier(active.scaling, active.scan_units, tol, answer, shards)
         self.tol, self.rounds_per_stage = tol, 6 if self.stepper.work else 1
@@ -50,8 +52,7 @@ class RowWorkingSet(WorkingSet):
         self.added = 0
         self.drift: Floats | None = None  # the last move of x, which may be a ray
         self.dual_drift: WeightedRows | None = None  # likewise, towards a contradiction
-        if not memory and "objective_slopes" in answer.proof:  # a warm start, or format version 1
-            active.adopt(answer.proof)
+        if earlier:
             self.steps_before_polish = 0  # they would only lose the rows that it brings
             frame = Coordinates(self.stepper.lengths, None, self.stepper.price)
             self.certifier.offer(

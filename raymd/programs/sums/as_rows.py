@@ -32,9 +32,8 @@ class SumsAsRows:
             return query.merge([plain, self._constants(query.side, parts)])
         if not isinstance(query, Top | Scan | ExactScan | RayCheck | Take):
             return ask(query)
-        if type(query) is Take and not any(
-            np.isin(self.layout.rows[self.layout.slots_of(side)], ids).any()
-            for side, ids in enumerate(query.ids)
+        if isinstance(query, Take) and not any(
+            query.may_choose(side, self.layout.rows[self.layout.slots_of(side)]) for side in (0, 1)
         ):
             return ask(query)
         passing = Pass(query.x, is_ray=isinstance(query, RayCheck))
