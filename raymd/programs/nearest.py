@@ -16,10 +16,10 @@ from raymd.families.quadratics import vouched_for
 from raymd.geometry.base import ConicGeometry
 from raymd.methods.primal_dual import PrimalDual
 from raymd.problems.kind import Ask
+from raymd.programs.far_out import is_far
 from raymd.programs.model import ProgramModel
 from raymd.programs.proof import answers
 from raymd.programs.proof.evidence import CONTRADICTION
-from raymd.programs.proof.scales import is_far
 from raymd.shards.shard import CONSTRAINTS, OBJECTIVE, SAMPLES, Block, Query, Reply, Shards
 
 _MARGIN = 10  # so that rows which just miss each other are more often refuted than taken as met

@@ -18,12 +18,13 @@ from raymd.geometry.base import ConicGeometry
 from raymd.problems.kind import Ask
 from raymd.problems.problem import Problem
 from raymd.programs.evidence import Evidence
+from raymd.programs.far_out import lengths_if_far
 from raymd.programs.proof import answers
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.optimality import judge
 from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan, RayCheck
-from raymd.programs.witness import lengths_if_far, meets_all_rows
+from raymd.programs.witness import meets_all_rows
 
 # Format version 1 measured its residuals in other units. Its true verdicts lie within this many
 # tolerances in today's; its false ones were off by whole percents.

@@ -1,9 +1,8 @@
-"""Whether x shows that a problem is feasible.
+"""Whether x is feasible enough to prove, beside a ray, that a problem is unbounded.
 
-An optimum does unless it lies far out. Beside a ray no tolerance is allowed: along it the lengths
-grow, until they excuse any violation. Beyond the data so does rounding. There the rows are taken in
-twice the precision, and may miss only by the rounding that they have at the data's edge. Sums are
-rounded up, and may not miss at all.
+No tolerance is allowed: along a ray the lengths grow, until they excuse any violation. Beyond the
+data so does rounding. There the rows are taken in twice the precision, and may miss only by the
+rounding that they have at the data's edge. Sums are rounded up, and may not miss at all.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,25 +17,9 @@ from raymd.families.base import Rows
 from raymd.families.samples import BlockTotals, SampleRows, TermPlace
 from raymd.families.sums import HINGE, LOGISTIC
 from raymd.programs.proof.local import LIKELY_ROUNDING, ROUNDING, LocalRows
-from raymd.programs.proof.scales import Scaling, is_far
-from raymd.programs.queries import NO_IDS, ScanResult, Violated, batches
+from raymd.programs.proof.scales import Scaling
+from raymd.programs.queries import NO_IDS, ScanResult, batches
 from raymd.shards.shard import CONSTRAINTS, SAMPLES, Block, Query
-
-
-def lengths_if_far(
-    scaling: Scaling, x: Floats, feasibility: float, ask: Callable[[Any], Any] | None
-) -> Floats | None:
-    """Those near the origin. Without `ask` they may miss rows that the sample lacks."""
-    outline, origin, violated = scaling.outline, scaling.origin, None
-    if not outline.constraints:
-        return None
-    if ask:
-        touch = x if outline.has_callbacks and not outline.sums else origin
-        violated = ask(Violated(origin, scaling.meets_the_sample, touch))[CONSTRAINTS]
-        if not len(violated.ids):
-            return None
-    lengths = scaling.near_lengths(violated)
-    return lengths if is_far(x - origin, lengths, feasibility) else None
 
 
 def meets_all_rows(

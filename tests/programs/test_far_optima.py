@@ -105,6 +105,23 @@ def test_the_steps_and_the_search_share_the_limit(most):
     )
 
 
+@pytest.mark.parametrize("capacity", [1.0, 1e6])
+def test_rounding_in_the_data_is_no_contradiction(capacity, tmp_path):
+    """A flow round a triangle, whose supplies add up to 0.1 + 0.2 - 0.3 of the capacity."""
+    arcs = np.eye(3) - np.roll(np.eye(3), 1, axis=0)
+    balances = Linear.equal(arcs, [(0.1 + 0.2 - 0.3) * capacity, 0.0, 0.0])
+    rows = [balances, Linear(np.eye(3), [capacity, 2 * capacity, 3 * capacity])]
+    result = raymd.solve(Problem(Linear(-np.ones(3)), rows), out=tmp_path)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-3 * capacity))
+    assert raymd.verify(tmp_path)
+
+
+@pytest.mark.parametrize("far", [1e15, 1e19])
+def test_a_contradiction_within_the_rounding_of_a_vast_bound_is_one(far):
+    rows = Linear([[1.0, -1.0], [-1.0, 1.0]], [0.0, -1.0])
+    assert raymd.solve(Problem(Linear([-1.0, 0.0]), rows, Box(-far, far))).status == "infeasible"
+
+
 def test_a_disguised_sum_that_ends_in_a_far_corner():
     assert disguised_sums.outcome(150838) == "right"
 
@@ -117,12 +134,19 @@ def test_verify_refuses_a_far_optimum_that_an_earlier_release_accepted(tmp_path,
     assert failed == ["a feasible point near the data"]
 
 
-@pytest.mark.parametrize(("room", "status"), [(-1.0, "infeasible"), (1.0, "optimal")])
-def test_a_run_that_stops_during_the_search_has_no_verdict_and_resumes(room, status, tmp_path):
-    whole = raymd.solve(two_rows(room, 1e12))
+@pytest.mark.parametrize(
+    ("stated", "status"),
+    [
+        (lambda: two_rows(-1.0, 1e12), "infeasible"),
+        (lambda: two_rows(1.0, 1e12), "optimal"),
+        (lambda: boxed(Disguised(300071, True, True), 1e12), "infeasible"),
+    ],
+)
+def test_a_run_that_stops_during_the_search_has_no_verdict_and_resumes(stated, status, tmp_path):
+    whole = raymd.solve(stated())
     for stage in range(1, whole.summary["stages"]):
         out = tmp_path / str(stage)
-        cut = raymd.solve(two_rows(room, 1e12), out=out, callback=lambda p, n=stage: p.stage >= n)
+        cut = raymd.solve(stated(), out=out, callback=lambda p, n=stage: p.stage >= n)
         assert cut.status == "interrupted"
         assert raymd.verify(out)
         resumed = raymd.resume(out)

@@ -21,8 +21,8 @@ from raymd.programs.proof.units import Units, units_of
 _ACTIVE = 1e-7  # a row this near passes through x, and tells no length
 _LENGTH_OF_A_CORNER = 1e-5  # where all rows do
 _ROOMY = 10.0  # lengths
-_FAR_OUT, _FAR_SHARE = 100.0, 1e-5
-_LOST = 1e5  # lengths at the origin; what rounding excuses there is 1e-9 of one
+FAR_OUT, _FAR_SHARE = 100.0, 1e-5
+LOST = 1e5  # lengths at the origin; what rounding excuses there is 1e-9 of one
 _TANGENT_SHARE = 1e-2  # a callback's tangents at the start only bound its lengths from above
 
 
@@ -30,12 +30,7 @@ class Scales(NamedTuple):
     lengths: Floats
     moves: Floats  # the same, or more where x is far from feasible: what a solver should expect
     sample: list[LocalRows]
-    to_violated: Floats  # the usual distance to the rows that x violates; NaN without any
-
-
-def is_far(offset: Floats, lengths: Floats, feasibility: float) -> bool:
-    """Whether a point lies so far out that what it is excused, by `tol` or by rounding, matters."""
-    return bool((np.abs(offset) > (_FAR_OUT if feasibility > 0 else _LOST) * lengths).any())
+    to_violated: Floats  # the usual distance to the sample's rows that x violates; or NaN
 
 
 class Scaling:
@@ -60,17 +55,17 @@ class Scaling:
         return self.domain.project(np.zeros(self.outline.dimension))
 
     @cached_property
-    def _at_origin(self) -> Scales:
+    def at_origin(self) -> Scales:
         return self._measure(self.origin)
 
     @property
     def lengths_at_origin(self) -> Floats:
-        return self._at_origin.moves
+        return self.at_origin.moves
 
     def violation_lengths(self, x: Floats) -> Floats:
         """Far beyond the data every violation looks small, so there it counts for more."""
         lengths = self.at(x).lengths
-        return np.where(lengths > _FAR_OUT * self.lengths_at_origin, _FAR_SHARE * lengths, lengths)
+        return np.where(lengths > FAR_OUT * self.lengths_at_origin, _FAR_SHARE * lengths, lengths)
 
     def beyond_the_data(self, x: Floats) -> Floats:
         """By variable, how far."""
@@ -78,27 +73,17 @@ class Scaling:
 
     def within_the_data(self, x: Floats) -> Floats:
         """The nearest such point."""
-        reach = _FAR_OUT * self.lengths_at_origin
+        reach = FAR_OUT * self.lengths_at_origin
         return np.clip(x, self.origin - reach, self.origin + reach)
 
     def is_lost(self, x: Floats) -> bool:
         """Whether x lies so far out that its rounding could hide a violation that matters."""
-        return bool((self.beyond_the_data(x) > _LOST * self.lengths_at_origin).any())
+        return bool((self.beyond_the_data(x) > LOST * self.lengths_at_origin).any())
 
-    @property
-    def meets_the_sample(self) -> Array:
-        """By variable: whether the origin meets all the sample's rows in its group."""
-        return np.isnan(self._at_origin.to_violated)
-
-    def near_lengths(self, violated: PackedRows | None = None) -> Floats:
-        """Those at the origin, or less where the rows that it violates lie nearer."""
-        (units, groups), (_, moves, _, to_violated) = self.units, self._at_origin
-        lengths = np.fmin(moves, to_violated)
-        if violated is not None:
-            floors = np.zeros(groups.max() + 1)
-            _, distances = self._distances(LocalRows(violated, self.origin), 1, floors)
-            lengths = np.fmin(lengths, medians(*distances, floors)[groups] * units)
-        return lengths.clip(min=1e-140)
+    def to_violated(self, local: LocalRows) -> Floats:
+        """By variable, the usual distance to those of these rows that are violated; or NaN."""
+        (units, groups), floors = self.units, np.zeros(self.units.groups.max() + 1)
+        return medians(*self._distances(local, 1, floors)[1], floors)[groups] * units
 
     def collinear(
         self, x: Floats, curvature: float, movable: Array | bool = True

@@ -7,6 +7,7 @@ import numpy as np
 
 from raymd.core.arrays import Floats
 from raymd.core.state import Answer
+from raymd.programs.far_out import lengths_if_far
 from raymd.programs.proof import answers
 from raymd.programs.proof.local import LocalRows
 from raymd.programs.proof.multipliers import WeightedRows
@@ -15,7 +16,7 @@ from raymd.programs.proof.scales import Scaling
 from raymd.programs.queries import ExactScan, ScanResult
 from raymd.programs.solving import repair
 from raymd.programs.solving.frames import Coordinates
-from raymd.programs.witness import lengths_if_far, meets_all_rows
+from raymd.programs.witness import meets_all_rows
 from raymd.shards.shard import Shards
 
 _SNAP = 1e-3  # of tol, in lengths
