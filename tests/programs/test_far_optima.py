@@ -122,6 +122,14 @@ def test_a_contradiction_within_the_rounding_of_a_vast_bound_is_one(far):
     assert raymd.solve(Problem(Linear([-1.0, 0.0]), rows, Box(-far, far))).status == "infeasible"
 
 
+def test_far_bounds_as_rows_do_not_loosen_the_rows_of_data_with_an_offset():
+    case = Disguised(410238)
+    problem, sides = case.problem, np.vstack([np.eye(6), -np.eye(6)]) / case.columns
+    far = Linear(sides, sides @ ((case.known.x + case.shift) * case.columns) + 1e12)
+    loosened = Problem(list(problem.objective), [*problem.constraints, far], problem.domain)
+    assert raymd.solve(loosened).status == "infeasible"
+
+
 def test_a_disguised_sum_that_ends_in_a_far_corner():
     assert disguised_sums.outcome(150838) == "right"
 

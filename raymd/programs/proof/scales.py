@@ -107,6 +107,9 @@ class Scaling:
         slack_groups, distances = map(np.concatenate, zip(slack_pieces, slack, strict=True))
         below, above = self.domain.room(x)
         to_rows = medians(slack_groups, distances, floors)
+        if (to_rows > FAR_OUT * usual).any():  # far bounds, stated as rows, must not outvote others
+            is_near = distances <= FAR_OUT * usual[slack_groups]
+            to_rows = np.fmin(to_rows, medians(slack_groups, distances * is_near, floors))
         to_bounds = medians(groups, np.minimum(below, above) / units, floors)
         to_feasible = medians(*violated, np.zeros(count))
 
