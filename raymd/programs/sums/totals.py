@@ -138,9 +138,8 @@ class Pass(Query[Passed]):
         count = len(layout.sides)
         sums = np.zeros((2 * count, 4)), *np.zeros((2, 2 * count, len(self.x)))
         for part in self._with_the_nested(layout, reply, *sums[:2]):
-            places = part.slots // 2 + count * (part.slots % 2)
             for whole, own in zip(sums, part[1:], strict=True):
-                np.add.at(whole, places, own)
+                whole[part.slots // 2 + count * (part.slots % 2)] += own
         in_band, both = sums[0][:, 2].sum(), []
         for columns in ([s[:count] + s[count:] for s in sums], [s[:count] for s in sums]):
             figures, gradients, sizes = (column + column[layout.common] for column in columns)
@@ -153,8 +152,7 @@ class Pass(Query[Passed]):
         self, layout: SumLayout, reply: Passed, figures: Floats, gradients: Floats
     ) -> Iterator[_Part]:
         """Each of those is made from what has been added before it."""
-        blocks = (reply.parts[number] for number in sorted(reply.parts))
-        yield _Part(*map(np.concatenate, zip(*blocks, strict=True)))
+        yield from (reply.parts[number] for number in sorted(reply.parts))
         for place, inner, weights, slots in layout.nested:
             common = layout.common[inner]
             lines, values = gradients[inner] + gradients[common], figures[inner] + figures[common]
