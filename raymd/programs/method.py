@@ -6,12 +6,14 @@ steps take turns with a search for a feasible point nearby, and their verdict wa
 
 from dataclasses import dataclass, replace
 
+from raymd.core.arrays import Floats
 from raymd.core.options import Options
 from raymd.core.state import INFEASIBLE, LIMIT, OPTIMAL, Answer, State
 from raymd.core.stopping import OutOfTime
 from raymd.methods.primal_dual import PrimalDual
 from raymd.programs.nearest import NearestPoint
 from raymd.programs.proof.answers import FAR, without_bounds
+from raymd.programs.proof.scales import FAR_OUT
 from raymd.shards.shard import Shards
 from raymd.store.state_file import typed
 
@@ -27,20 +29,19 @@ class _Both:
     """Each counts its own steps, so the search does not change those towards the optimum."""
 
     own: State
-    search: State | None = None
+    search: State
+    lengths: Floats  # of the search
 
     @staticmethod
-    def of(state: State) -> "_Both":
-        if _BOTH not in state.memory:
-            return _Both(state)
-        both = typed(state.memory[_BOTH], _Both)
-        if both.waits:
+    def of(state: State) -> "_Both | None":
+        both = typed(state.memory.get(_BOTH), _Both)
+        if both is None or both.waits:
             return both
         return replace(both, own=replace(state, memory=both.own.memory, steps=both.own.steps))
 
     @property
     def found(self) -> str | None:
-        return self.search.answer.verdict if self.search else None
+        return self.search.answer.verdict
 
     @property
     def waits(self) -> bool:
@@ -56,54 +57,57 @@ class _Both:
 
 class ProgramMethod(PrimalDual):
     def work_is_free_of_steps(self, state: State) -> bool:
-        both = _Both.of(state)
-        return not both.waits and super().work_is_free_of_steps(both.own)
+        if both := _Both.of(state):
+            return not both.waits and super().work_is_free_of_steps(both.own)
+        return super().work_is_free_of_steps(state)
 
     def stage(self, state: State, shards: Shards) -> State:
-        own, search = (both := _Both.of(state)).own, both.search
-        if both.is_turn_of_the_search:
-            return self._shown(_Both(own, search := self._searched(both, shards)), search)
+        both = _Both.of(state)
+        if both and both.is_turn_of_the_search:
+            search = self._searched(both, shards)
+            return replace(self._shown(replace(both, search=search)), record=search.record)
+        method = PrimalDual(self.model, self._left_by(both.search) if both else self.options)
         try:
-            own = PrimalDual(self.model, self._left_by(search)).stage(own, shards)
+            return self._after(method.stage(both.own if both else state, shards), both)
         except OutOfTime as cut:
-            reached = cut.reached and self._shown(_Both(cut.reached, search), cut.reached)
-            raise OutOfTime(reached) from None
-        return self._shown(_Both(own, search), own)
+            raise OutOfTime(cut.reached and self._after(cut.reached, both)) from None
 
-    def _left_by(self, other: State | None) -> Options:
-        if other is None or self.options.max_steps is None:
+    def _left_by(self, other: State) -> Options:
+        if self.options.max_steps is None:
             return self.options
         return replace(self.options, max_steps=max(self.options.max_steps - other.steps, 0))
 
     def _searched(self, both: _Both, shards: Shards) -> State:
-        lengths = both.own.answer.proof[FAR]
-        nearest = NearestPoint(self.model.outline, self._left_by(both.own), lengths)
-        search = both.search or nearest.start(None)
-        search = replace(search, answer=replace(search.answer, verdict=None))  # after a resume
+        nearest = NearestPoint(self.model.outline, self._left_by(both.own), both.lengths)
+        answer = replace(both.search.answer, verdict=None)  # after a resume
         try:
-            search = nearest.stage(search, shards)
+            search = nearest.stage(replace(both.search, answer=answer), shards)
         except OutOfTime:
             raise OutOfTime from None  # its point is no answer to the problem
         return replace(search, memory={}) if search.answer.verdict == OPTIMAL else search
 
-    def _shown(self, both: _Both, last: State) -> State:
-        """The state of the run, where `last` took the last stage."""
-        state, answer = both.own, both.own.answer
-        if both.search is None and FAR not in answer.proof:
-            return state
-        if both.search and both.found == INFEASIBLE:
+    def _after(self, own: State, both: _Both | None) -> State:
+        """The search begins anew if rows turn up that lie much nearer than it knew."""
+        lengths = own.answer.proof.get(FAR)
+        if lengths is not None and (not both or (both.lengths > FAR_OUT * lengths).any()):
+            search = replace(self.start(None), steps=both.search.steps if both else 0)
+            both = _Both(own, search, lengths)
+        return self._shown(replace(both, own=own)) if both else own
+
+    def _shown(self, both: _Both) -> State:
+        own, answer = both.own, both.own.answer
+        if both.found == INFEASIBLE:
             answer = both.search.answer
         elif both.waits and both.found:
             answer = replace(_withheld(answer), verdict=LIMIT, message=_UNSETTLED)
         elif both.waits or (answer.verdict == OPTIMAL and not self.model.stands(answer)):
             answer = _withheld(answer)  # the latter after a resume with a tighter tolerance
         return replace(
-            state,
+            own,
             answer=answer,
-            finished=state.finished if answer is state.answer else bool(answer.verdict),
-            steps=state.steps + (both.search.steps if both.search else 0),
+            finished=own.finished if answer is own.answer else bool(answer.verdict),
+            steps=own.steps + both.search.steps,
             memory={_BOTH: both},
-            record=last.record,
         )
 
 

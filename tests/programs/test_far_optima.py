@@ -130,6 +130,17 @@ def test_far_bounds_as_rows_do_not_loosen_the_rows_of_data_with_an_offset():
     assert raymd.solve(loosened).status == "infeasible"
 
 
+def test_a_search_that_began_without_the_nearest_rows_begins_again():
+    """The sample shows that x3 and x4 go far out, but not the rows in x0 and x1."""
+    rows = np.array([[1.0, -3.0, 0.0], [-1.0, 3.0, 0.0]])
+    hidden = among_far_rows(rows, [0.0, -1.0], 1e12).rows
+    hidden = Linear(np.pad(hidden.linear, [(0, 0), (0, 2)]), -hidden.constant)
+    box = Box([-np.inf] * 3 + [-1e9] * 2, [np.inf] * 3 + [1e9] * 2)
+    shown = Linear([[0.0, 0.0, 0.0, 1.0, -1.0]], -1.0)
+    problem = Problem(Linear([-1e-3, 0.0, 0.0, -1.0, 0.0]), [hidden, shown], box)
+    assert raymd.solve(problem, "primal-dual").status == "infeasible"
+
+
 def test_a_disguised_sum_that_ends_in_a_far_corner():
     assert disguised_sums.outcome(150838) == "right"
 
