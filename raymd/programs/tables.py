@@ -26,9 +26,10 @@ def program_tables(problem: Problem, answer: Answer) -> dict[str, pa.Table]:
 
 def proof_in(multipliers: pa.Table, samples: pa.Table | None = None) -> dict[str, Array]:
     """The arrays that `program_tables` made these tables from."""
+    import pyarrow.compute as pc  # slow to import, and a plain solve has no need of it
+
     proof: dict[str, Array] = {}
-    sides = multipliers["side"].to_numpy()
-    tables = {side: multipliers.filter(sides == side) for side in SIDES}
+    tables = {side: multipliers.filter(pc.equal(multipliers["side"], side)) for side in SIDES}
     for side, own in (tables | ({} if samples is None else {SAMPLES: samples})).items():
         slopes = own["slopes"].combine_chunks()
         proof |= {

@@ -66,7 +66,7 @@ def answer_digest(tables: dict[str, pa.Table]) -> str:
 def _as_json(column: pa.ChunkedArray) -> str:
     """`to_pylist` makes a scalar object of each value, and takes ten times as long."""
     if pa.types.is_string(column.type):
-        return json.dumps(column.to_numpy().tolist())
+        return f"[{', '.join(_strings(chunk) for chunk in column.chunks if len(chunk))}]"
     if column.type == pa.large_list(pa.float64()) and not column.null_count:
         lists, texts = column.combine_chunks(), ["[]"] * len(column)
         values, cuts = lists.values.to_pylist(), lists.offsets.to_numpy()
@@ -74,6 +74,13 @@ def _as_json(column: pa.ChunkedArray) -> str:
             texts[row] = json.dumps(values[cuts[row] : cuts[row + 1]])
         return f"[{', '.join(texts)}]"
     return json.dumps(column.to_pylist())
+
+
+def _strings(chunk: pa.Array) -> str:
+    """Most chunks repeat one word, such as the side of their rows."""
+    if chunk.equals(pa.repeat(chunk[0], len(chunk))):
+        return ", ".join([json.dumps(chunk[0].as_py())] * len(chunk))
+    return json.dumps(chunk.to_numpy(zero_copy_only=False).tolist())[1:-1]
 
 
 class RunFolder:

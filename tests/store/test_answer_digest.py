@@ -18,6 +18,9 @@ LISTS = pa.large_list(pa.float64())
         ([[], [1.5, -0.0, 1e-300], [], [], [float("inf")]], LISTS),
         ([[2.0], None], LISTS),
         (["a", 'é"', ""], pa.string()),
+        (["é", "é", "b", "b", "b"], pa.string()),
+        ([None, None, "a", None], pa.string()),
+        ([], pa.string()),
     ],
 )
 def test_a_column_counts_as_its_json_however_it_is_cut(values, kind):
