@@ -4,17 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raymd.core.arrays import Floats, Ints, Matrix, places_of
+from raymd.core.arrays import Floats, Ints
 from raymd.families.base import Family
 from raymd.families.explicit import MatrixFamily, MatrixRows
-from raymd.families.packed import LINEAR, NORM, QUADRATIC, PackedRows
+from raymd.families.packed import PackedRows
 from raymd.families.sparse_rows import SparseRows
-from raymd.families.stack import Stack
 from raymd.geometry.euclidean import Box, Euclidean
 from raymd.problems.problem import Problem
 from raymd.programs.proof.multipliers import WeightedRows
-
-_DENSE_FROM = 0.25  # of the entries
 
 
 class Flat(NamedTuple):
@@ -57,43 +54,6 @@ class Solution(NamedTuple):
     x: Floats
     ray: Floats | None
     sides: list[WeightedRows] | None
-
-
-def families_of(pack: PackedRows, columns: Ints, size: int) -> tuple[list[Family], Ints]:
-    """The rows in these variables alone, a family for each kind; and the order that this gives."""
-    order, families = np.argsort(pack.kinds, kind="stable"), list[Family]()
-    places = places_of(columns, size)
-
-    for kind in np.unique(pack.kinds).tolist():
-        own = pack.select(np.flatnonzero(pack.kinds == kind))
-        rows = MatrixRows(kind, compact(own.linear, columns, size), own.constant)
-        if kind == LINEAR:
-            rows.lower = (
-                own.lower if np.isfinite(own.lower).any() or np.isinf(own.constant).any() else None
-            )
-        else:
-            shift = own.shift if own.shift.any() or kind == NORM else np.zeros(0)
-            axis = places[own.axis].clip(min=0)[: None if kind == QUADRATIC else 0]
-            rows.stack = Stack(compact(own.inner, columns, size), own.starts, shift, axis)
-        families.append(MatrixFamily(rows))
-    return families, order
-
-
-def compact(
-    lines: SparseRows,
-    columns: Ints,
-    size: int,
-    rows: Ints | None = None,
-    factors: Floats | float = 1.0,
-) -> Matrix:
-    """These rows times their factors, in these of the `size` columns; dense if that is quicker."""
-    rows = np.arange(lines.height) if rows is None else rows
-    lines = lines.mapped(rows, np.full(len(rows), factors), places_of(columns, size))
-    if len(lines.values) >= _DENSE_FROM * len(rows) * len(columns):
-        return lines.dense(len(columns))
-    matrix = lines.matrix(len(columns))
-    matrix.sum_duplicates()
-    return matrix
 
 
 def _packed(families: tuple[Family, ...], size: int) -> PackedRows:

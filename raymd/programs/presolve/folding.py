@@ -15,7 +15,8 @@ from raymd.families.sparse_rows import SparseRows
 from raymd.families.sums import HINGE, Sum, Term
 from raymd.geometry.euclidean import Box, Euclidean
 from raymd.problems.problem import Problem
-from raymd.programs.presolve.flat import Flat, Solution, compact, families_of
+from raymd.programs.presolve.flat import Flat, Solution
+from raymd.programs.presolve.remaining import Remaining
 from raymd.programs.presolve.slacks import BOUND, Slacks
 from raymd.programs.presolve.squares import Squares
 from raymd.programs.proof import answers
@@ -73,24 +74,23 @@ class Folding:
     def __post_init__(self) -> None:
         flat, (columns, first, second, uses, idle) = self.flat, self.slacks
         self.kept = np.delete(np.arange(flat.size), np.append(columns, self.squares.slacks))
+        self._remaining = remaining = Remaining(self.kept, flat.size)
         self.users = np.flatnonzero(np.diff(uses.indptr)[1:])
         is_other = np.isfinite(flat.rows.constant) | np.isfinite(flat.rows.lower)
         rows = np.concatenate([first.rows, second.rows, idle, self.users])
         is_other[rows[rows != BOUND]] = False
         self.samples: list[list[_Samples]] = [[], []]
         self._count = 0
-        objective = families_of(flat.pieces, self.kept, flat.size)[0]
+        objective = remaining.families(flat.pieces)[0]
         if uses.indptr[1]:
             objective = [self._summed(0, uses[:1], objective[0], np.ones(1))]
-        constraints, order = families_of(
-            flat.rows.select(np.flatnonzero(is_other)), self.kept, flat.size
-        )
+        constraints, order = remaining.families(flat.rows.select(np.flatnonzero(is_other)))
         self.order = np.append(np.flatnonzero(is_other)[order], self.users)
         # A user with only a lower side is turned round.
         self.signs = np.where(np.isfinite(flat.rows.constant[self.users]), 1.0, -1.0)
         if len(self.users):
             own = flat.rows.select(self.users)
-            lines = compact(own.linear, self.kept, flat.size, factors=self.signs)
+            lines = remaining.matrix(own.linear, factors=self.signs)
             rest = MatrixRows(LINEAR, lines, np.where(self.signs > 0, own.constant, own.lower))
             constraints.append(
                 self._summed(1, uses[1 + self.users], MatrixFamily(rest), self.signs)
@@ -120,7 +120,7 @@ class Folding:
             if len(slacks := uses.col[own]):
                 floors = first.lines if loss else first.lines - second.lines
                 whole = SparseRows.of(floors, copy=False)
-                lines = compact(whole, self.kept, self.flat.size, slacks.astype(np.int64), share)
+                lines = self._remaining.matrix(whole, slacks.astype(np.int64), share)
                 constant = (first.constants - second.constants)[slacks] * share
                 rows = MatrixRows(LINEAR, lines, constant, None if loss else -constant)
                 samples = _Samples(
@@ -141,7 +141,7 @@ class Folding:
             uses @ sp.diags_array(1 - ~is_hinge / 2),
         )
         mean = SparseRows.of(sp.csr_array(halves @ first.lines + whole @ second.lines), copy=False)
-        lines = compact(mean, self.kept, self.flat.size)
+        lines = self._remaining.matrix(mean)
         means = MatrixRows(LINEAR, lines, halves @ first.constants + whole @ second.constants)
         self._count += 2 * count
         return Sum.of_terms(
