@@ -71,6 +71,9 @@ class ConicGeometry(Geometry):
     @abstractmethod
     def conic_set(self, dimension: int) -> ConicSet: ...
 
+    def nearest_to_zero(self, dimension: int) -> Floats:
+        return self.project(np.zeros(dimension))
+
     def descent(self, p: Floats, x: Floats) -> float:
         """The most that <p, y> falls from y = x within X, where p has no `unbounded_part`."""
         return max(float(p @ x) - self.least(p), 0.0)

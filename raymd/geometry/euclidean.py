@@ -25,7 +25,7 @@ class Euclidean(ConicGeometry):
     """All of R^n."""
 
     def start(self, dimension: int) -> Floats:
-        return self.project(np.zeros(dimension))
+        return self.nearest_to_zero(dimension)
 
     def mirror_step(self, x: Floats, p: Floats) -> Floats:
         return self.project(x - p)

@@ -24,8 +24,11 @@ _SUMS_MARGIN = 2.0  # `verify` adds the same terms in another order, which can m
 
 
 class ProgramModel(Model):
-    def __init__(self, outline: Outline, options: Options, margin: float = 1.0) -> None:
-        """The steps aim `margin` times below the tolerance."""
+    def __init__(
+        self, outline: Outline, options: Options, margin: float = 1.0, is_search: bool = False
+    ) -> None:
+        """The steps aim `margin` times below the tolerance. A search is that for a near point."""
+        self.is_search = is_search
         self.has_newton_steps = bool(outline.sums) and options.method in ("auto", "primal-dual")
         self.solves_by_steps = options.method == "primal-dual"
         if outline.sums:
@@ -56,7 +59,7 @@ class ProgramModel(Model):
         else:
             kind = CuttingPlanes if self.outline.has_callbacks else RowWorkingSet
             found = kind(self.outline, self.aim, memory, answer, shards)
-        found.certifier.stated_tol = self.tol
+        found.certifier.stated_tol, found.certifier.is_search = self.tol, self.is_search
         return found
 
     def assess(self, x: Floats, sums: StepSums, answer: Answer, shards: Shards) -> Answer:

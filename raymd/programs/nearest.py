@@ -35,9 +35,9 @@ class NearestPoint(PrimalDual):
         else:
             sums = None
         outline = outline._replace(pieces=1, sums=sums)
-        super().__init__(ProgramModel(outline, options, _MARGIN), options)
+        super().__init__(ProgramModel(outline, options, _MARGIN, is_search=True), options)
         assert isinstance(outline.domain, ConicGeometry)
-        self._lengths, self._origin = lengths, outline.domain.project(np.zeros(len(lengths)))
+        self._lengths, self._origin = lengths, outline.domain.nearest_to_zero(len(lengths))
         self._distance = vouched_for([sp.diags_array(lengths**-2.0, format="csr")], None).rows
 
     def stage(self, state: State, shards: Shards) -> State:

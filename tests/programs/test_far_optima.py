@@ -181,3 +181,15 @@ def test_far_bounds_that_cvxpy_states_as_rows_hide_no_contradiction(room, status
     model.solve(solver=raymd.RayMD(), out=tmp_path)
     assert model.status == status
     assert raymd.verify(tmp_path)
+
+
+def test_the_search_does_not_ask_all_rows_whether_its_own_point_is_far(monkeypatch):
+    asked_for, usual = [], certifier.lengths_if_far
+
+    def recorded(scaling, x, feasibility, ask):
+        asked_for.extend(x[2:3] if ask else [])
+        return usual(scaling, x, feasibility, ask)
+
+    monkeypatch.setattr(certifier, "lengths_if_far", recorded)
+    assert raymd.solve(two_rows(1.0, 1e12)).status == "optimal"
+    assert min(asked_for) == pytest.approx(1e12)

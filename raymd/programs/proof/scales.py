@@ -52,7 +52,7 @@ class Scaling:
 
     @property
     def origin(self) -> Floats:
-        return self.domain.project(np.zeros(self.outline.dimension))
+        return self.domain.nearest_to_zero(self.outline.dimension)
 
     @cached_property
     def at_origin(self) -> Scales:

@@ -31,6 +31,7 @@ class RowCertifier:
         self.answer = answers.reconsidered(answer, tol)
         self.obstacle = ""
         self.stated_tol = tol  # where the steps aim below it, a contradiction must still exceed it
+        self.is_search = False  # a search starts no further one, so it need not know what is far
 
     def offer(
         self,
@@ -119,7 +120,7 @@ class RowCertifier:
     ) -> None:
         """If it is better than the answer so far."""
         fresh = answers.judged(x, sides, values, optimality, self.tol)
-        ask = self.shards.ask if fresh.verdict else None
+        ask = self.shards.ask if fresh.verdict and not self.is_search else None
         if (lengths := lengths_if_far(self.scaling, x, optimality.feasibility, ask)) is not None:
             fresh = fresh if fresh.verdict else answers.without_bounds(fresh)
             fresh.proof[answers.FAR] = lengths
