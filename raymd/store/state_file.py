@@ -13,6 +13,8 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 import numpy as np
 import pyarrow as pa
 
+from raymd.errors import InputError
+
 Value = TypeVar("Value")
 
 _field_types = cache(get_type_hints)
@@ -67,5 +69,10 @@ def typed(value: Any, kind: Any) -> Any:
         return kind(value)
     if isinstance(value, dict) and (is_dataclass(kind) or hasattr(kind, "_fields")):
         types = _field_types(kind)
+        if unknown := value.keys() - types.keys():
+            raise InputError(
+                f"the run's state.arrow has the field '{min(unknown)}', which this version does "
+                "not know; resume with the version that stored it, or solve into a new folder"
+            )
         return kind(**{name: typed(item, types[name]) for name, item in value.items()})
     return value

@@ -11,6 +11,9 @@ import numpy as np
 import pytest
 
 import raymd
+from raymd.core.state import State
+from raymd.store import state_file
+from raymd.store.run_folder import RunFolder
 from tests.runs.killer import assert_all_resume_to_the_same_x
 from tests.support import (
     CANTILEVER_OPTIMA,
@@ -178,3 +181,13 @@ def test_a_newer_format_is_refused(tmp_path):
     path = tmp_path / "options.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
     assert "upgrade raymd" in refusal("show", tmp_path)
+
+
+def test_a_state_with_an_unknown_field_is_refused_and_kept(tmp_path):
+    cut = raymd.solve(random_program(), out=tmp_path, callback=lambda progress: True)
+    run = RunFolder(tmp_path)
+    state = run.state(State)
+    state.memory["novelty"] = 1
+    run.store({"state.arrow": state_file.to_table(state)})
+    assert "state.arrow has the field 'novelty'" in refusal("resume", tmp_path)
+    assert np.array_equal(raymd.load_run(tmp_path).x, cut.x)
