@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from raymd.api import solve
 from raymd.core import state
-from raymd.core.arrays import Floats, Matrix, gather_ranges, starts_of
+from raymd.core.arrays import Floats, Matrix, gather_ranges, row_range, starts_of
 from raymd.core.options import Options
 from raymd.errors import InputError, import_extra
 from raymd.families.base import Family
@@ -140,7 +140,7 @@ def _problem_of(data: dict[str, Any]) -> Problem:
     )
     flat = dims.zero + dims.nonneg
     lower = np.where(np.arange(flat) < dims.zero, b[:flat], -np.inf)
-    constraints: list[Family] = [Linear.between(matrix[:flat], lower, b[:flat])]
+    constraints: list[Family] = [Linear.between(row_range(matrix, 0, flat), lower, b[:flat])]
     if dims.soc:
         constraints.append(_cones(matrix[flat:], b[flat:], dims.soc))
     return Problem(objective, constraints)
@@ -160,8 +160,8 @@ def _cones(matrix: Matrix, b: Floats, sizes: list[int]) -> Family:
 
 def _duals(result: Result, dims: Any) -> Floats | None:
     multipliers, flat = result.multipliers, dims.zero + dims.nonneg
-    if multipliers is None:
-        return None
+    if multipliers is None or not dims.soc:
+        return multipliers
     proof, starts = proof_in(result.tables["multipliers"]), starts_of(dims.soc)
     cones, ids = np.zeros(starts[-1]), proof["constraints_ids"]
     weights = multipliers[ids].repeat(np.diff(proof["constraints_starts"]))

@@ -9,6 +9,7 @@ from raymd.core.arrays import Array, starts_of
 from raymd.core.state import Answer
 from raymd.problems.problem import Problem
 from raymd.programs.proof.answers import SAMPLES, SIDES
+from raymd.store.run_folder import of_side
 
 
 def program_tables(problem: Problem, answer: Answer) -> dict[str, pa.Table]:
@@ -26,10 +27,8 @@ def program_tables(problem: Problem, answer: Answer) -> dict[str, pa.Table]:
 
 def proof_in(multipliers: pa.Table, samples: pa.Table | None = None) -> dict[str, Array]:
     """The arrays that `program_tables` made these tables from."""
-    import pyarrow.compute as pc  # slow to import, and a plain solve has no need of it
-
     proof: dict[str, Array] = {}
-    tables = {side: multipliers.filter(pc.equal(multipliers["side"], side)) for side in SIDES}
+    tables = {side: of_side(multipliers, side) for side in SIDES}
     for side, own in (tables | ({} if samples is None else {SAMPLES: samples})).items():
         slopes = own["slopes"].combine_chunks()
         proof |= {

@@ -16,7 +16,7 @@ from raymd.problems.problem import Problem
 from raymd.runs.kinds import kind_named
 from raymd.runs.saved import read_saved
 from raymd.store.folder import Folder
-from raymd.store.run_folder import OPTIONS, PROBLEM, RunFolder
+from raymd.store.run_folder import OPTIONS, PROBLEM, RunFolder, of_side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -131,9 +131,7 @@ class Result:
     def _by_row(self, side: str, rows: int, lower_sign: float) -> Floats | None:
         if "multipliers" not in self.tables:
             return None
-        table = self.tables["multipliers"]
-        own = table["side"].to_numpy() == side
-        values = np.zeros(rows)
-        signed = np.array(table["weight"]) + lower_sign * np.array(table["lower_weight"])
-        np.add.at(values, np.array(table["row"])[own], signed[own])  # a callback has many tangents
+        own, values = of_side(self.tables["multipliers"], side), np.zeros(rows)
+        signed = own["weight"].to_numpy() + lower_sign * own["lower_weight"].to_numpy()
+        np.add.at(values, own["row"].to_numpy(), signed)  # a callback has many tangents
         return values

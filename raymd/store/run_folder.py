@@ -52,6 +52,12 @@ def files_of(
     return files | ({PICTURE: picture.encode()} if picture else {}) | {SUMMARY: summary}
 
 
+def of_side(multipliers: pa.Table, side: str) -> pa.Table:
+    import pyarrow.compute as pc  # slow to import, and a plain solve has no need of it
+
+    return multipliers.filter(pc.equal(multipliers["side"], side))
+
+
 def answer_digest(tables: dict[str, pa.Table]) -> str:
     """A hash of the values in the answer's tables, however their files are laid out."""
     digest = hashlib.sha256()
@@ -77,7 +83,7 @@ def _as_json(column: pa.ChunkedArray) -> str:
 
 
 def _strings(chunk: pa.Array) -> str:
-    """Most chunks repeat one word, such as the side of their rows."""
+    """Most chunks repeat one word. Arrow's dictionary encoding would cost a slow import."""
     if chunk.equals(pa.repeat(chunk[0], len(chunk))):
         return ", ".join([json.dumps(chunk[0].as_py())] * len(chunk))
     return json.dumps(chunk.to_numpy(zero_copy_only=False).tolist())[1:-1]
