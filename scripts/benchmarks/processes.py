@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
@@ -49,6 +50,14 @@ def touch_free_memory(size: int) -> None:
     """
     touch = f"import numpy; numpy.ones({size}, 'u1')"
     subprocess.run([sys.executable, "-c", touch], check=True)
+
+
+def read_into_the_cache(folder: Path) -> None:
+    """Such a machine also drops idle files from its cache, so some runs would wait for the disk."""
+    for path in folder.iterdir():
+        with path.open("rb") as file:
+            while file.read(1 << 20):
+                pass
 
 
 def actors() -> list[psutil.Process]:

@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks import problems, sum_models
 from benchmarks.measure import measure
-from benchmarks.processes import Watch, actors, touch_free_memory
+from benchmarks.processes import Watch, actors, read_into_the_cache, touch_free_memory
 from benchmarks.turns import in_turns
 
 Records = Iterator[dict[str, Any]]
@@ -157,6 +157,7 @@ def fit(
         session.solve(raymd.Problem(raymd.Sum(raymd.Linear.equal([[1.0], [2.0]], 1.0))))
         starting = time.perf_counter() - began
         if touched:
+            read_into_the_cache(Path(chosen))
             touch_free_memory(touched)
         for process in (actors() or [psutil.Process()]) if memory else ():
             limit = process.memory_info().vms + memory // max(workers, 1)
